@@ -1,0 +1,116 @@
+"""Turn a file's bytes into text: gzip, byte-order marks, UTF-16 and Windows code pages."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+MAX_WHOLE_CHARACTERS = 100_000_000
+BLOCK = 1 << 22
+
+# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
+    b"PAR1": "a Parquet file; save it as CSV",
+    b"\xfd7zXZ": "an xz archive; unpack it",
+    b"BZh9": "a bzip2 archive; unpack it",
+}
+
+
+def is_gzip(path: Path) -> bool:
+    """Whether the file is gzipped, whatever its name."""
+    with path.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[Any]:
+    """The file's content as a binary stream, unpacked if it is gzipped."""
+    try:
+        with gzip.open(path) if is_gzip(path) else path.open("rb") as stream:
+            yield stream
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"{path} is a damaged gzip file ({error}). Download or pack it again.") from None
+
+
+def detect_encoding(path: Path) -> tuple[str, bool]:
+    """The file's encoding, and whether that is only a guess."""
+    with open_bytes(path) as stream:
+        head = block = stream.read(4096)
+        for mark, encoding in _MARKS:
+            if head.startswith(mark):
+                return encoding, False
+        for mark, what in _NOT_TEXT.items():
+            if head.startswith(mark):
+                raise ValueError(f"{path} is {what}.")
+        if b"\0" in head:
+            even, odd = head[::2].count(0), head[1::2].count(0)
+            if abs(even - odd) < len(head) / 5:
+                raise ValueError(f"{path} is not a text file. Unpack it, or save it as text.")
+            return "utf-16-be" if even > odd else "utf-16-le", False
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block:
+                decoder.decode(block)
+                block = stream.read(BLOCK)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError as error:
+            return _code_page(head, error.object[max(error.start - 100, 0) :] + stream.read(1 << 16))
+    return "utf-8", False
+
+
+def _code_page(head: bytes, sample: bytes) -> tuple[str, bool]:
+    if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']((?:iso-8859|windows)-\d+)", head, re.IGNORECASE):
+        try:
+            return codecs.lookup(declared[1].decode()).name, False
+        except LookupError:
+            pass  # a misspelt declaration is no better than none
+    # Lone accents are too little for statistics, and nearly always Western European.
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252", True
+    from charset_normalizer import from_bytes
+
+    lines = [line for line in sample.splitlines() if not line.isascii()]
+    best = from_bytes(b"\n".join(lines[:200]), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1", True
+
+
+@contextmanager
+def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
+    """The file as a stream of text, with no byte-order mark and every kind of line end as ``\\n``."""
+    try:
+        with open_bytes(path) as stream, io.TextIOWrapper(stream, encoding) as text:
+            if text.read(1) != "\ufeff":
+                text.seek(0)
+            yield text
+    except UnicodeError:
+        raise ValueError(
+            f"{path} is not {encoding} text throughout. Save it as UTF-8 or, for a data file, set encoding."
+        ) from None
+
+
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    """The whole text of a small file."""
+    path = Path(path)
+    with open_text(path, encoding or detect_encoding(path)[0]) as stream:
+        text = stream.read(MAX_WHOLE_CHARACTERS + 1)
+    if len(text) > MAX_WHOLE_CHARACTERS:
+        raise ValueError(
+            f"{path} is past the limit of {MAX_WHOLE_CHARACTERS:,} characters. Use a part of it."
+        )
+    return text

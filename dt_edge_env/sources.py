@@ -1,0 +1,153 @@
+"""How a scenario names a user's files, and the arrays that reading them gives."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+COLUMN_ROLES = ("id", "time", "date", "lat", "lon", "x", "y", "lat_lon", "lon_lat", "x_y")
+
+_SPELLINGS = {"latitude": "lat", "longitude": "lon", "meters": "metres", "center": "centre", "": "_"}
+_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+_Moment = Annotated[float | datetime, Field(union_mode="left_to_right")]
+
+
+def _keyword(text: str) -> str:
+    word = text.strip().lower()
+    return _SPELLINGS.get(word, word)
+
+
+class DataFile(BaseModel):
+    """A scenario's ``[sites]``, ``[devices]`` or ``[trace]`` table. docs/files.md explains each option."""
+
+    model_config = _STRICT
+
+    file: str = Field(min_length=1)
+    columns: tuple[str, ...] | None = None
+    layout: Literal["rome", "tdrive", "cabspotting", "geolife", "opencellid"] | None = None
+
+    # What a file may leave open. None works it out, and stops if it cannot.
+    units: Literal["degrees", "metres"] | None = None
+    time_unit: Literal["days", "h", "min", "s", "ms", "us", "ns"] | None = None
+    day_first: bool | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    align: Literal["centre", "as-is"] | None = None
+
+    # What counts as odd, and what becomes of it. It is reported either way.
+    max_gap_s: float = Field(900.0, gt=0)
+    max_speed_m_s: float = Field(100.0, gt=0)
+    max_distance_m: float | None = Field(None, gt=0)
+    jumps: Literal["keep", "drop"] = "keep"
+    strays: Literal["keep", "drop"] = "keep"
+    broken_rows: Literal["stop", "drop"] = "stop"
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("layout", "units", "time_unit", "align", "jumps", "strays", "broken_rows", mode="before")
+    @classmethod
+    def _any_letter_case(cls, value: Any) -> Any:
+        return _keyword(value) if isinstance(value, str) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "a".encode(value or "utf-8")
+        except LookupError:
+            raise ValueError(f"{value!r} is not a text encoding; try utf-8, utf-16 or cp1252") from None
+        return value
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _columns_as_list(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return [f"{role}={name}" for role, name in value.items()]
+        return value.split(",") if isinstance(value, str) else value
+
+    @field_validator("columns")
+    @classmethod
+    def _known_roles(cls, value: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if value is None:
+            return None
+        entries = [entry.partition("=") for entry in value]
+        roles = [_keyword(role) for role, _, _ in entries]
+        for role in roles:
+            if role != "_" and role not in COLUMN_ROLES:
+                raise ValueError(f"{role!r} is not one of {', '.join(COLUMN_ROLES)}, or _ to skip a column")
+            if role != "_" and roles.count(role) > 1:
+                raise ValueError(f"{role!r} is given twice")
+        if len({sign for _, sign, _ in entries}) != 1:
+            raise ValueError('give either roles in order, "id,time,lon,lat", or names, "lat=North,lon=East"')
+        return tuple(role + sign + name.strip() for role, (_, sign, name) in zip(roles, entries, strict=True))
+
+    @model_validator(mode="after")
+    def _columns_or_layout(self) -> Self:
+        if self.columns and self.layout:
+            raise ValueError("set columns or layout, not both")
+        return self
+
+
+class Crop(BaseModel):
+    """A scenario's ``[crop]`` table.
+
+    The edges are in the files' own coordinates, degrees or metres. ``start`` and ``end`` are seconds after
+    the trace's first fix, or dates with times. Whatever is left out is not cropped.
+    """
+
+    model_config = _STRICT
+
+    west: float | None = None
+    south: float | None = None
+    east: float | None = None
+    north: float | None = None
+    start: _Moment | None = None
+    end: _Moment | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for first, second in (("west", "east"), ("south", "north"), ("start", "end")):
+            low, high = getattr(self, first), getattr(self, second)
+            if isinstance(low, float) and isinstance(high, float) and low >= high:
+                raise ValueError(f"{first} ({low}) must be less than {second} ({high})")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """The fixes of N devices. Each moves straight from fix to fix, and rests before and after them."""
+
+    first_fix: NDArray[np.int64]  # [N+1]: device i owns fixes first_fix[i]:first_fix[i+1], at least one
+    time_s: NDArray[np.float64]  # [R]: strictly increasing within a device; the earliest is 0
+    xy_m: NDArray[np.float32]  # [R,2]
+
+    @property
+    def count(self) -> int:
+        """The number of devices."""
+        return len(self.first_fix) - 1
+
+    @property
+    def duration_s(self) -> float:
+        """The time of the latest fix."""
+        return float(self.time_s[self.first_fix[1:] - 1].max())
+
+
+@dataclass(frozen=True, eq=False)
+class Geography:
+    """A scenario's places in one frame, in metres east and north of their joint bounding box's corner."""
+
+    sites_m: NDArray[np.float32] | None  # [N,2]
+    devices_m: NDArray[np.float32] | None  # [N,2]
+    tracks: Tracks | None
+    width_m: float
+    height_m: float
+    checksums: dict[str, str]  # path -> SHA-256 of every file read
+    oddities: tuple[str, ...]  # a sentence each
