@@ -1,0 +1,116 @@
+"""Writing files so that a crash harms nothing, and reading them back by format and version."""
+
+import json
+import os
+import platform
+import tempfile
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+_LIBRARIES = ("dt-edge-env", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
+_PARTIAL = ".partial-"
+_LOCK = ".lock"
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix; it replaces `path` only if the block succeeds."""
+    path = Path(path)
+    temporary = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def cannot_write(path: Path, error: OSError) -> OSError:
+    return OSError(f"cannot write {path}: {error.strerror or error}. Free some space or choose another place.")
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def ensure_writable(folder: Path) -> None:
+    """Create `folder` and write to it once, so that a bad place is found before any work is done."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise cannot_write(folder, error) from error
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[list[Path]]:
+    """Hold an output folder against other processes, and yield what it already contains.
+
+    The lock dies with its process. What a killed writer left half-written is removed.
+    """
+    ensure_writable(folder)
+    lock = FileLock(folder / _LOCK, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise ValueError(f"another process is writing to {folder}. Wait, or choose another folder.") from None
+    try:
+        for leftover in folder.glob(f"{_PARTIAL}*"):
+            leftover.unlink()
+        yield sorted(path for path in folder.iterdir() if path.name != _LOCK)
+    finally:
+        lock.release()
+
+
+def header(kind: str, version: int) -> dict[str, Any]:
+    """What every stored run, result and record starts with."""
+    libraries = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            libraries[name] = metadata.version(name)
+    return {"format": f"dt-edge-{kind}", "format_version": version, "libraries": libraries}
+
+
+def write_document(path: Path, kind: str, version: int, body: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(header(kind, version) | dict(body), indent=2, allow_nan=False) + "\n")
+
+
+def parse_document(text: str | bytes, origin: Path, kind: str, version: int) -> dict[str, Any]:
+    """Parse a stored JSON document, refusing by name one that is damaged, foreign or too new."""
+    try:
+        document = json.loads(text)
+    except ValueError:
+        raise ValueError(f"{origin} is truncated or damaged: it is not valid JSON.") from None
+    if not isinstance(document, dict) or document.get("format") != f"dt-edge-{kind}":
+        raise ValueError(f"{origin} is not a dt-edge {kind}.")
+    check_version(document.get("format_version"), origin, version)
+    return document
+
+
+def check_version(found: object, origin: Path, newest: int) -> None:
+    if type(found) is not int or found < 1:
+        raise ValueError(f"{origin} is damaged: its format_version is {found!r}.")
+    if found > newest:
+        raise ValueError(
+            f"{origin} has the newer format version {found}; this release reads up to {newest}. "
+            "Upgrade dt-edge-env."
+        )
+
+
+def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
+    if not path.is_file():
+        raise ValueError(f"{path.parent} is not a dt-edge {kind}: there is no {path.name} in it.")
+    return parse_document(path.read_bytes(), path, kind, version)
