@@ -40,9 +40,9 @@ class DataFile(BaseModel):
     align: Literal["centre", "as-is"] | None = None
 
     # What counts as odd, and what becomes of it. It is reported either way.
-    max_gap_s: float = Field(900.0, gt=0)
-    max_speed_m_s: float = Field(100.0, gt=0)
-    max_distance_m: float | None = Field(None, gt=0)
+    max_gap_s: float = Field(default=900.0, gt=0)
+    max_speed_m_s: float = Field(default=100.0, gt=0)
+    max_distance_m: float | None = Field(default=None, gt=0)
     jumps: Literal["keep", "drop"] = "keep"
     strays: Literal["keep", "drop"] = "keep"
     broken_rows: Literal["stop", "drop"] = "stop"

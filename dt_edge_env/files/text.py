@@ -104,13 +104,18 @@ def open_text(path: Path, encoding: str) -> Iterator[TextIO]:
         ) from None
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
-    """The whole text of a small file."""
-    path = Path(path)
-    with open_text(path, encoding or detect_encoding(path)[0]) as stream:
-        text = stream.read(MAX_WHOLE_CHARACTERS + 1)
+def read_whole(stream: TextIO, path: Path) -> str:
+    """All of a stream that cannot be parsed piece by piece."""
+    text = stream.read(MAX_WHOLE_CHARACTERS + 1)
     if len(text) > MAX_WHOLE_CHARACTERS:
         raise ValueError(
             f"{path} is past the limit of {MAX_WHOLE_CHARACTERS:,} characters. Use a part of it."
         )
     return text
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The whole text of a small file."""
+    path = Path(path)
+    with open_text(path, detect_encoding(path)[0]) as stream:
+        return read_whole(stream, path)

@@ -1,0 +1,113 @@
+"""Find repeated rows, strays, GPS jumps and silences. Each is reported, whether it is kept or not."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dt_edge_env.files.points import Flags, Floats, Points, Reading
+from dt_edge_env.files.sphere import around_middle
+
+_NEAREST_STRAY_M = 50_000.0
+_STRAY_SPREADS = 10
+
+
+def without_repeats(points: Points, reading: Reading) -> Points:
+    """A trace in order of device and time, with one fix for each device and time."""
+    assert points.time_s is not None
+    if points.joined is not None:  # waypoints are in order; those within a microsecond are one
+        return points.take(~(points.continues & (np.diff(points.time_s, append=0) <= 0)))
+    order = np.lexsort((points.time_s, points.device))
+    same = (np.diff(points.time_s[order]) == 0) & (np.diff(points.device[order]) == 0)
+    again = np.append(False, same)
+    if same.any():
+        # Order each tie by position, so that the fix that stays does not depend on the order of the rows.
+        tied = np.flatnonzero(again | np.append(same, False))
+        xy = points.xy[order[tied]]
+        order[tied] = order[tied][np.lexsort((xy[:, 1], xy[:, 0], np.cumsum(~again[tied])))]
+        later = np.flatnonzero(again)
+        moved = (points.xy[order[later]] != points.xy[order[later - 1]]).any(axis=1)
+        places = points.place[order[later]]
+        reading.report("repeated row", "merged {count} (first: {first}).", places[~moved])
+        reading.report(
+            "row",
+            "dropped {count} giving a device a second position at the same time (first: {first}); "
+            "if ids or times were taken from the wrong place, set columns.",
+            places[moved],
+        )
+    return points.take(order[~again])
+
+
+def distinct(points: Points, reading: Reading, merge: bool) -> Points:
+    """Fixed points in the file's order. With ``merge``, those at one position become one."""
+    _, firsts = np.unique(points.xy[:, 0] + 1j * points.xy[:, 1], return_index=True)
+    first = np.zeros(len(points), bool)
+    first[firsts] = True
+    if merge:
+        reading.report(
+            "repeated row", "merged {count} of the same position (first: {first}).", points.place[~first]
+        )
+        return points.take(first)
+    reading.report(
+        "repeated row", "kept {count} of the same position (first: {first}).", points.place[~first]
+    )
+    return points
+
+
+def screen(points: Points, reading: Reading, wanted: Flags) -> Points:
+    """Deal with strays, jumps and silences. Those that are kept are reported only in ``wanted`` rows."""
+    source = reading.source
+    metres = around_middle(points.xy, bool(reading.degrees))
+    distance = np.hypot(*metres.T)
+    limit = source.max_distance_m or max(_NEAREST_STRAY_M, _STRAY_SPREADS * float(np.median(distance)))
+    stray = distance > limit
+    what = f"{{count}} more than {limit / 1000:,.4g} km from the middle (first: {{first}})"
+    if source.strays == "keep":
+        advice = '; set strays = "drop", or crop the area.'
+        reading.report("stray", f"kept {what}{advice}", points.place[stray & wanted])
+    elif stray.all():
+        raise ValueError(f"{source.file}: every position is a stray. Raise max_distance_m.")
+    elif stray.any():
+        reading.report("stray", f"dropped {what}.", points.place[stray])
+        points, metres, wanted = points.take(~stray), metres[~stray], wanted[~stray]
+    if points.time_s is None or points.joined is not None:  # commands have neither noise nor silences
+        return points
+
+    fast = _too_fast(points, metres, source.max_speed_m_s)
+    what = f"faster than max_speed_m_s = {source.max_speed_m_s:g} (first: {{first}})"
+    if source.jumps == "keep":
+        advice = '; set jumps = "drop" to remove them.'
+        reading.report("GPS jump", f"kept {{count}} {what}{advice}", points.place[np.roll(fast, 1) & wanted])
+        joined = points.continues
+    else:
+        spike = _spikes(fast, points.continues)
+        reading.report("fix", f"dropped {{count}} at GPS jumps {what}.", points.place[spike])
+        points, wanted = points.take(~spike), wanted[~spike]
+        fast = _too_fast(points, metres[~spike], source.max_speed_m_s)
+        sentence = f"the device waits and then reappears at {{count}} {what}."
+        reading.report("lasting GPS jump", sentence, points.place[np.roll(fast, 1) & wanted])
+        joined = points.continues & ~fast
+
+    assert points.time_s is not None
+    silent = points.continues & (np.diff(points.time_s, append=0) > source.max_gap_s)
+    reading.report(
+        "gap",
+        f"the device waits at its last fix through {{count}} longer than max_gap_s = {source.max_gap_s:g} "
+        "(first: {first}).",
+        points.place[silent & wanted],
+    )
+    return replace(points, joined=joined & ~silent)
+
+
+def _too_fast(points: Points, metres: Floats, max_speed_m_s: float) -> Flags:
+    """[R]: whether the way from each fix to the device's next is too fast."""
+    assert points.time_s is not None
+    way = np.hypot(np.diff(metres[:, 0]), np.diff(metres[:, 1]))
+    return points.continues & np.append(way > max_speed_m_s * np.diff(points.time_s), False)
+
+
+def _spikes(leaves_fast: Flags, continues: Flags) -> Flags:
+    """Fixes with a jump on both sides, and first or last fixes that jump to an otherwise steady track."""
+    arrives_fast, steady = np.roll(leaves_fast, 1), continues & ~leaves_fast
+    first = ~np.roll(continues, 1) & leaves_fast & np.roll(steady, -1)
+    last = ~continues & arrives_fast & np.roll(steady, 2)
+    return (arrives_fast & leaves_fast) | first | last

@@ -1,0 +1,129 @@
+"""What every reader produces, and the record it keeps while reading."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dt_edge_env.sources import DataFile
+
+MAX_ROWS = 25_000_000
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+def counted(number: int, noun: str) -> str:
+    """``1 fix``, ``2,007 fixes``."""
+    plural = "" if number == 1 else "es" if noun.endswith("x") else "s"
+    return f"{number:,} {noun}{plural}"
+
+
+def shown(text: str) -> str:
+    """A piece of a user's file, short and safe to print."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """R positions in the file's own coordinates. Those of a trace have devices and times."""
+
+    xy: Floats  # [R,2]: longitude and latitude, or metres
+    place: NDArray[np.int64]  # [R]: the file and line, as Reading.place packs them
+    device: NDArray[np.int32]  # [R]: numbered in the order of the ids
+    time_s: Floats | None = None  # [R]
+    joined: Flags | None = None  # [R]: whether the device travels from this fix to the next
+
+    def __len__(self) -> int:
+        return len(self.xy)
+
+    def take(self, rows: NDArray[Any]) -> Self:
+        """The given rows of every array."""
+        return replace(self, **{name: a[rows] for name, a in vars(self).items() if a is not None})
+
+    @property
+    def continues(self) -> Flags:
+        """[R]: whether the next row is the same device's."""
+        return np.append(self.device[1:] == self.device[:-1], False)
+
+
+def number_devices(ids: list[str]) -> NDArray[np.int32]:
+    """Each id's rank, with 2 before 10, so that the order of the rows does not matter."""
+    ranks = {name: rank for rank, name in enumerate(sorted(set(ids), key=lambda name: (len(name), name)))}
+    return np.array([ranks[name] for name in ids], np.int32)
+
+
+@dataclass
+class Reading:
+    """One source being read: its files, what has been learnt about them, and what was odd."""
+
+    source: DataFile
+    paths: list[Path] = field(default_factory=list)
+    format: str = ""
+    columns: dict[str, str] = field(default_factory=dict)  # role -> where it was found
+    degrees: bool | None = None  # None until something says
+    start_s: float = 0.0  # the time of the earliest fix, which the points count from
+    dated: bool = False  # whether start_s counts from 1970
+    utc_offset_s: float = 0.0  # of the earliest fix
+    checksums: dict[str, str] = field(default_factory=dict)
+    oddities: list[str] = field(default_factory=list)
+    _tallies: Counter[tuple[str, str]] = field(default_factory=Counter)
+    _firsts: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    @property
+    def first_moment(self) -> datetime:
+        """When a dated trace starts, on the clock that its file uses."""
+        offset = timedelta(seconds=self.utc_offset_s)
+        return datetime(1970, 1, 1, tzinfo=timezone(offset)) + timedelta(seconds=self.start_s) + offset
+
+    @staticmethod
+    def place(file: int, line: Any) -> Any:
+        """A file's index and a line number (or an array of them) as one integer."""
+        return (file << 32) + line
+
+    def where(self, place: Any) -> str:
+        """A place in words."""
+        file, line = divmod(int(place), 1 << 32)
+        return f"{self.paths[file]}, {'feature' if self.format == 'GeoJSON' else 'line'} {line}"
+
+    def note(self, sentence: str) -> None:
+        """Report an oddity of the whole source."""
+        self.oddities.append(f"{self.source.file}: {sentence}")
+
+    def tally(self, noun: str, sentence: str, first: object, number: int = 1) -> None:
+        """Report an oddity that may recur. ``sentence`` has slots for ``{count}`` and ``{first}``."""
+        self._tallies[noun, sentence] += number
+        self._firsts.setdefault((noun, sentence), str(first))
+
+    def report(self, noun: str, sentence: str, places: NDArray[np.int64]) -> None:
+        """Report an oddity of the rows at ``places``, if there are any."""
+        if len(places):
+            self.tally(noun, sentence, self.where(places.min()), len(places))
+
+    def broken(self, place: Any, why: str, number: int = 1) -> None:
+        """Stop at a broken row, or report that it was dropped if the user asked for that."""
+        fault = f"{self.where(place)}: {why}"
+        if self.source.broken_rows == "stop":
+            more = f" (and {counted(number - 1, 'more such row')})" if number > 1 else ""
+            raise ValueError(f'{fault}{more}. Correct it, or set broken_rows = "drop".')
+        self.tally("broken row", "dropped {count} (first: {first}).", fault, number)
+
+    def check_rows(self, rows: int) -> None:
+        """Stop reading once there are too many rows."""
+        if rows > MAX_ROWS:
+            raise ValueError(f"{self.source.file} is past the limit of {MAX_ROWS:,} rows. Use a part of it.")
+
+    def flush(self) -> tuple[str, ...]:
+        """Every oddity so far, the recurring ones summed up."""
+        for (noun, sentence), number in self._tallies.items():
+            self.note(sentence.format(count=counted(number, noun), first=self._firsts[noun, sentence]))
+        self._tallies, self._firsts = Counter(), {}
+        return tuple(self.oddities)
+
+    def copy(self) -> Self:
+        """A record that can take more oddities without changing this one."""
+        return replace(self, oddities=list(self.flush()), _tallies=Counter(), _firsts={})

@@ -1,0 +1,117 @@
+"""Split delimited text into the cells we need, and keep the line that each came from."""
+
+import csv
+import io
+from collections.abc import Iterator
+from typing import TextIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from dt_edge_env.files.columns import Shape, split
+from dt_edge_env.files.points import Reading, shown
+from dt_edge_env.files.text import BLOCK
+
+MAX_LINE = 100_000
+_PADDING = " \t\xa0\u202f\u200b\ufeff\x1a\"'"
+
+
+def read_line(stream: TextIO, file: int, reading: Reading) -> str:
+    """The rest of the current line."""
+    line = stream.readline(MAX_LINE + 1)
+    if len(line) > MAX_LINE:
+        raise ValueError(f"{reading.paths[file]} has a line past the limit of {MAX_LINE:,} characters.")
+    return line
+
+
+def read_rows(
+    head: list[str], stream: TextIO, shape: Shape, file: int, reading: Reading
+) -> Iterator[pa.Table]:
+    """Blocks of rows, with a text column for each role and ``place``. ``head`` has been read already."""
+    line, text = shape.start + 1, "".join(head[shape.start :])
+    while text := text + stream.read(BLOCK):
+        text += read_line(stream, file, reading)
+        for _ in range(101):  # do not cut a block inside a quoted cell
+            if text.count('"') % 2 == 0 or not (more := read_line(stream, file, reading)):
+                break
+            text += more
+        text = text if text.endswith("\n") else text + "\n"
+        lines, place = text.count("\n"), reading.place(file, line)
+        table = _regular_rows(text, lines, shape, place)
+        yield _irregular_rows(text, shape, place, reading) if table is None else table
+        line, text = line + lines, ""
+
+
+def _table(cells: dict[str, pa.Array], places: np.ndarray) -> pa.Table:
+    trimmed = {role: pc.utf8_trim(column, _PADDING) for role, column in cells.items()}
+    return pa.table({**trimmed, "place": pa.array(places, pa.int64())})
+
+
+def _regular_rows(text: str, lines: int, shape: Shape, place: int) -> pa.Table | None:
+    """Arrow's fast parser, for blocks in which each line is blank or one full row."""
+    if "#" in text and (text.startswith("#") or "\n#" in text):
+        return None
+    names = {role: str(column) for role, column in shape.index.items()}
+    try:
+        parsed = arrow_csv.read_csv(
+            pa.BufferReader(text.encode()),
+            arrow_csv.ReadOptions(column_names=list(map(str, range(shape.width))), use_threads=False),
+            arrow_csv.ParseOptions(
+                delimiter=shape.delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                include_columns=list(names.values()), column_types=dict.fromkeys(names.values(), pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(parsed) != lines:
+        return None
+    table = _table({role: parsed[name] for role, name in names.items()}, place + np.arange(lines))
+    filled = np.any([pc.binary_length(table[role]).to_numpy() > 0 for role in names], axis=0)
+    if not filled.all():
+        texts = text.split("\n")
+        for row in np.flatnonzero(~filled):
+            filled[row] = bool(texts[row].strip(_PADDING + shape.delimiter))
+        table = table.filter(filled)
+    return table
+
+
+def _irregular_rows(text: str, shape: Shape, place: int, reading: Reading) -> pa.Table:
+    """Python's parser, for blocks with comments, ragged rows, aligned columns or cells of several lines."""
+    if shape.delimiter == " ":
+        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+    reader = csv.reader(io.StringIO(text), delimiter=shape.delimiter, skipinitialspace=True)
+    cells: dict[str, list[str]] = {role: [] for role in shape.index}
+    places, needed, done = [], max(shape.index.values()) + 1, 0
+    try:
+        for row in reader:
+            here, spanned, done = place + done, reader.line_num - done, reader.line_num
+            whole = "".join(row)
+            if spanned > 1 and any(shape.fits(split(s, shape.delimiter)) for s in whole.split("\n")[1:]):
+                reading.broken(here, "a quotation mark is not closed", spanned)
+            elif not whole.strip(_PADDING) or (whole.startswith("#") and not _is_row(row, shape)):
+                continue
+            elif len(row) < needed or "".join(row[shape.width :]).strip():
+                line = shown(shape.delimiter.join(row))
+                reading.broken(here, f"expected {shape.width} cells but found {len(row)} in {line}")
+            else:
+                if len(row) < shape.width:
+                    sentence = "read {count} with the last cells missing (first: {first})."
+                    reading.tally("row", sentence, reading.where(here))
+                places.append(here)
+                for role, column in shape.index.items():
+                    cells[role].append(row[column])
+    except csv.Error:
+        where = reading.where(place + done)
+        raise ValueError(f"{where}: a cell is too long. Is a quotation mark not closed?") from None
+    return _table({role: pa.array(column, pa.string()) for role, column in cells.items()}, np.array(places))
+
+
+def _is_row(cells: list[str], shape: Shape) -> bool:
+    """Whether a line that starts with # is a row all the same, as with the id "#7" or a cell "#N/A"."""
+    return cells[0].startswith(("#N/A", "#VALUE", "#REF")) or (
+        cells[0][1:2].strip() != "" and shape.fits(cells)
+    )
