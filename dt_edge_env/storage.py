@@ -37,7 +37,9 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def cannot_write(path: Path, error: OSError) -> OSError:
-    return OSError(f"cannot write {path}: {error.strerror or error}. Free some space or choose another place.")
+    return OSError(
+        f"cannot write {path}: {error.strerror or error}. Free some space or choose another place."
+    )
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,0 +1,115 @@
+"""The single Gymnasium environment."""
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from .batch import Batch
+from .catalogue import ScenarioLike, load_scenario
+from .checks import unknown, valid_seed
+from .kernels.drivers import STEP
+from .tasks import find_task
+from .views import Outcome, View
+
+if TYPE_CHECKING:
+    from .rendering import Renderer
+
+RENDER_FPS = 20
+_BITS = (int, np.int64)
+
+
+class EdgeEnv(gym.Env[np.ndarray, Any]):
+    """Any of the four environments, as `gym.make` builds it. See docs/environments.md."""
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self, env: str, scenario: ScenarioLike = "paper", render_mode: str | None = None, **overrides: Any
+    ) -> None:
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        self.scenario, self.render_mode = load_scenario(scenario, **overrides), render_mode
+        self._batch = Batch(find_task(env), self.scenario, 1)
+        self.observation_space, self.action_space = self._batch.observation_space, self._batch.action_space
+        self._running = False
+        self._bind()
+
+    def _bind(self) -> None:
+        """Look up once what every step touches: a step is only a couple of microseconds."""
+        batch = self._batch
+        self._action, self._observation = batch.actions[0, ...], batch.state.observation[0]
+        self._stats = batch.state.stats[0]
+        self._bit = memoryview(batch.state.action[0]) if batch.task.name == "migrate" else None
+        self._renderer: Renderer | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        bound = ("_action", "_observation", "_stats", "_bit", "_renderer")
+        return {name: value for name, value in vars(self).items() if name not in bound}
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(stored)
+        self._bind()
+
+    def __copy__(self) -> "EdgeEnv":
+        return copy.deepcopy(self)  # a copy that shared the network would not be a copy
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=None if seed is None else valid_seed(seed))
+        self._batch.reset(None if seed is None else [seed])
+        self._running = True
+        if self.render_mode == "human":
+            self.render()
+        return self._observation.copy(), self._batch.info(0, self._stats.tolist())
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        batch = self._batch
+        if not self._running:
+            when = "the episode has ended" if batch.started else "no episode has started"
+            raise ResetNeeded(f"{when}. Call reset() before step().")
+        if self._bit is not None and type(action) in _BITS and 0 <= action <= 1:
+            self._bit[0] = action
+        else:
+            batch.put(action, self._action)
+        result = batch.task.drive(batch.table, batch.board, STEP)
+        ended = result != 0 and batch.check(result, action)
+        info = batch.info(0, self._stats.tolist())
+        if ended:
+            self._running = False
+            info["summary"] = batch.summary(0)
+        if self.render_mode == "human":
+            self.render()
+        return self._observation.copy(), -info["cost"], ended, False, info
+
+    def view(self) -> View:
+        """The whole network in the present slot."""
+        return self._started().view(0)
+
+    def outcome(self) -> Outcome:
+        """The decision that the last action became, and what it cost."""
+        return self._started().outcome(0)
+
+    def _started(self) -> Batch:
+        if not self._batch.started:
+            raise ResetNeeded("no episode has started. Call reset() first.")
+        return self._batch
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn('render() needs a mode: gym.make(..., render_mode="rgb_array").')
+            return None
+        if self._renderer is None:
+            from .rendering import Renderer  # loads matplotlib
+
+            self._renderer = Renderer(window_fps=RENDER_FPS if self.render_mode == "human" else None)
+        frame = self._renderer.draw(self.view(), self.outcome(), self._batch.summary(0)["cost"])
+        return frame if self.render_mode == "rgb_array" else None
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None

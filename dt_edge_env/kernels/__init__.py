@@ -1,0 +1,1 @@
+"""The dynamics, compiled with Numba. Nothing here is public."""

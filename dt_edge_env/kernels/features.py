@@ -1,0 +1,111 @@
+"""What Twins and Schedule show of each device, and the scale of all observed quantities."""
+
+import numpy as np
+
+from .channel import mean_of_pairs
+from .compiler import inline, kernel
+from .elementary import exp2, log2
+from .lanes import WIDTH, Lanes, convert, fma, gather, load, magnitude, positions, sqrt, store, where
+from .movement import reflect
+from .state import Network
+
+LEVEL_LIMIT = 4.0
+DOUBLINGS_PER_LEVEL = 4.0
+DEVICE_FEATURES = (
+    "syncs_left",
+    "span",
+    "backhaul_price",
+    "migration_price",
+    "transmit_host",
+    "transmit_target",
+    "transmit_best",
+    "mean_host",
+    "mean_target",
+    "mean_host_ahead",
+    "mean_target_ahead",
+    "host_twins",
+    "target_twins",
+    "can_move",
+    "time_left",
+)
+
+
+@inline
+def level(x: Lanes) -> Lanes:
+    """sign(x) log2(1 + |x|) / 4, clipped: heavy tails on a scale that a network can learn from."""
+    size = min(log2(magnitude(x) + 1) * (1 / DOUBLINGS_PER_LEVEL), LEVEL_LIMIT)
+    return where(x < 0, 0 - size, size)
+
+
+@kernel
+def measure_leads(net: Network) -> None:
+    """How far ahead to place a twin: where an unfaded sync costs a tenth of the backhaul price.
+
+    Farther out, fades soon make forwarding the cheaper way to the host.
+    """
+    for start in range(0, net.num_devices, WIDTH):
+        ratio = load(net.sync_bits, start) * (0.1 * net.backhaul_j_per_bit) / load(net.j_at_1km, start)
+        doublings = log2(min(max(ratio, 1e-30), 1e30)) * (1 / net.loss_exponent)
+        store(net.lead_m, start, exp2(min(max(doublings, -20), 10)) * 1000)
+
+
+@kernel
+def take_aim(net: Network) -> None:
+    """Where each listed device is heading: one lead ahead, or half-way to where the episode ends."""
+    left_s = (net.num_slots - net.slot) * net.slot_s
+    for start in range(0, net.count, WIDTH):
+        devices = load(net.listed, start)
+        vx, vy = gather(net.vx, devices), gather(net.vy, devices)
+        ahead_s = min(gather(net.lead_m, devices) / (sqrt(fma(vx, vx, vy * vy)) + 1e-9), left_s / 2)
+        store(net.aim_x, start, reflect(fma(vx, ahead_s, gather(net.x, devices)), net.size_m[0])[0])
+        store(net.aim_y, start, reflect(fma(vy, ahead_s, gather(net.y, devices)), net.size_m[1])[0])
+        store(net.span, start, ahead_s * (2 / (net.slot_s * net.max_aoi)))
+
+
+@inline
+def count_twins(net: Network) -> None:
+    net.twins[:] = 0
+    for i in range(net.count):
+        net.twins[net.host[net.listed[i]]] += 1
+
+
+@kernel
+def describe(net: Network, start: int) -> None:
+    """Write DEVICE_FEATURES of sixteen listed devices into `features`, a vector for each."""
+    rows = min(positions() + start, net.count - 1)
+    devices, targets = gather(net.listed, rows), gather(net.target, rows)
+    hosts = gather(net.host, devices)
+    x, y = gather(net.x, devices), gather(net.y, devices)
+    aim_x, aim_y = load(net.aim_x, start), load(net.aim_y, start)
+    links, units = rows * len(net.server_x), 1 / net.energy_unit_j
+    can_move = 1 - convert(hosts == targets, np.float32)
+    left = net.num_slots - net.slot
+    amounts = (
+        convert(max(left - 1, 0) // net.max_aoi, np.float32),
+        load(net.span, start),
+        gather(net.sync_bits, devices) * (net.backhaul_j_per_bit * units),
+        gather(net.twin_bits, devices) * (net.migration_j_per_bit * units),
+        gather(net.transmit_j, links + hosts) * units,
+        gather(net.transmit_j, links + targets) * units,
+        gather(net.transmit_j, links + gather(net.cheapest, rows)) * units,
+        mean_of_pairs(net, devices, x, y, hosts) * units,
+        mean_of_pairs(net, devices, x, y, targets) * units,
+        mean_of_pairs(net, devices, aim_x, aim_y, hosts) * units,
+        mean_of_pairs(net, devices, aim_x, aim_y, targets) * units,
+        convert(gather(net.twins, hosts) - 1, np.float32),
+        convert(gather(net.twins, targets) - 1, np.float32) + can_move,
+    )
+    for i in range(len(amounts)):
+        store(net.features, i * WIDTH, level(amounts[i]))
+    store(net.features, len(amounts) * WIDTH, can_move)
+    store(net.features, (len(amounts) + 1) * WIDTH, left / net.num_slots)
+
+
+@inline
+def lay_out(net: Network, start: int, width: int) -> None:
+    """Copy `width` features of up to sixteen devices into the observation, device after device."""
+    features = net.features
+    for i in range(min(WIDTH, net.count - start)):
+        row = net.observation[(start + i) * width :]
+        for feature in range(width):
+            row[feature] = features[feature * WIDTH + i]

@@ -1,0 +1,85 @@
+"""Minimum-weight matching of the listed devices to servers: a rectangular assignment.
+
+Row i's weight to server m is `costs[i, m]`, less `discount[i]` if m is `favourite[i]`. That is the paper's
+"transmit energy, plus a price anywhere but at the host" up to a constant, and lets P3.1 and P3.2 share
+one matrix. A row may also stay unmatched, at the weight `limit[i]`; with an infinite limit it must not.
+
+Each row first takes its best server. Only rows that collide go through shortest augmenting paths (the
+Hungarian method, in float64), which leaves in `price` what each server is worth to those who lost it.
+"""
+
+import numpy as np
+
+from .compiler import inline, kernel
+from .lanes import WIDTH, convert, first, lane, load, lowest, positions, store, where
+from .state import Network
+
+
+@inline
+def weight(net: Network, costs: np.ndarray, row: int, server: int) -> float:
+    return costs[row, server] - (net.discount[row] if server == net.favourite[row] else 0.0)
+
+
+@inline
+def _relax(net: Network, costs: np.ndarray, row: int, base: float) -> tuple[float, int]:
+    """Offer every server a path through `row`; return the nearest unsettled one and its distance."""
+    least, index = convert(np.inf, np.float64), positions()
+    for start in range(0, net.num_servers, WIDTH):
+        servers = positions() + start
+        cost = convert(load(costs[row], start), np.float64)
+        cost = where(servers == net.favourite[row], cost - net.discount[row], cost)
+        offer, distance = cost + load(net.price, start) + base, load(net.distance, start)
+        store(net.via, start, where(offer < distance, row, load(net.via, start)))
+        distance = min(offer, distance)
+        store(net.distance, start, distance)
+        least, index = min(distance, least), where(distance < least, servers, index)
+    nearest = lowest(least)
+    return nearest, lane(index, first(least == nearest))
+
+
+@kernel
+def _augment(net: Network, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
+    """Fit one more row in, along the cheapest chain that ends at a free server or at a row that leaves."""
+    for start in range(0, net.num_servers, WIDTH):
+        store(net.distance, start, np.inf)
+    row, base, settled = newcomer, 0.0, 0
+    leaver, leaving = newcomer, np.inf
+    while True:
+        if base + net.limit[row] < leaving:
+            leaver, leaving = row, base + net.limit[row]
+        length, server = _relax(net, costs, row, base)
+        if leaving <= length:
+            length, server, match[leaver] = leaving, match[leaver], -1
+            break
+        if net.owner[server] < 0:
+            break
+        row = net.owner[server]
+        base = length - weight(net, costs, row, server) - net.price[server]
+        net.settled[settled], net.settled_price[settled] = server, net.price[server] - length
+        net.price[server] = net.distance[server] = np.inf  # out of the search
+        settled += 1
+    for i in range(settled):
+        net.price[net.settled[i]] = net.settled_price[i] + length
+    while server >= 0:
+        row = net.via[server]
+        net.owner[server], match[row], server = row, server, match[row]
+
+
+@kernel
+def assign(net: Network, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray) -> None:
+    """Write each row's server, or -1, into `match`. `cheapest` holds the rows' minima in `costs`."""
+    for start in range(0, net.num_servers, WIDTH):
+        store(net.owner, start, -1)
+        store(net.price, start, 0.0)
+    collisions = 0
+    for row in range(net.count):
+        home, away = costs[row, net.favourite[row]] - net.discount[row], costs[row, cheapest[row]]
+        server = net.favourite[row] if home <= away else cheapest[row]
+        # Written without branches, which would be mispredicted half of the time.
+        wanted, free = min(home, away) < net.limit[row], net.owner[server] < 0
+        match[row] = server if wanted & free else -1
+        net.owner[server] = row if wanted & free else net.owner[server]
+        net.pending[collisions] = row
+        collisions += wanted & (not free)
+    for i in range(collisions):
+        _augment(net, costs, np.int64(net.pending[i]), match)
