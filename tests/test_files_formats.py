@@ -10,7 +10,7 @@ import pytest
 from dt_edge_env.files import folders, points, rows
 from dt_edge_env.files.geography import load_geography
 from dt_edge_env.files.text import read_text
-from dt_edge_env.sources import DataFile
+from dt_edge_env.sources import Crop, DataFile
 
 START = datetime(2019, 3, 24, 23, 59, 30, tzinfo=UTC)
 FIXES = [
@@ -60,6 +60,7 @@ SAVED = {
     "gzip": gzip.compress(CLEAN.encode()),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "cp1251": CLEAN.replace("café", "улица Ленина").encode("cp1251"),
+    "nul": CLEAN.replace("café", "a\0b", 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
@@ -194,9 +195,12 @@ def test_ns2_commands_become_waypoints(tmp_path):
         $node_(1) set Y_ 8
     """
     tracks = trace(save(tmp_path / "m.tcl", text)).tracks
-    assert tracks.first_fix.tolist() == [0, 6, 7]
-    assert tracks.time_s.tolist() == [0, 5, 15, 25, 4999.999, 5000, 0]
-    assert tracks.xy_m.tolist() == [[0, 0], [0, 0], [20, 0], [20, 30], [20, 30], [1, 2], [7, 8]]
+    assert tracks.first_fix.tolist() == [0, 6, 8]
+    assert tracks.time_s.tolist() == [0, 5, 15, 25, 4999.999, 5000, 0, 5000]
+    assert tracks.xy_m.tolist() == [[0, 0], [0, 0], [20, 0], [20, 30], [20, 30], [1, 2], [7, 8], [7, 8]]
+    late = load_geography(None, None, DataFile(file=tmp_path / "m.tcl"), Crop(start=10, end=20)).tracks
+    assert late.time_s.tolist() == [0, 5, 10, 0, 10]
+    assert late.xy_m.tolist() == [[3, 0], [13, 0], [13, 15], [0, 8], [0, 8]]
 
 
 def test_site_formats_agree(tmp_path):
@@ -228,6 +232,7 @@ def test_site_formats_agree(tmp_path):
         ("t,x,y\n1/2/2020 0:00,500,9\n2/2/2020 0:00,500,9", "line 2.*day_first", {"day_first": True}, 86400),
         ("t;x;y\n0;500;9\n1,250;500;9", "line 3.*1,250.*decimal", {"decimal": ","}, 1.25),
         ("t,x,y\n43548.5,500,9\n43548.501,500,9", "time_unit", {"time_unit": "days"}, 86.4),
+        ("t,x,y\n43548.53125,500,9\n43549.03125,500,9", "time_unit", {"time_unit": "days"}, 43200),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(tmp_path, text, message, option, last):
@@ -249,6 +254,7 @@ def test_ambiguity_names_the_option_that_settles_it(tmp_path, text, message, opt
         "2,2019-02-30 00:00:01,116.3,39.98,",
         "2,2019-13-01 00:00:01,116.3,39.98,",
         "2,2019-03-25 00:61:01,116.3,39.98,",
+        "2,0001-01-01 00:00:00,116.3,39.98,",
         "2,March 25,116.3,39.98,",
         "2,,116.3,39.98,",
         ",2019-03-25 00:00:01,116.3,39.98,",
@@ -269,7 +275,8 @@ def test_broken_row(tmp_path, monkeypatch, row, block):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no positions"),
+        ("", "is empty"),
+        ("\n" * 300 + CLEAN, "no header"),
         (HEADER, "no positions"),
         ("lat,lon\n1,2", "no times"),
         ("t,lat,lon,Lat\n0,1,2,3", "two columns"),
@@ -298,6 +305,12 @@ def test_bad_files(tmp_path, content, message):
 def test_a_broken_first_row_is_not_taken_for_a_title(tmp_path):
     with pytest.raises(ValueError, match="line 1"):
         trace(save(tmp_path / "t.csv", "a,0,oops,46.1\na,1,11.1,46.1\n"), columns="id,time,lon,lat")
+
+
+def test_doubtful_readings_are_reported(tmp_path):
+    oddities = trace(save(tmp_path / "t.csv", "name,t,x,y\na,1,500,9\na,2,501,9\nTotal,3,1001,18\n")).oddities
+    assert any("Total" in oddity and "line 4" in oddity for oddity in oddities)
+    assert any("no id column" in oddity for oddity in oddities)
 
 
 def test_limits(tmp_path, monkeypatch):

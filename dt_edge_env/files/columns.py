@@ -81,7 +81,7 @@ def find_shape(lines: list[str], file: int, reading: Reading, timed: bool) -> Sh
     named = {role: name for role, _, name in (entry.partition("=") for entry in entries)}
     if shape := _by_name(lines, named, file, reading, timed):
         return shape
-    path, first = reading.paths[file], next(line.strip() for line in lines if line.strip())
+    path, first = reading.paths[file], _first(lines)
     if named:
         raise ValueError(
             f"{path} has no header with a position and the columns {', '.join(map(repr, named.values()))}. "
@@ -94,6 +94,10 @@ def find_shape(lines: list[str], file: int, reading: Reading, timed: bool) -> Sh
         + (f'It looks like layout = "{layout}". Set that' if layout else f"Set layout ({', '.join(LAYOUTS)})")
         + ', or set columns, in order ("id,time,lon,lat") or by name ("lat=North,lon=East").'
     )
+
+
+def _first(lines: list[str]) -> str:
+    return next((line.strip() for line in lines if line.strip()), "")
 
 
 def _needed(index: dict[str, int], timed: bool) -> dict[str, int] | None:
@@ -169,7 +173,7 @@ def _by_position(lines: list[str], roles: list[str], file: int, reading: Reading
             return Shape(delimiter, min(rows, default=number), len(cells), index)
     if all(preamble) and len(lines) <= 6:
         return Shape(",", len(lines), len(roles), index)
-    first = next(line.strip() for line in lines if line.strip())
+    first = _first(lines)
     raise ValueError(
         f"{reading.paths[file]}, line 1 onwards: no row has the columns {','.join(roles)}. "
         f"It starts {shown(first)}. Correct columns or layout."

@@ -52,6 +52,11 @@ def read_ns2(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: boo
     reading.degrees = bool(reading.degrees)
     reading.columns = {"id": "$node_", "time": "at", "x": "X_, setdest", "y": "Y_, setdest"}
     paths = [_waypoints(node, np.reshape(commands.pop(node), (-1, 6)), reading) for node in sorted(commands)]
+    end = max(path[-1, 0] for path in paths)
+    # A node that has stopped is still there, also when only a later time is cropped out.
+    paths = [path if path[-1, 0] == end else np.vstack((path, [end, *path[-1, 1:]])) for path in paths]
+    for path in paths:
+        path[-1, 4] = False
     fixes = np.concatenate(paths)
     device = np.repeat(np.arange(len(paths), dtype=np.int32), [len(path) for path in paths])
     return Points(

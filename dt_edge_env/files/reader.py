@@ -24,6 +24,7 @@ Stamp = tuple[tuple[str, int, int], ...]
 
 _READERS = {"delimited text": read_tables, "SUMO": read_sumo, "ns-2": read_ns2, "GeoJSON": read_geojson}
 _MAX_METRES = 1e8
+_MAX_SECONDS = 5e10  # 1,600 years either side of 1970
 _WIDEST_CITY_DEGREES = 5.0
 
 
@@ -59,9 +60,12 @@ def _read(source: DataFile, timed: bool, _: Stamp) -> tuple[Points, Reading]:
 
     points = _READERS[reading.format](streams(), reading, timed) if encodings else None
     if points is not None and len(points):
-        points = _with_units(points, reading)
+        points = _from_zero(_with_units(points, reading), reading)
     if points is None or not len(points):
-        raise ValueError(" ".join([f"{root} holds no positions.", *reading.flush()[-1:]]))
+        why = [oddity for oddity in reading.flush() if "broken row" in oddity]
+        raise ValueError(
+            "\n".join([f"{root} holds no positions." if encodings else f"{root} is empty.", *why])
+        )
     return without_repeats(points, reading) if points.time_s is not None else points, reading
 
 
@@ -146,9 +150,17 @@ def _with_units(points: Points, reading: Reading) -> Points:
         why += "longitude and latitude" if reading.degrees else "metres"
         reading.broken(points.place[first], why, int((~good).sum()))
         points = points.take(good)
+    return points
+
+
+def _from_zero(points: Points, reading: Reading) -> Points:
+    """Count a trace's times from its earliest fix."""
+    if points.time_s is not None and (far := np.abs(points.time_s) > _MAX_SECONDS).any():
+        why = f"the time {points.time_s[far][0]:g} s is out of range (check time_unit)"
+        reading.broken(points.place[far].min(), why, int(far.sum()))
+        points = points.take(~far)
     # Unix times in a float are good to 0.2 microseconds; rounding gives every spelling the same times.
     if points.time_s is not None and len(points):
         reading.start_s = float(points.time_s.min())
-        reading.dated &= -6e10 < reading.start_s < 2.5e11  # the years that a datetime can hold
         points = replace(points, time_s=np.round(points.time_s - reading.start_s, 6))
     return points

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from typing import TextIO
 
@@ -15,6 +16,7 @@ from dt_edge_env.files.points import Reading, shown
 from dt_edge_env.files.text import BLOCK
 
 MAX_LINE = 100_000
+_TOTAL = re.compile(r'\n"?(grand )?(total|sum)\b.*\s*$', re.IGNORECASE)
 _PADDING = " \t\xa0\u202f\u200b\ufeff\x1a\"'"
 
 
@@ -39,6 +41,11 @@ def read_rows(
             text += more
         text = text if text.endswith("\n") else text + "\n"
         lines, place = text.count("\n"), reading.place(file, line)
+        if total := _TOTAL.search(text, max(len(text) - 2000, 0)):
+            where = reading.where(place + 1 + text.count("\n", 0, total.start()))
+            reading.tally(
+                "row", "read {count} called Total or Sum as data ({first}); remove it if it is none.", where
+            )
         table = _regular_rows(text, lines, shape, place)
         yield _irregular_rows(text, shape, place, reading) if table is None else table
         line, text = line + lines, ""

@@ -139,6 +139,10 @@ def _devices_from_paths(reading: Reading) -> np.ndarray:
     """With no id column, each file is a device; in GeoLife, each user's folder is."""
     by_folder = reading.source.layout == "geolife"
     reading.columns["id"] = "the folder's name" if by_folder else "the file's name"
+    if len(reading.paths) == 1 and not (reading.source.layout or reading.source.columns):
+        reading.note(
+            'found no id column, so took all rows as one device; if there is one, set columns = "id=NAME".'
+        )
 
     def name(path: Path) -> str:
         return str(path.parent if by_folder else without_gz(path).with_suffix(""))

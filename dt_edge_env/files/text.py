@@ -58,7 +58,7 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
         for mark, what in _NOT_TEXT.items():
             if head.startswith(mark):
                 raise ValueError(f"{path} is {what}.")
-        if b"\0" in head:
+        if head.count(0) > 1 + len(head) / 50:
             even, odd = head[::2].count(0), head[1::2].count(0)
             if abs(even - odd) < len(head) / 5:
                 raise ValueError(f"{path} is not a text file. Unpack it, or save it as text.")

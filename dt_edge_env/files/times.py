@@ -51,12 +51,14 @@ def to_seconds(
 def _from_numbers(values: Floats, name: str, reading: Reading) -> Floats:
     sample = np.unique(values[np.isfinite(values)][:100_000])
     typical = abs(float(np.median(sample)))
-    named = re.search(r"(?:time|stamp|\bt)[\W_]*(ms|us|ns|min|h|s)\W*$", name.lower())
-    unit: str | None = reading.source.time_unit or (named[1] if named and name.lower() != "ts" else None)
+    named = re.search(r"(?:time|stamp|\bt)(?:[\W_]+|(?=[mun]s))(ms|us|ns|min|h|s)\W*$", name.lower())
+    unit: str | None = reading.source.time_unit or (named[1] if named else None)
     if unit is None:
         # Read as seconds, each of these sizes would be a Unix time thousands of years away.
         unit = "ns" if typical > 1e17 else "us" if typical > 1e14 else "ms" if typical > 1e11 else "s"
-        if 30_000 < typical < 60_000 and len(sample) > 1 and np.median(np.diff(sample)) < 0.0099:
+        # A spreadsheet counts these years in days, with finer fractions than seconds usually have.
+        fine = (sample != sample.round(3)).any() or (len(sample) > 1 and np.median(np.diff(sample)) < 0.0099)
+        if 30_000 < typical < 60_000 and fine:
             raise ValueError(
                 f"{reading.source.file}: times such as {sample[0]} may be seconds or a spreadsheet's days. "
                 'Set time_unit = "s" or time_unit = "days".'
