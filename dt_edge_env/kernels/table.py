@@ -87,18 +87,20 @@ def _constant(builder: Any, pointer: Any) -> Any:
     return value
 
 
-def _cell(builder: Any, net: Any, name: str, column: int) -> Any:
-    offset = cgutils.intp_t(_LINES[name] * _COLUMNS + column)
-    return _constant(builder, builder.gep(builder.extract_value(net, 0), [offset]))
+def _cell(builder: Any, net: Any, name: str, column: int, kind: Any = cgutils.intp_t) -> Any:
+    cell = builder.gep(builder.extract_value(net, 0), [cgutils.intp_t(_LINES[name] * _COLUMNS + column)])
+    return _constant(builder, builder.bitcast(cell, kind.as_pointer()))
 
 
 def _pointer(context: Any, builder: Any, net: Any, name: str) -> Any:
-    address = _cell(builder, net, name, _ADDRESS)
+    # Never an integer turned into a pointer: code generation rewrites that as an offset from null, and
+    # when Numba optimises the result again inside a caller, LLVM deletes the access as undefined.
+    address = _cell(builder, net, name, _ADDRESS, cgutils.voidptr_t)
     if not FIELDS[name].shared:
         skip = builder.mul(_cell(builder, net, name, _ROW_BYTES), builder.extract_value(net, 1))
-        address = builder.add(address, skip)
+        address = builder.gep(address, [skip])
     kind = _type_of(name)
-    return builder.inttoptr(address, context.get_data_type(getattr(kind, "dtype", kind)).as_pointer())
+    return builder.bitcast(address, context.get_data_type(getattr(kind, "dtype", kind)).as_pointer())
 
 
 @lower_getattr_generic(_NetworkType)
