@@ -26,7 +26,7 @@ class Batch(Networks):
         self.observation_space, self.action_space = task.observation_space(seats), task.action_space(seats)
         sizes = {
             "R": listed,
-            "kept": 1 if task.name == "schedule" else listed,
+            "threads": self.threads,
             "costed": scenario.num_devices if task.per_device else 0,
             "actions": int(np.prod(self.action_space.shape or ())),
             "observations": seats * len(task.features),

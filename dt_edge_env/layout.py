@@ -1,5 +1,6 @@
 """Allocating the arrays that `kernels.state.Network` declares."""
 
+import itertools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -75,21 +76,32 @@ def allocate(scenario: "Scenario", rows: int, sizes: dict[str, int]) -> dict[str
         "traced": scenario.num_devices if values["movement"] == state.TRACE else 0,
     }
     shapes = {
-        name: (rows, *(sizes[size] if isinstance(size, str) else size for size in field.shape))
+        name: (
+            rows if field.scope == "own" else sizes["threads"],
+            *(sizes[size] if isinstance(size, str) else size for size in field.shape),
+        )
         for name, field in state.FIELDS.items()
-        if not field.shared
+        if field.scope != "shared"
     }
-    needed = sum(
-        math.prod(shape) * np.dtype(state.FIELDS[name].dtype).itemsize for name, shape in shapes.items()
-    )
-    if needed > MAX_BATCH_BYTES:
+    lengths = {
+        name: math.prod(shape) * np.dtype(state.FIELDS[name].dtype).itemsize for name, shape in shapes.items()
+    }
+    starts = [
+        0,
+        *itertools.accumulate(-(-length // _CACHE_LINE) * _CACHE_LINE for length in lengths.values()),
+    ]
+    if starts[-1] > MAX_BATCH_BYTES:
         raise ValueError(
-            f"{rows:,} networks of this size need {needed / 2**30:,.0f} GiB; the limit is "
+            f"{rows:,} networks of this size need {starts[-1] / 2**30:,.0f} GiB; the limit is "
             f"{MAX_BATCH_BYTES // 2**30}. Lower num_envs, num_devices or num_servers."
         )
-    return {
+    block = aligned_zeros((starts[-1],), np.uint8)  # one allocation, which can then have huge pages
+    arrays = {
+        name: block[start : start + length].view(state.FIELDS[name].dtype).reshape(shapes[name])
+        for (name, length), start in zip(lengths.items(), starts, strict=False)
+    }
+    return arrays | {
         name: np.asarray(values[name] if name in values else getattr(scenario, name), field.dtype, order="C")
-        if field.shared
-        else aligned_zeros(shapes[name], field.dtype)
         for name, field in state.FIELDS.items()
+        if field.scope == "shared"
     }

@@ -34,7 +34,7 @@ class Networks:
             self.state.seed[row], self.state.episode[row] = valid_seed(seed), -1
 
     def _own(self) -> dict[str, np.ndarray]:
-        return {name: array for name, array in vars(self.state).items() if not FIELDS[name].shared}
+        return {name: array for name, array in vars(self.state).items() if FIELDS[name].scope == "own"}
 
     def _fill(self, arrays: dict[str, np.ndarray]) -> None:
         for name, array in arrays.items():
@@ -70,7 +70,7 @@ class Networks:
     def view(self, row: int) -> View:
         state, devices, servers = self.state, self.scenario.num_devices, self.scenario.num_servers
         mean_j, transmit_j = np.empty((2, devices, state.server_x.shape[1]), np.float32)
-        survey(self.table, row, mean_j, transmit_j)
+        survey(self.table, row, np.arange(devices, dtype=np.int32), mean_j, transmit_j)
 
         def pairs(x: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
             return np.array((x[row, :count], y[row, :count]), np.float64).T

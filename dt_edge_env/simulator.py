@@ -20,7 +20,7 @@ class Simulator:
         self, scenario: ScenarioLike = "paper", *, seed: int | None = None, **overrides: Any
     ) -> None:
         self.scenario = load_scenario(scenario, **overrides)
-        sizes = {"R": self.scenario.num_devices, "kept": 1, "costed": 0, "actions": 0, "observations": 0}
+        sizes = {"R": self.scenario.num_devices, "threads": 1, "costed": 0, "actions": 0, "observations": 0}
         self._networks = Networks(self.scenario, 1, sizes)
         self.reset(seed)
 

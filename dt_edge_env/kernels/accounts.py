@@ -3,6 +3,7 @@
 import numpy as np
 
 from .compiler import inline, kernel
+from .lanes import WIDTH, store
 from .movement import move
 from .state import Network
 
@@ -23,7 +24,8 @@ def migration_price_j(net: Network, device: int) -> float:
 
 @inline
 def _broken_constraint(net: Network) -> int:
-    net.owner[:] = -1
+    for start in range(0, net.num_servers, WIDTH):
+        store(net.owner, start, -1)
     just_in_time = 0
     for i in range(net.count):
         server = net.server[i]
@@ -45,7 +47,7 @@ def _refresh(net: Network, device: int) -> None:
     aoi = net.slot - net.last_sync[device]
     net.peak_aoi = max(net.peak_aoi, aoi)
     net.aoi_sum -= aoi
-    net.due[net.phase - aoi] -= 1  # a negative index wraps round, as the phases do
+    net.due[net.phase - aoi + net.max_aoi * (aoi > net.phase)] -= 1
     net.due[net.phase] += 1
     net.last_sync[device] = net.slot
 

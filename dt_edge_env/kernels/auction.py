@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from .accounts import backhaul_price_j
-from .channel import cheapest_of, mean_to_servers, price_listed
+from .channel import cheapest_of, price_listed, price_means
 from .compiler import inline, kernel
 from .deadlines import FORCED, WAITING, is_safe, require
 from .elementary import exp2
 from .features import DEVICE_FEATURES, count_twins, describe, lay_out, level, measure_leads, take_aim
-from .lanes import WIDTH, convert, gather, load, lowest, positions, store, where
-from .matching import assign
+from .lanes import WIDTH, convert, gather, load, lowest, positions, prefetch, reinterpret, store, where
+from .matching import assign_rows, augment
 from .state import Network
 
 FEATURES = (*DEVICE_FEATURES, "aoi", "urgency", "ending", "host_price", "target_price")
@@ -26,11 +26,11 @@ def _retarget(net: Network, device: int) -> None:
 
     Each other twin there lengthens the queue by a slot; a sync comes about every Gamma / 2 slots.
     """
-    costs = net.mean_j[0]
+    costs = net.outlook_j[0]
+    price_means(net, net.listed[device : device + 1], net.aim_x[device:], net.aim_y[device:], net.outlook_j)
     for start in range(0, net.num_servers, WIDTH):
-        mean_j = mean_to_servers(net, device, net.aim_x[device], net.aim_y[device], start)
         queue = convert(load(net.aimed_at, start), np.float32) * (net.cost_per_aoi * net.max_aoi / 2)
-        store(costs, start, queue + mean_j * max(net.cost_per_j, 1e-6))
+        store(costs, start, queue + load(costs, start) * max(net.cost_per_j, 1e-6))
     net.target[device] = cheapest_of(costs)
     net.aimed_at[net.target[device]] += 1
 
@@ -97,28 +97,61 @@ def _read_bids(net: Network) -> None:
         store(net.bid_j, start, where(action == 1, anything_j, units * net.energy_unit_j))
 
 
+@inline
+def _queue_bidders(net: Network) -> int:
+    """List the bidders in `pending`, highest first: later ones then seldom displace earlier ones.
+
+    The order affects speed alone, so the key is a bid's leading bits above the device's 17. A key's place is
+    the number of greater keys, which needs no branch.
+    """
+    for start in range(0, net.num_devices, WIDTH):
+        leading = reinterpret(load(net.bid_j, start), np.int32) >> 17 << 17
+        store(net.keys, start, leading + positions() + start)
+    bidders = 0
+    for device in range(net.num_devices):
+        net.keys[bidders] = net.keys[device]
+        bidders += net.bid_j[device] > 0
+    keys = net.keys[:bidders]
+    for key in keys:
+        place = np.int32(0)
+        for other in range(bidders):
+            place = np.int32(place + (keys[other] > key))
+        net.pending[place] = device = key & (2**17 - 1)
+        for start in range(0, net.num_servers, WIDTH):
+            prefetch(net.transmit_j[device], start)
+    return bidders
+
+
 @kernel
 def decide(net: Network) -> None:
     _read_bids(net)
     for device in range(net.num_devices):
-        moves = net.action[2 * device + 1] > 0
-        net.favourite[device] = net.target[device] if moves else net.host[device]
+        host, target = net.host[device], net.target[device]
+        net.favourite[device] = target if net.action[2 * device + 1] > 0 else host
         net.discount[device] = backhaul_price_j(net, device)
         net.limit[device] = net.bid_j[device] - net.discount[device]
-        net.required[device] = WAITING
-    assign(net, net.transmit_j, net.cheapest, net.server)
+    for start in range(0, net.num_devices, WIDTH):
+        store(net.required, start, WAITING)
+        store(net.server, start, -1)
+    bidders = _queue_bidders(net)
+    assign_rows(net, net.transmit_j, net.cheapest, net.server, min(bidders, net.num_servers))
+    for i in range(net.num_servers, bidders):
+        augment(net, net.transmit_j, np.int64(net.pending[i]), net.server)
     if not is_safe(net):
+        # Lifting a winner's limit leaves the matching optimal, so only the forced need fitting in.
         require(net)
         for device in range(net.num_devices):
             if net.required[device] != WAITING:
                 net.limit[device] = np.inf
-        assign(net, net.transmit_j, net.cheapest, net.server)
+        for device in range(net.num_devices):
+            if net.required[device] == FORCED:
+                augment(net, net.transmit_j, device, net.server)
 
     for device in range(net.num_devices):
-        server = net.server[device]
-        net.new_host[device] = net.favourite[device] if server >= 0 else net.host[device]
+        server, host, wanted = net.server[device], net.host[device], net.favourite[device]
+        net.new_host[device] = wanted if server >= 0 else host
         net.forced[device] = net.required[device] == FORCED
-        net.congestion_cost[device] = (server >= 0) * max(net.price[server], 0.0) * net.cost_per_j
+        net.congestion_cost[device] = (server >= 0) * max(net.price[max(server, 0)], 0.0) * net.cost_per_j
     for server in range(net.num_servers):
         units = min(max(net.price[server], 0.0) / net.energy_unit_j, 1e6)
         net.usual_price[server] += (units - net.usual_price[server]) / net.max_aoi

@@ -1,20 +1,24 @@
-"""Path loss, fading, and the transmit energy of a link at the optimal power."""
+"""Path loss, fading, and the transmit energy of a link at the optimal power.
+
+The work is cut into several short loops over all the links. One long loop would wait on its own chain of
+results; the CPU overlaps the rounds of a short one.
+"""
 
 import numpy as np
 
 from .compiler import inline, kernel
 from .draws import FADING, draw, exponential
 from .elementary import exp2, log2
-from .lanes import WIDTH, Lanes, first, fma, gather, lane, load, lowest, positions, store, where
+from .lanes import WIDTH, Lanes, first, fma, gather, lane, load, lowest, positions, reinterpret, store, where
 from .movement import locate
 from .state import TRACE, Network
 
 
 @inline
-def _path_loss(net: Network, dx: Lanes, dy: Lanes) -> Lanes:
-    """Path loss relative to that at 1 km: (distance / km) ** exponent, within 1e-5 of float64."""
+def _log2_path_loss(net: Network, dx: Lanes, dy: Lanes) -> Lanes:
+    """Of the path loss relative to that at 1 km, (distance / km) ** exponent. That is good to 1e-5."""
     square_km = max(fma(dx, dx, dy * dy), net.min_distance_m * net.min_distance_m) * 1e-6
-    return exp2(log2(square_km) * (net.loss_exponent / 2))
+    return log2(square_km) * (net.loss_exponent / 2)
 
 
 @inline
@@ -22,24 +26,30 @@ def _given_slot(net: Network) -> int:
     return min(net.slot, len(net.given_loss) - 1)
 
 
-@inline
-def mean_to_servers(net: Network, device: int, x: float, y: float, start: int) -> Lanes:
-    """Transmit energy with no fading from one device, were it at (x, y), to sixteen servers."""
-    if len(net.given_loss):
-        loss = load(net.given_loss[_given_slot(net)], device * len(net.server_x) + start)
-    else:
-        loss = _path_loss(net, load(net.server_x, start) - x, load(net.server_y, start) - y)
-    return where(positions() + start < net.num_servers, loss * net.j_at_1km[device], np.inf)
-
-
 @kernel
-def mean_of_pairs(net: Network, devices: Lanes, x: Lanes, y: Lanes, servers: Lanes) -> Lanes:
-    """The same for sixteen devices, each with a server of its own."""
+def price_means(net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, mean_j: np.ndarray) -> None:
+    """Row i: the transmit energy with no fading from devices[i], were it at (x[i], y[i]), to each server."""
+    width, given = len(net.server_x), len(net.given_loss) > 0
+    for i in range(0 if given else len(devices)):
+        for start in range(0, width, WIDTH):
+            dx, dy = load(net.server_x, start) - x[i], load(net.server_y, start) - y[i]
+            store(mean_j[i], start, _log2_path_loss(net, dx, dy))
+    for i in range(len(devices)):
+        j_at_1km = net.j_at_1km[devices[i]]
+        for start in range(0, width, WIDTH):
+            if given:
+                loss = load(net.given_loss[_given_slot(net)], devices[i] * width + start)
+            else:
+                loss = exp2(load(mean_j[i], start))
+            store(mean_j[i], start, where(positions() < net.num_servers - start, loss * j_at_1km, np.inf))
+
+
+@inline
+def loss_of_pairs(net: Network, devices: Lanes, x: Lanes, y: Lanes, servers: Lanes) -> Lanes:
+    """The path loss, relative to that at 1 km, of sixteen devices to a server each."""
     if len(net.given_loss):
-        loss = gather(net.given_loss[_given_slot(net)], devices * len(net.server_x) + servers)
-    else:
-        loss = _path_loss(net, gather(net.server_x, servers) - x, gather(net.server_y, servers) - y)
-    return loss * gather(net.j_at_1km, devices)
+        return gather(net.given_loss[_given_slot(net)], devices * len(net.server_x) + servers)
+    return exp2(_log2_path_loss(net, gather(net.server_x, servers) - x, gather(net.server_y, servers) - y))
 
 
 @inline
@@ -52,26 +62,30 @@ def cheapest_of(costs: np.ndarray) -> int:
     return lane(index, first(least == lowest(least)))
 
 
-@inline
-def price_links(net: Network, device: int, mean_j: np.ndarray, transmit_j: np.ndarray) -> None:
-    """Fill in a device's transmit energy to every server in this slot, without and with fading."""
-    if net.movement == TRACE:
-        locate(net, device)
-    x, y = net.x[device], net.y[device]
-    for block in range(0, net.num_servers, 4 * WIDTH):
-        word, second, third, fourth = draw(net, FADING, net.slot * net.fading_changes, device, block // 4)
-        for start in range(block, min(block + 4 * WIDTH, net.num_servers), WIDTH):
-            mean = mean_to_servers(net, device, x, y, start)
-            store(mean_j, start, mean)
-            store(transmit_j, start, mean / exponential(word))
-            word, second, third = second, third, fourth
+@kernel
+def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_j: np.ndarray) -> None:
+    """Row i: the transmit energy from devices[i] to each server in this slot, without and with fading."""
+    width, slot = len(net.server_x), net.slot * net.fading_changes
+    for i in range(len(devices)):
+        if net.movement == TRACE:
+            locate(net, devices[i])
+        net.listed_x[i], net.listed_y[i] = net.x[devices[i]], net.y[devices[i]]
+    price_means(net, devices, net.listed_x, net.listed_y, mean_j)
+    for i in range(len(devices)):
+        for block in range(0, width, 4 * WIDTH):
+            words = draw(net, FADING, slot, devices[i], block // 4)
+            for word in range(4):
+                if block + word * WIDTH < width:
+                    store(transmit_j[i], block + word * WIDTH, reinterpret(words[word], np.float32))
+    for start in range(0, len(devices) * width, WIDTH):
+        fade = exponential(reinterpret(load(transmit_j, start), np.uint32))
+        store(transmit_j, start, load(mean_j, start) / fade)
 
 
 @kernel
 def price_listed(net: Network) -> None:
-    """Price the links of the listed devices, and no others. `mean_j` may keep one row only."""
-    for i in range(net.count):
-        price_links(net, net.listed[i], net.mean_j[min(i, len(net.mean_j) - 1)], net.transmit_j[i])
+    """Price the links of the listed devices, and no others."""
+    price_links(net, net.listed[: net.count], net.mean_j, net.transmit_j)
     for i in range(net.count):
         net.cheapest[i] = cheapest_of(net.transmit_j[i])
 

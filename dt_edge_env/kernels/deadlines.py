@@ -23,7 +23,8 @@ def _horizon(net: Network) -> int:
 
 @inline
 def _due(net: Network, slack: int) -> int:
-    return net.due[net.phase + slack - net.max_aoi]  # a negative index wraps round
+    phase = net.phase + slack
+    return net.due[phase - net.max_aoi * (phase >= net.max_aoi)]
 
 
 @kernel

@@ -75,7 +75,7 @@ def _driver(
             claim = _CLAIMS + chunk * _LINE
             if atomics.read(board, claim) == ticket - 1 and atomics.replace(board, claim, ticket - 1, ticket):
                 for row in range(chunk * _CHUNK, min((chunk + 1) * _CHUNK, board[_ROWS])):
-                    advance(network(table, row), board[_COMMAND])
+                    advance(network(table, row, thread), board[_COMMAND])
                 finished += 1
         if finished:
             atomics.add(board, _FINISHED, finished)
@@ -91,7 +91,7 @@ def _driver(
             return 0
         if command == STEP:
             for row in range(board[_ROWS]):
-                if not _is_valid(network(table, row).action, binary):
+                if not _is_valid(network(table, row, 0).action, binary):
                     return BAD_ACTION
         board[_COMMAND], board[_FINISHED] = command, 0
         atomics.add(board, _TICKET, 1)
@@ -100,7 +100,7 @@ def _driver(
             pass
         result = 0
         for row in range(board[_ROWS]):
-            net = network(table, row)
+            net = network(table, row, 0)
             result |= ENDED * (net.slot == net.num_slots) | INFEASIBLE * (net.fault[0] != FEASIBLE)
         return result
 
@@ -118,20 +118,20 @@ drive_schedule = _driver("schedule", auction.decide, auction.observe, binary=Fal
 
 @entry
 def begin(table: np.ndarray) -> None:
-    begin_episode(network(table, 0))
+    begin_episode(network(table, 0, 0))
 
 
 @entry
 def apply(table: np.ndarray) -> None:
     """Carry out a decision that Python has written into the first network."""
-    net = network(table, 0)
+    net = network(table, 0, 0)
     price_listed(net)
     commit(net)
 
 
 @entry
-def survey(table: np.ndarray, row: int, mean_j: np.ndarray, transmit_j: np.ndarray) -> None:
-    """Price every link of one network in its present slot."""
-    net = network(table, row)
-    for device in range(net.num_devices):
-        price_links(net, device, mean_j[device], transmit_j[device])
+def survey(
+    table: np.ndarray, row: int, devices: np.ndarray, mean_j: np.ndarray, transmit_j: np.ndarray
+) -> None:
+    """Price these devices' links in one network's present slot."""
+    price_links(network(table, row, 0), devices, mean_j, transmit_j)

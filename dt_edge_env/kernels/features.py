@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .channel import mean_of_pairs
+from .channel import loss_of_pairs
 from .compiler import inline, kernel
 from .elementary import exp2, log2
 from .lanes import WIDTH, Lanes, convert, fma, gather, load, magnitude, positions, sqrt, store, where
 from .movement import reflect
-from .state import Network
+from .state import STEADY, TRACE, Network
 
 LEVEL_LIMIT = 4.0
 DOUBLINGS_PER_LEVEL = 4.0
@@ -49,22 +49,32 @@ def measure_leads(net: Network) -> None:
         store(net.lead_m, start, exp2(min(max(doublings, -20), 10)) * 1000)
 
 
+@inline
+def has_heading(net: Network) -> bool:
+    return net.movement == STEADY or net.movement == TRACE
+
+
 @kernel
 def take_aim(net: Network) -> None:
     """Where each listed device is heading: one lead ahead, or half-way to where the episode ends."""
     left_s = (net.num_slots - net.slot) * net.slot_s
     for start in range(0, net.count, WIDTH):
-        devices = load(net.listed, start)
-        vx, vy = gather(net.vx, devices), gather(net.vy, devices)
-        ahead_s = min(gather(net.lead_m, devices) / (sqrt(fma(vx, vx, vy * vy)) + 1e-9), left_s / 2)
-        store(net.aim_x, start, reflect(fma(vx, ahead_s, gather(net.x, devices)), net.size_m[0])[0])
-        store(net.aim_y, start, reflect(fma(vy, ahead_s, gather(net.y, devices)), net.size_m[1])[0])
+        x, y, ahead_s = load(net.listed_x, start), load(net.listed_y, start), convert(left_s / 2, np.float32)
+        if has_heading(net):
+            devices = load(net.listed, start)
+            vx, vy = gather(net.vx, devices), gather(net.vy, devices)
+            ahead_s = min(gather(net.lead_m, devices) / (sqrt(fma(vx, vx, vy * vy)) + 1e-9), ahead_s)
+            x = reflect(fma(vx, ahead_s, x), net.size_m[0])[0]
+            y = reflect(fma(vy, ahead_s, y), net.size_m[1])[0]
+        store(net.aim_x, start, x)
+        store(net.aim_y, start, y)
         store(net.span, start, ahead_s * (2 / (net.slot_s * net.max_aoi)))
 
 
 @inline
 def count_twins(net: Network) -> None:
-    net.twins[:] = 0
+    for start in range(0, net.num_servers, WIDTH):
+        store(net.twins, start, 0)
     for i in range(net.count):
         net.twins[net.host[net.listed[i]]] += 1
 
@@ -75,9 +85,13 @@ def describe(net: Network, start: int) -> None:
     rows = min(positions() + start, net.count - 1)
     devices, targets = gather(net.listed, rows), gather(net.target, rows)
     hosts = gather(net.host, devices)
-    x, y = gather(net.x, devices), gather(net.y, devices)
-    aim_x, aim_y = load(net.aim_x, start), load(net.aim_y, start)
     links, units = rows * len(net.server_x), 1 / net.energy_unit_j
+    to_host = ahead_to_host = gather(net.mean_j, links + hosts)
+    to_target = ahead_to_target = gather(net.mean_j, links + targets)
+    if has_heading(net):
+        x, y, j_at_1km = load(net.aim_x, start), load(net.aim_y, start), gather(net.j_at_1km, devices)
+        ahead_to_host = loss_of_pairs(net, devices, x, y, hosts) * j_at_1km
+        ahead_to_target = loss_of_pairs(net, devices, x, y, targets) * j_at_1km
     can_move = 1 - convert(hosts == targets, np.float32)
     left = net.num_slots - net.slot
     amounts = (
@@ -88,15 +102,17 @@ def describe(net: Network, start: int) -> None:
         gather(net.transmit_j, links + hosts) * units,
         gather(net.transmit_j, links + targets) * units,
         gather(net.transmit_j, links + gather(net.cheapest, rows)) * units,
-        mean_of_pairs(net, devices, x, y, hosts) * units,
-        mean_of_pairs(net, devices, x, y, targets) * units,
-        mean_of_pairs(net, devices, aim_x, aim_y, hosts) * units,
-        mean_of_pairs(net, devices, aim_x, aim_y, targets) * units,
+        to_host * units,
+        to_target * units,
+        ahead_to_host * units,
+        ahead_to_target * units,
         convert(gather(net.twins, hosts) - 1, np.float32),
         convert(gather(net.twins, targets) - 1, np.float32) + can_move,
     )
     for i in range(len(amounts)):
-        store(net.features, i * WIDTH, level(amounts[i]))
+        store(net.features, i * WIDTH, amounts[i])
+    for at in range(0, len(amounts) * WIDTH, WIDTH):
+        store(net.features, at, level(load(net.features, at)))
     store(net.features, len(amounts) * WIDTH, can_move)
     store(net.features, (len(amounts) + 1) * WIDTH, left / net.num_slots)
 

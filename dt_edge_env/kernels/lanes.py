@@ -209,6 +209,19 @@ def store(_: Any, array: Any, start: Any, x: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for array[start : start + 16] to be brought into the cache, without waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])  # to read, in every level, as data
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
 def gather(_: Any, array: Any, indices: Any) -> Any:
     """The elements at sixteen flat indices of a contiguous array."""
 

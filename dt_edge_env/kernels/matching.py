@@ -16,7 +16,7 @@ from .state import Network
 
 
 @inline
-def weight(net: Network, costs: np.ndarray, row: int, server: int) -> float:
+def _weight(net: Network, costs: np.ndarray, row: int, server: int) -> float:
     return costs[row, server] - (net.discount[row] if server == net.favourite[row] else 0.0)
 
 
@@ -38,7 +38,7 @@ def _relax(net: Network, costs: np.ndarray, row: int, base: float) -> tuple[floa
 
 
 @kernel
-def _augment(net: Network, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
+def augment(net: Network, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
     """Fit one more row in, along the cheapest chain that ends at a free server or at a row that leaves."""
     for start in range(0, net.num_servers, WIDTH):
         store(net.distance, start, np.inf)
@@ -54,7 +54,7 @@ def _augment(net: Network, costs: np.ndarray, newcomer: int, match: np.ndarray) 
         if net.owner[server] < 0:
             break
         row = net.owner[server]
-        base = length - weight(net, costs, row, server) - net.price[server]
+        base = length - _weight(net, costs, row, server) - net.price[server]
         net.settled[settled], net.settled_price[settled] = server, net.price[server] - length
         net.price[server] = net.distance[server] = np.inf  # out of the search
         settled += 1
@@ -66,20 +66,29 @@ def _augment(net: Network, costs: np.ndarray, newcomer: int, match: np.ndarray) 
 
 
 @kernel
-def assign(net: Network, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray) -> None:
-    """Write each row's server, or -1, into `match`. `cheapest` holds the rows' minima in `costs`."""
+def assign_rows(net: Network, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, count: int) -> None:
+    """Give the rows pending[:count] a server, or -1, in `match`. `cheapest` holds the rows' minima."""
     for start in range(0, net.num_servers, WIDTH):
         store(net.owner, start, -1)
         store(net.price, start, 0.0)
     collisions = 0
-    for row in range(net.count):
+    for i in range(count):
+        row = net.pending[i]
         home, away = costs[row, net.favourite[row]] - net.discount[row], costs[row, cheapest[row]]
-        server = net.favourite[row] if home <= away else cheapest[row]
-        # Written without branches, which would be mispredicted half of the time.
+        # Arithmetic in place of branches, which would be mispredicted half of the time.
+        server = cheapest[row] + (home <= away) * (net.favourite[row] - cheapest[row])
         wanted, free = min(home, away) < net.limit[row], net.owner[server] < 0
-        match[row] = server if wanted & free else -1
-        net.owner[server] = row if wanted & free else net.owner[server]
+        match[row] = (wanted & free) * (server + 1) - 1
+        net.owner[server] += (wanted & free) * (row + 1)
         net.pending[collisions] = row
         collisions += wanted & (not free)
     for i in range(collisions):
-        _augment(net, costs, np.int64(net.pending[i]), match)
+        augment(net, costs, np.int64(net.pending[i]), match)
+
+
+@inline
+def assign(net: Network, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray) -> None:
+    """Match all the listed rows."""
+    for start in range(0, net.count, WIDTH):
+        store(net.pending, start, positions() + start)
+    assign_rows(net, costs, cheapest, match, net.count)

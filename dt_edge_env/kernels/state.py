@@ -1,7 +1,10 @@
 """Everything a network is, as one record with a type and a shape on every field.
 
-`own` fields exist once for each network of a batch, `shared` fields once for the batch. Sizes:
-K devices, M servers, R listed devices (those a slot's decision can concern), each padded to whole vectors.
+`own` fields exist once for each network of a batch, `shared` fields once for the batch, and `scratch` fields
+once for each thread, where they stay in its cache and mean nothing between two calls.
+
+Sizes: K devices, M servers, R listed devices (those a slot's decision can concern), each padded to
+whole vectors.
 """
 
 from typing import Any, NamedTuple
@@ -15,15 +18,19 @@ STAT_NAMES = ("cost", "aoi", "energy_mj", "transmit_mj", "backhaul_mj", "migrati
 class Field(NamedTuple):
     dtype: type
     shape: tuple[str | int, ...]
-    shared: bool
+    scope: str  # "own", "shared" or "scratch"
 
 
 def own(dtype: type, *shape: str | int) -> Any:
-    return Field(dtype, shape, shared=False)
+    return Field(dtype, shape, "own")
 
 
 def shared(dtype: type, *shape: str | int) -> Any:
-    return Field(dtype, shape, shared=True)
+    return Field(dtype, shape, "shared")
+
+
+def scratch(dtype: type, *shape: str | int) -> Any:
+    return Field(dtype, shape, "scratch")
 
 
 class Network:
@@ -94,7 +101,9 @@ class Network:
     # This slot's links, and the decision
     count = own(np.int64)
     listed = own(np.int32, "R")
-    mean_j = own(np.float32, "kept", "M")  # transmit energy with no fading
+    listed_x = scratch(np.float32, "K")
+    listed_y = scratch(np.float32, "K")
+    mean_j = scratch(np.float32, "R", "M")  # transmit energy with no fading
     transmit_j = own(np.float32, "R", "M")  # E_{k,m}; infinite in the padding
     cheapest = own(np.int32, "R")  # the server with the least transmit_j
     server = own(np.int32, "R")  # a; -1 for no sync
@@ -109,32 +118,34 @@ class Network:
     favourite = own(np.int32, "R")
     discount = own(np.float64, "R")
     limit = own(np.float64, "R")
-    pending = own(np.int32, "R")
-    owner = own(np.int32, "M")
-    price = own(np.float64, "M")
-    distance = own(np.float64, "M")
-    via = own(np.int32, "M")
-    settled = own(np.int32, "M")
-    settled_price = own(np.float64, "M")
+    pending = scratch(np.int32, "R")
+    owner = scratch(np.int32, "M")
+    price = scratch(np.float64, "M")
+    distance = scratch(np.float64, "M")
+    via = scratch(np.int32, "M")
+    settled = scratch(np.int32, "M")
+    settled_price = scratch(np.float64, "M")
 
     # The environments
     restart = own(np.int64)
     action = own(np.float32, "actions")
     observation = own(np.float32, "observations")
-    features = own(np.float32, 32 * 16)  # up to 32 features of 16 devices, before they are laid out
+    features = scratch(np.float32, 32 * 16)  # up to 32 features of 16 devices, before they are laid out
     migrate_server = own(np.int32, "R")  # P3.1's matching
     bill_j = own(np.float64)  # Algorithm 1's accumulated backhaul
     lead_m = own(np.float32, "K")
-    aim_x = own(np.float32, "R")
-    aim_y = own(np.float32, "R")
-    span = own(np.float32, "R")  # the syncs that the aim point stands for
+    aim_x = scratch(np.float32, "R")
+    aim_y = scratch(np.float32, "R")
+    outlook_j = scratch(np.float32, "R", "M")
+    span = scratch(np.float32, "R")  # the syncs that the aim point stands for
     target = own(np.int32, "R")
-    twins = own(np.int32, "M")  # twins on each server, among the listed devices
+    twins = scratch(np.int32, "M")  # twins on each server, among the listed devices
     aimed_at = own(np.int32, "M")
     usual_price = own(np.float32, "M")
-    bid_j = own(np.float32, "R")
-    required = own(np.int32, "R")
-    tally = own(np.int32, "Gamma")
+    bid_j = scratch(np.float32, "R")
+    keys = scratch(np.int32, "R")
+    required = scratch(np.int32, "R")
+    tally = scratch(np.int32, "Gamma")
     forced = own(np.bool_, "costed")
     congestion_cost = own(np.float64, "costed")
 

@@ -1,7 +1,7 @@
 """How a kernel reaches the state: through one table of addresses.
 
 Handing Numba some eighty arrays would cost more than the step itself. Python passes one table with a
-line for each field, and `network(table, row)` gives an object whose attributes are that row's scalars
+line for each field, and `network(table, row, thread)` gives an object whose attributes are that row's scalars
 and arrays.
 """
 
@@ -22,6 +22,7 @@ from numba.extending import (
     register_model,
 )
 
+from .arrays import DirectArray
 from .state import FIELDS
 
 _ADDRESS, _ROW_BYTES, _SHAPE, _COLUMNS = 0, 1, 2, 4
@@ -33,11 +34,11 @@ def make_table(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
     table = np.zeros((len(FIELDS), _COLUMNS), np.int64)
     for line, (name, field) in zip(table, FIELDS.items(), strict=True):
         array = arrays[name]
-        shape = array.shape if field.shared else array.shape[1:]
+        shape = array.shape if field.scope == "shared" else array.shape[1:]
         if array.dtype != field.dtype or len(shape) != len(field.shape) or not array.flags.c_contiguous:
             raise TypeError(f"{name} must be contiguous and match {field}")
         line[_ADDRESS] = array.ctypes.data
-        line[_ROW_BYTES] = 0 if field.shared else array.strides[0]
+        line[_ROW_BYTES] = 0 if field.scope == "shared" else array.strides[0]
         line[_SHAPE : _SHAPE + len(shape)] = shape
     return table
 
@@ -52,24 +53,25 @@ _NETWORK = _NetworkType("network")
 @register_model(_NetworkType)
 class _Model(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("table", types.CPointer(types.int64)), ("row", types.int64)])
+        members = [("table", types.CPointer(types.int64)), ("row", types.int64), ("thread", types.int64)]
+        super().__init__(manager, kind, members)
 
 
 @intrinsic
-def network(_: Any, table: Any, row: Any) -> Any:
+def network(_: Any, table: Any, row: Any, thread: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         net = cgutils.create_struct_proxy(_NETWORK)(context, builder)
         net.table = context.make_array(table)(context, builder, args[0]).data
-        net.row = args[1]
+        net.row, net.thread = args[1:]
         return net._getvalue()
 
-    return _NETWORK(table, types.int64), emit
+    return _NETWORK(table, types.int64, types.int64), emit
 
 
 def _type_of(name: str) -> Any:
     field = FIELDS[name]
     scalar = numba.from_dtype(np.dtype(field.dtype))
-    return types.Array(scalar, len(field.shape), "C") if field.shape else scalar
+    return DirectArray(scalar, len(field.shape), "C") if field.shape else scalar
 
 
 @infer_getattr
@@ -96,9 +98,9 @@ def _pointer(context: Any, builder: Any, net: Any, name: str) -> Any:
     # Never an integer turned into a pointer: code generation rewrites that as an offset from null, and
     # when Numba optimises the result again inside a caller, LLVM deletes the access as undefined.
     address = _cell(builder, net, name, _ADDRESS, cgutils.voidptr_t)
-    if not FIELDS[name].shared:
-        skip = builder.mul(_cell(builder, net, name, _ROW_BYTES), builder.extract_value(net, 1))
-        address = builder.gep(address, [skip])
+    if FIELDS[name].scope != "shared":
+        row = builder.extract_value(net, 1 if FIELDS[name].scope == "own" else 2)
+        address = builder.gep(address, [builder.mul(_cell(builder, net, name, _ROW_BYTES), row)])
     kind = _type_of(name)
     return builder.bitcast(address, context.get_data_type(getattr(kind, "dtype", kind)).as_pointer())
 
@@ -107,7 +109,7 @@ def _pointer(context: Any, builder: Any, net: Any, name: str) -> Any:
 def _get(context: Any, builder: Any, _: Any, net: Any, name: str) -> Any:
     kind, pointer = _type_of(name), _pointer(context, builder, net, name)
     if not isinstance(kind, types.Array):
-        return _constant(builder, pointer) if FIELDS[name].shared else builder.load(pointer)
+        return _constant(builder, pointer) if FIELDS[name].scope == "shared" else builder.load(pointer)
     shape = [_cell(builder, net, name, _SHAPE + axis) for axis in range(kind.ndim)]
     itemsize = cgutils.intp_t(np.dtype(FIELDS[name].dtype).itemsize)
     strides = [builder.mul(size, itemsize) for size in shape[1:]] + [itemsize]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .accounts import backhaul_price_j, migration_price_j
-from .channel import cheapest_of, expected_sync_j, list_scheduled, mean_to_servers, price_listed
+from .channel import cheapest_of, expected_sync_j, list_scheduled, price_listed, price_means
 from .compiler import inline, kernel
-from .features import DEVICE_FEATURES, count_twins, describe, lay_out, measure_leads, take_aim
-from .lanes import WIDTH, positions, store, where
+from .features import DEVICE_FEATURES, count_twins, describe, has_heading, lay_out, measure_leads, take_aim
+from .lanes import WIDTH, load, positions, store, where
 from .matching import assign
 from .state import Network
 
@@ -19,14 +19,16 @@ _PRICE_SHARE = 0.5
 @inline
 def _propose_targets(net: Network) -> None:
     """Match the devices, which always sync together, to distinct servers near where they are heading."""
-    outlook_j = net.mean_j
+    outlook_j, mean_j = net.outlook_j, net.mean_j
+    if has_heading(net):
+        mean_j = outlook_j
+        price_means(net, net.listed[: net.count], net.aim_x, net.aim_y, mean_j)
     for i in range(net.count):
         device = net.listed[i]
         price_j = backhaul_price_j(net, device)
         for start in range(0, net.num_servers, WIDTH):
-            mean_j = mean_to_servers(net, device, net.aim_x[i], net.aim_y[i], start)
-            sync_j = expected_sync_j(mean_j, price_j) * net.span[i]
-            store(outlook_j[i], start, where(positions() + start < net.num_servers, sync_j, np.inf))
+            sync_j = expected_sync_j(load(mean_j[i], start), price_j) * net.span[i]
+            store(outlook_j[i], start, where(positions() < net.num_servers - start, sync_j, np.inf))
         net.favourite[i], net.limit[i] = net.host[device], np.inf
         net.discount[i] = _PRICE_SHARE * migration_price_j(net, device)
     for i in range(net.count):
