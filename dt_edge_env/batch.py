@@ -47,6 +47,10 @@ class Batch(Networks):
         self.started = stored[1]
         self._fill(stored[2])
 
+    def copy_from(self, other: "Batch") -> None:
+        self._fill(other._own())
+        self.started = other.started
+
     def reset(self, seeds: Sequence[int | None] | None = None, mask: np.ndarray | None = None) -> None:
         """Start a new episode in every row, or in those of `mask`."""
         if mask is not None and not self.started and not mask.all():

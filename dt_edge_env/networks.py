@@ -40,9 +40,6 @@ class Networks:
         for name, array in arrays.items():
             getattr(self.state, name)[...] = array
 
-    def copy_from(self, other: "Networks") -> None:
-        self._fill(other._own())
-
     # The table holds addresses, so a copy needs its own.
     def __getstate__(self) -> tuple[Any, ...]:
         return self.scenario, self.rows, self._sizes, self._own()
@@ -58,8 +55,12 @@ class Networks:
         counts = state.totals[:, -1].astype(np.int64), state.peak_aoi.copy()
         return dict(zip(SUMMARY_NAMES, (*means[:-1], *counts), strict=True))
 
+    def summary_rows(self, rows: Any = slice(None)) -> list[dict[str, Any]]:
+        columns = [column[rows].tolist() for column in self.summaries().values()]
+        return [dict(zip(SUMMARY_NAMES, row, strict=True)) for row in zip(*columns, strict=True)]
+
     def summary(self, row: int) -> dict[str, Any]:
-        return {name: column[row].item() for name, column in self.summaries().items()}
+        return self.summary_rows([row])[0]
 
     def powers_w(self) -> np.ndarray:
         """The transmit powers of all rows' syncs in the last slot."""

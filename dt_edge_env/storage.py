@@ -5,12 +5,15 @@ import os
 import platform
 import tempfile
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 _LIBRARIES = ("dt-edge-env", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
@@ -116,3 +119,31 @@ def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
     if not path.is_file():
         raise ValueError(f"{path.parent} is not a dt-edge {kind}: there is no {path.name} in it.")
     return parse_document(path.read_bytes(), path, kind, version)
+
+
+def write_arrays(
+    path: Path, kind: str, version: int, body: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> None:
+    """An .npz of plain arrays, and under "meta" a JSON document."""
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, allow_pickle=False, meta=json.dumps(header(kind, version) | dict(body)), **arrays)
+
+
+def read_arrays(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    if not path.is_file():
+        raise ValueError(f"there is no {path}.")
+    try:
+        with path.open("rb") as file:
+            arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+    except (ValueError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
+        raise ValueError(f"{path} is truncated, damaged or not a dt-edge {kind} file.") from None
+    return parse_document(str(arrays.pop("meta", "{}")), path, kind, version), arrays
+
+
+def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
+    """Where settings differ from those that a folder was started with, a phrase each."""
+    return [
+        f"{name} is {stored.get(name)!s:.40} there, not {value!s:.40}"
+        for name, value in asked.items()
+        if stored.get(name) != value
+    ]

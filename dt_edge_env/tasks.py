@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from .checks import unknown
 from .kernels import auction, drivers, slot_choice, twin_choice
-from .kernels.features import LEVEL_LIMIT
+from .kernels.features import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT
 from .scenario import Scenario
 
 _SIGNED = ("premium", "saving", "threshold")
@@ -68,6 +68,11 @@ def find_task(env: str) -> Task:
         if env in (task.name, task.id):
             return task
     raise unknown("environment", env, TASKS)
+
+
+def amount_of(level: np.ndarray) -> np.ndarray:
+    """The quantity that an observed level stands for."""
+    return np.copysign(np.exp2(np.abs(level) * DOUBLINGS_PER_LEVEL) - 1, level)
 
 
 def feature_names(env: str) -> tuple[str, ...]:

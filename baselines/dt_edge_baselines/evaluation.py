@@ -34,8 +34,7 @@ def _score_predictor(policy: Any, scenario: Scenario, seeds: Sequence[int]) -> S
         for _ in range(scenario.num_slots):
             step()
             scores.power_counts += count_powers(batch.powers_w())
-        columns = [column.tolist() for column in batch.summaries().values()]
-        scores.episodes += [dict(zip(SUMMARY_NAMES, row, strict=True)) for row in zip(*columns, strict=True)]
+        scores.episodes += batch.summary_rows()
         scores.schedule = "free" if batch.task.name == "schedule" else "cyclic"
     return scores
 

@@ -9,6 +9,7 @@ from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.catalogue import ScenarioLike
 from dt_edge_env.kernels.auction import BID_DECADES, BID_FLOOR
 from dt_edge_env.kernels.features import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT
+from dt_edge_env.tasks import amount_of
 
 from .links import capped_share
 from .predictor import Predictor
@@ -18,10 +19,6 @@ _LINKS, _PRICES, _BACKHAULS = 48, 10, 5
 _MAX_AGES, _CYCLES = 32, 6
 # Tuned: how much of a host's recent price to expect again, and the margins that a move must clear.
 _PRICE_WEIGHT, _MARGIN_AHEAD, _MARGIN_NOW = 1.0, 1.0, 0.5
-
-
-def _amount(level: np.ndarray) -> np.ndarray:
-    return np.exp2(level * DOUBLINGS_PER_LEVEL) - 1
 
 
 class _Table(NamedTuple):
@@ -45,8 +42,8 @@ def _solve(scenario: Scenario) -> _Table:
         np.linspace(*scenario.sync_bits, _BACKHAULS) * scenario.backhaul_j_per_bit / scenario.energy_unit_j
     )
     top_level = min(np.log2(2 + 8 * backhauls[-1]) / DOUBLINGS_PER_LEVEL, LEVEL_LIMIT)
-    link = _amount(top_level * ((np.arange(_LINKS) + 0.5) / _LINKS) ** 2)[:, None, None]
-    price = _amount(top_level * (np.arange(_PRICES) / _PRICES) ** 2)[:, None]
+    link = amount_of(top_level * ((np.arange(_LINKS) + 0.5) / _LINKS) ** 2)[:, None, None]
+    price = amount_of(top_level * (np.arange(_PRICES) / _PRICES) ** 2)[:, None]
 
     # values[n][a]: the cost of the last n steps from age a + 1. Only after the end may the limit be passed.
     values = [np.zeros((ages + 1, _LINKS, _PRICES, _BACKHAULS))]
@@ -79,7 +76,7 @@ class Index(Predictor):
     def _act(self, observations: np.ndarray) -> np.ndarray:
         scenario, table, names = self.scenario, _solve(self.scenario), self._task.features
         seen = dict(zip(names, observations.reshape(-1, len(names)).T, strict=True))
-        position = np.interp(_amount(seen["backhaul_price"]), table.backhauls, np.arange(_BACKHAULS))
+        position = np.interp(amount_of(seen["backhaul_price"]), table.backhauls, np.arange(_BACKHAULS))
         backhaul = np.minimum(position.astype(np.intp), _BACKHAULS - 2)
         blend = position - backhaul
 
@@ -97,11 +94,11 @@ class Index(Predictor):
             )
             return (
                 (read(table.rates, host) - read(table.rates, target))
-                * _amount(seen["span"])
+                * amount_of(seen["span"])
                 * scenario.max_aoi
             )
 
-        price = _amount(seen["migration_price"])
+        price = amount_of(seen["migration_price"])
         moves = (saving("_ahead") > _MARGIN_AHEAD * price) & (saving("") > _MARGIN_NOW * price)
         moves &= seen["can_move"] > 0
         horizon, ages = table.bids.shape[:2]
@@ -113,7 +110,7 @@ class Index(Predictor):
         )
         bid = read(table.bids, (left * ages + age).astype(np.intp) * table.rates.size + cell(link, busy))
         # At the deadline the environment forces the sync, so nothing above the dearest way needs bidding.
-        bid = np.minimum(bid, 1.5 * (_amount(seen["backhaul_price"]) + _amount(seen["transmit_best"])))
+        bid = np.minimum(bid, 1.5 * (amount_of(seen["backhaul_price"]) + amount_of(seen["transmit_best"])))
         action = np.minimum(np.log10(1 + np.maximum(bid, 0) / BID_FLOOR) / BID_DECADES, 1)
         return (
             np.stack([action, np.where(moves, 1, -1)], axis=1)

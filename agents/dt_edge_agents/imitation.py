@@ -1,0 +1,57 @@
+"""A Schedule agent's start: it copies `index`, and learns what that policy's future costs."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+
+from dt_edge_baselines import Index
+
+# The exploration that follows: bids vary by a factor of about 1.4, and so does a close call on moving.
+_BID_NOISE, _MOVE_NOISE = 0.04, 0.25
+_BATCH, _EPOCHS, _LEARNING_RATE = 1024, 8, 5e-3
+_KEPT_SHARE = 0.125  # of the devices' slots: neighbouring ones are nearly alike
+
+
+def _demonstrations(model: Any, teacher: Index, samples: int) -> list[torch.Tensor]:
+    """Observations, the teacher's actions, and discounted returns, from whole episodes."""
+    env, rng, kept = model.env, np.random.default_rng(model.seed), []
+    while sum(len(part[0]) for part in kept) < samples:
+        observations, slots, rewards = env.reset(), [], []
+        for _ in range(teacher.scenario.num_slots):
+            actions = teacher.predict(observations)[0]
+            rows = np.flatnonzero(rng.random(env.num_envs) < _KEPT_SHARE)
+            slots.append((rows, observations[rows], actions[rows]))
+            observations, reward, _, _ = env.step(actions)
+            rewards.append(reward)
+            if len(rewards) * env.num_envs * _KEPT_SHARE > 4 * samples:
+                break  # a long episode: its start is enough
+        returns = np.zeros(env.num_envs, np.float32)
+        for (rows, seen, actions), reward in zip(slots[::-1], rewards[::-1], strict=True):
+            returns = reward + model.gamma * returns
+            kept.append((seen, actions, returns[rows]))
+    chosen = rng.permutation(sum(len(part[0]) for part in kept))[:samples]
+    return [torch.from_numpy(np.concatenate(column)[chosen]) for column in zip(*kept, strict=True)]
+
+
+def imitate(model: Any, teacher: Index, samples: int) -> None:
+    policy = model.policy
+    policy.log_std.data[:] = torch.tensor([math.log(_BID_NOISE), math.log(_MOVE_NOISE)])
+    if not samples:
+        return
+    observations, actions, returns = _demonstrations(model, teacher, samples)
+    batches = [rows for _ in range(_EPOCHS) for rows in torch.randperm(samples).split(_BATCH)]
+    optimiser = torch.optim.Adam(policy.parameters(), _LEARNING_RATE)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.02, len(batches))
+    for rows in batches:
+        actor, critic = policy.mlp_extractor(observations[rows])
+        bid, move = policy.action_net(actor).T
+        # A probit fit, by its usual logistic stand-in: the move is made if the noisy output is above 0.
+        loss = torch.nn.functional.softplus(-actions[rows, 1] * move * (1.7 / _MOVE_NOISE)).mean()
+        loss += torch.nn.functional.smooth_l1_loss(bid, actions[rows, 0], beta=_BID_NOISE)
+        loss += torch.nn.functional.mse_loss(policy.value_net(critic)[:, 0], returns[rows])
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()

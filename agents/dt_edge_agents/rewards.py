@@ -1,0 +1,59 @@
+"""The rewards that agents are trained on. They are always judged by the true cost."""
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from dt_edge_env import Scenario, feature_names
+from dt_edge_env.tasks import amount_of
+
+_LEFT, _PREMIUM, _SAVING, _THRESHOLD = map(
+    feature_names("migrate").index, ("syncs_left", "premium", "saving", "threshold")
+)
+
+
+def _sync_cost(scenario: Scenario) -> float:
+    """A forwarded sync and a cycle of AoI: the scale of what a device's decisions are about."""
+    backhaul_j = scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
+    return scenario.cost_per_j * max(backhaul_j, scenario.energy_unit_j) + scenario.cost_per_aoi * scenario.max_aoi
+
+
+class _Rewards(VecEnvWrapper):
+    def reset(self) -> np.ndarray:
+        return np.asarray(self.venv.reset())
+
+
+class Rescaled(_Rewards):
+    """A device's own cost, in units of ten forwarded syncs. A rare huge one is clipped."""
+
+    def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
+        super().__init__(venv)
+        self._scale = np.float32(0.1 / _sync_cost(scenario))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, np.maximum(rewards * self._scale, -10), dones, infos
+
+
+class Payback(_Rewards):
+    """For Migrate and Beta: 0 for staying; for migrating, what it is expected to save less what it costs now.
+
+    A migration repays over hundreds of slots in which other devices' fades make all the noise. This reward
+    gives the repayment at once: the path-loss saving of a sync, times the syncs for which it is credited.
+    """
+
+    def __init__(self, venv: VecEnv, credit_share: float, credit_syncs: float) -> None:
+        super().__init__(venv)
+        self._share, self._most = credit_share, credit_syncs
+
+    def step_async(self, actions: np.ndarray) -> None:
+        seen = self.venv.unwrapped._observe()  # type: ignore[attr-defined]
+        migrates = actions == 1 if actions.ndim == 1 else (actions[:, 0] <= seen[:, _THRESHOLD]) & (actions[:, 0] < 1)
+        left, premium, saving = amount_of(seen[:, [_LEFT, _PREMIUM, _SAVING]]).T
+        credit = np.minimum(left, self._most) * self._share
+        self._rewards = (migrates * np.arcsinh((saving * credit - premium) / 10)).astype(np.float32)
+        self.venv.step_async(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, _, dones, infos = self.venv.step_wait()
+        return observations, self._rewards, dones, infos

@@ -1,0 +1,73 @@
+"""A run's files: run.json, and best.npz and latest.npz with plain arrays. Nothing in them is a pickle."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from pydantic import TypeAdapter, ValidationError
+
+from dt_edge_env import Scenario
+from dt_edge_env.storage import read_arrays, read_document, write_arrays, write_document
+
+from .recipes import ALGORITHMS, Recipe
+
+FORMAT_VERSION = 1
+CONFIGURATION, BEST, LATEST = "run.json", "best.npz", "latest.npz"
+_POLICY = "policy/"
+
+
+def write_configuration(folder: Path, recipe: Recipe, scenario: Scenario) -> None:
+    body = {"recipe": dataclasses.asdict(recipe), "scenario": scenario.to_dict()}
+    write_document(folder / CONFIGURATION, "run", FORMAT_VERSION, body)
+
+
+def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
+    """The recipe, and the scenario as stored: an agent can be used without its scenario's files."""
+    document = read_document(folder / CONFIGURATION, "run", FORMAT_VERSION)
+    try:
+        recipe = TypeAdapter(Recipe).validate_python(document["recipe"])
+        if recipe.algo in ALGORITHMS[recipe.env]:
+            return recipe, dict(document["scenario"])
+    except (KeyError, TypeError, ValidationError):
+        pass
+    raise ValueError(f"{folder / CONFIGURATION} is damaged: its recipe or its scenario is not valid.")
+
+
+def _optimisers(model: Any) -> dict[str, torch.optim.Optimizer]:
+    owners = {"actor": model.actor, "critic": model.critic} if hasattr(model, "critic") else {"policy": model.policy}
+    return {f"{name}_optimiser/": owner.optimizer for name, owner in owners.items()}
+
+
+def save_weights(path: Path, model: Any, progress: Mapping[str, Any], optimiser: bool) -> None:
+    tensors = {_POLICY + name: tensor for name, tensor in model.policy.state_dict().items()}
+    for prefix, owner in _optimisers(model).items() if optimiser else ():
+        for index, moments in owner.state_dict()["state"].items():
+            tensors |= {f"{prefix}{index}/{name}": tensor for name, tensor in moments.items()}
+    write_arrays(path, "weights", FORMAT_VERSION, progress, {name: t.numpy() for name, t in tensors.items()})
+
+
+def read_weights(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    return read_arrays(path, "weights", FORMAT_VERSION)
+
+
+def _under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, torch.Tensor]:
+    return {name.removeprefix(prefix): torch.tensor(array) for name, array in arrays.items() if name.startswith(prefix)}
+
+
+def restore_policy(policy: torch.nn.Module, arrays: Mapping[str, np.ndarray], origin: Path) -> None:
+    try:
+        policy.load_state_dict(_under(_POLICY, arrays))
+    except (RuntimeError, TypeError):
+        raise ValueError(f"{origin} does not hold the network that {CONFIGURATION} beside it describes.") from None
+
+
+def restore_optimisers(model: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    for prefix, optimiser in _optimisers(model).items():
+        moments: dict[int, dict[str, torch.Tensor]] = {}
+        for key, tensor in _under(prefix, arrays).items():
+            index, name = key.split("/")
+            moments.setdefault(int(index), {})[name] = tensor
+        optimiser.load_state_dict(optimiser.state_dict() | {"state": moments})

@@ -1,0 +1,81 @@
+"""The native Stable-Baselines3 VecEnv."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from dt_edge_env import load_scenario
+from dt_edge_env.batch import Batch
+from dt_edge_env.catalogue import ScenarioLike
+from dt_edge_env.checks import valid_seed
+from dt_edge_env.tasks import find_task
+
+
+class BatchVecEnv(VecEnv):
+    """What a VecEnv needs besides stepping, when its rows are parts of one batch and not separate objects."""
+
+    render_mode = None
+
+    def __init__(self, batch: Batch, rows: int, seats: int) -> None:
+        self._batch, self.scenario = batch, batch.scenario
+        self._pending_seeds: Sequence[int] | None = None
+        super().__init__(rows, batch.task.observation_space(seats), batch.task.action_space(seats))
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Network i starts from `seed + i` at the next reset."""
+        first = int(np.random.randint(2**31 - 1)) if seed is None else valid_seed(seed)
+        self._pending_seeds = range(first, first + self._batch.rows)
+        return list(self._pending_seeds)
+
+    def reset(self) -> np.ndarray:
+        self._batch.reset(self._pending_seeds)
+        self._pending_seeds = None
+        return self._observe()
+
+    def _observe(self) -> np.ndarray:
+        return self._batch.state.observation.reshape(self.num_envs, -1).copy()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def close(self) -> None:
+        self._batch.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError("the rows share one frozen scenario. Make a new VecEnv to change it.")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        raise NotImplementedError("the rows are not separate environments. Use make_vec_env for such calls.")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+class EdgeVecEnv(BatchVecEnv):
+    """A row for each network. Row i is the single environment seeded `seed + i`.
+
+    A row that ends is reset in the same step, and its `info` has "terminal_observation" and "summary".
+    """
+
+    def __init__(
+        self, env: str, num_envs: int = 64, scenario: ScenarioLike = "paper", threads: int = 1, **overrides: Any
+    ) -> None:
+        batch = Batch(find_task(env), load_scenario(scenario, **overrides), num_envs, threads)
+        super().__init__(batch, batch.rows, batch.task.seats(batch.scenario))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        batch = self._batch
+        any_ended = batch.step(self._actions)
+        infos = [batch.info(row, stats) for row, stats in enumerate(batch.state.stats.tolist())]
+        rewards, ended = (-batch.state.stats[:, 0]).astype(np.float32), batch.ended()
+        if any_ended:
+            final = self._observe()
+            for row, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
+                infos[row] |= {"summary": summary, "terminal_observation": final[row], "TimeLimit.truncated": False}
+            batch.reset(mask=ended)
+        return self._observe(), rewards, ended, infos
