@@ -106,7 +106,7 @@ class EdgeEnv(gym.Env[np.ndarray, Any]):
             from .rendering import Renderer  # loads matplotlib
 
             self._renderer = Renderer(window_fps=RENDER_FPS if self.render_mode == "human" else None)
-        frame = self._renderer.draw(self.view(), self.outcome(), self._batch.summary(0)["cost"])
+        frame = self._renderer.draw_row(self._started(), 0)
         return frame if self.render_mode == "rgb_array" else None
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ _DIMENSIONS = {"sites": (2,), "devices": (2,), "trace": (3,), "mean_gain": (2, 3
 _MAX_COORDINATE_M = 1e8
 
 
-def _options(model: type[BaseModel], name: str, value: Any) -> Any:
+def parse_options(model: type[BaseModel], name: str, value: Any) -> Any:
     try:
         return model.model_validate(value)
     except ValidationError as error:
@@ -58,12 +58,12 @@ def parse(name: str, value: Any) -> DataFile | Crop | np.ndarray | None:
     if value is None:
         return None
     if name == "crop":
-        return _options(Crop, name, value)
+        return parse_options(Crop, name, value)
     if name in FILE_FIELDS:
         if isinstance(value, str | PurePath):
             value = {"file": value}
         if isinstance(value, DataFile) or (isinstance(value, Mapping) and "npy" not in value):
-            source = _options(DataFile, name, value)
+            source = parse_options(DataFile, name, value)
             return source.model_copy(update={"file": str(Path(source.file).expanduser().resolve())})
     return _array(name, value)
 

@@ -105,9 +105,7 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             from .rendering import Renderer  # loads matplotlib
 
             self._renderer = Renderer()
-        batch, draw = self._batch, self._renderer.draw
-        costs = batch.summaries()["cost"]
-        return tuple(draw(batch.view(row), batch.outcome(row), costs[row]) for row in range(self.num_envs))
+        return tuple(self._renderer.draw_row(self._batch, row) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
         self._batch.close()

@@ -47,7 +47,9 @@ class Agent(Predictor):
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
         with one_thread():
-            actions, _ = self._policy.predict(observations.reshape(-1, len(self._task.features)), deterministic=True)
+            actions, _ = self._policy.predict(
+                observations.reshape(-1, len(self._task.features)), deterministic=True
+            )
         if self.env == "twins":
             actions = actions.astype(np.int8)
         return actions.reshape(len(observations), -1) if self._task.per_device else actions
@@ -63,5 +65,7 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     shipped = sorted(path.parent.name for path in _SHIPPED.glob(f"*/{runs.CONFIGURATION}"))
     folder = _SHIPPED / name if name in shipped else Path(name).expanduser()
     if not folder.is_dir():
-        raise ValueError(f"{name} is not a run's folder, and is an {unknown('shipped agent', str(name), shipped)}")
+        raise ValueError(
+            f"{name} is not a run's folder, and is an {unknown('shipped agent', str(name), shipped)}"
+        )
     return Agent(folder, folder / (runs.BEST if checkpoint == "best" else runs.LATEST))

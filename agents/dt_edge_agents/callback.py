@@ -18,7 +18,16 @@ from .events import EventFile
 
 FIRST_VALIDATION_SEED = 2**62
 _RIVALS = {"twins": ("rent-or-buy", "lookahead"), "schedule": ("lookahead", "index")}
-_HYPERPARAMETERS = ("gamma", "gae_lambda", "n_steps", "n_epochs", "batch_size", "ent_coef", "buffer_size", "seed")
+_HYPERPARAMETERS = (
+    "gamma",
+    "gae_lambda",
+    "n_steps",
+    "n_epochs",
+    "batch_size",
+    "ent_coef",
+    "buffer_size",
+    "seed",
+)
 _LARGEST_BETA = 1000  # stands for infinity in the chart
 
 
@@ -41,10 +50,14 @@ class TensorBoardCallback(BaseCallback):
     subfolders of the model's `tensorboard_log`. docs/training.md explains every tag.
     """
 
-    def __init__(self, every: int = 20_000, episodes: int = 16, baselines: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, every: int = 20_000, episodes: int = 16, baselines: Sequence[str] | None = None
+    ) -> None:
         super().__init__()
         self._every, self._baselines = whole_number("every", every, 1), baselines
-        self._seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + whole_number("episodes", episodes, 1))
+        self._seeds = range(
+            FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + whole_number("episodes", episodes, 1)
+        )
         self._finished: list[dict[str, Any]] = []
         self._beta_actions: list[np.ndarray] = []
         self._logged_at: int | None = None
@@ -53,37 +66,53 @@ class TensorBoardCallback(BaseCallback):
         try:
             self._scenario = self.training_env.get_attr("scenario", [0])[0]
         except AttributeError:
-            raise ValueError("TensorBoardCallback needs a model that trains on a DTEdge environment.") from None
+            raise ValueError(
+                "TensorBoardCallback needs a model that trains on a DTEdge environment."
+            ) from None
         self._env = task_of(_Current(self.model), self._scenario)[0].name
         settings = {name: getattr(self.model, name, None) for name in _HYPERPARAMETERS}
         settings |= {"algorithm": type(self.model).__name__, "env": self._env, "rows": self.model.n_envs}
         settings["learning_rate"] = self.model.lr_schedule(1.0)
         known = {name: value for name, value in settings.items() if value is not None}
-        self.logger.record("hparams", HParam(known, {"validation/cost": 0}), exclude=("stdout", "log", "json", "csv"))
+        self.logger.record(
+            "hparams", HParam(known, {"validation/cost": 0}), exclude=("stdout", "log", "json", "csv")
+        )
         if self.model.tensorboard_log is not None and self.logger.dir is not None:
             self._draw_baselines(Path(self.logger.dir))
 
     def _score(self, policy: Any) -> dict[str, float]:
-        return {name: float(values.mean()) for name, values in evaluate(policy, self._scenario, self._seeds).items()}
+        return {
+            name: float(values.mean())
+            for name, values in evaluate(policy, self._scenario, self._seeds).items()
+        }
 
     def _draw_baselines(self, folder: Path) -> None:
         names = (*PAPER_POLICIES, *_RIVALS.get(self._env, ())) if self._baselines is None else self._baselines
         for name in names:
             score = self._score(make_baseline(name, self._scenario))
-            line = {f"{group}/{key}": value for group in ("validation", "training") for key, value in score.items()}
+            line = {
+                f"{group}/{key}": value
+                for group in ("validation", "training")
+                for key, value in score.items()
+            }
             events = EventFile(folder / name.replace(":", "-"))
             for step in (0, self.locals["total_timesteps"]):
                 events.write(line, {}, step)
 
     def _on_step(self) -> bool:
         infos = self.locals["infos"]
-        self._finished += [infos[row]["summary"] for row in np.flatnonzero(self.locals["dones"]) if "summary" in infos[row]]
+        self._finished += [
+            infos[row]["summary"] for row in np.flatnonzero(self.locals["dones"]) if "summary" in infos[row]
+        ]
         if self._env == "beta":
             self._beta_actions.append(np.clip(self.locals["actions"], -1, 1))
         return True
 
     def _on_rollout_start(self) -> None:
-        if self._logged_at is None or self.model.num_timesteps // self._every > self._logged_at // self._every:
+        if (
+            self._logged_at is None
+            or self.model.num_timesteps // self._every > self._logged_at // self._every
+        ):
             self._log()
 
     def _on_training_end(self) -> None:

@@ -4,6 +4,9 @@ So a full disk raises in the caller, and a run that resumes can cut its file bac
 """
 
 import io
+import shlex
+import shutil
+import sys
 import time
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -51,3 +54,11 @@ class EventFile(KVWriter):
 
     def close(self) -> None:
         """Nothing stays open between writes."""
+
+
+def tensorboard_command(run: Path) -> str:
+    """What to type to see a run, also when the virtual environment is not activated."""
+    beside_python = Path(sys.executable).with_name("tensorboard")
+    found = shutil.which("tensorboard") == str(beside_python) or not beside_python.exists()
+    program = "tensorboard" if found else str(beside_python)
+    return shlex.join([program, "--logdir", str(run / "tensorboard"), "--host", "127.0.0.1"])

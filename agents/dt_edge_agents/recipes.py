@@ -8,7 +8,12 @@ from dt_edge_env.checks import unknown, whole_number
 from dt_edge_env.tasks import find_task
 
 ALGORITHMS = {"migrate": ("ppo", "dqn"), "beta": ("ppo", "sac"), "twins": ("ppo",), "schedule": ("ppo",)}
-_ACTIONS = {"migrate": "discrete", "beta": "continuous", "twins": "multi-binary", "schedule": "one bid a device"}
+_ACTIONS = {
+    "migrate": "discrete",
+    "beta": "continuous",
+    "twins": "multi-binary",
+    "schedule": "one bid a device",
+}
 
 
 @dataclass(frozen=True)

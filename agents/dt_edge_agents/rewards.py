@@ -15,7 +15,10 @@ _LEFT, _PREMIUM, _SAVING, _THRESHOLD = map(
 def _sync_cost(scenario: Scenario) -> float:
     """A forwarded sync and a cycle of AoI: the scale of what a device's decisions are about."""
     backhaul_j = scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
-    return scenario.cost_per_j * max(backhaul_j, scenario.energy_unit_j) + scenario.cost_per_aoi * scenario.max_aoi
+    return (
+        scenario.cost_per_j * max(backhaul_j, scenario.energy_unit_j)
+        + scenario.cost_per_aoi * scenario.max_aoi
+    )
 
 
 class _Rewards(VecEnvWrapper):
@@ -48,7 +51,11 @@ class Payback(_Rewards):
 
     def step_async(self, actions: np.ndarray) -> None:
         seen = self.venv.unwrapped._observe()  # type: ignore[attr-defined]
-        migrates = actions == 1 if actions.ndim == 1 else (actions[:, 0] <= seen[:, _THRESHOLD]) & (actions[:, 0] < 1)
+        migrates = (
+            actions == 1
+            if actions.ndim == 1
+            else (actions[:, 0] <= seen[:, _THRESHOLD]) & (actions[:, 0] < 1)
+        )
         left, premium, saving = amount_of(seen[:, [_LEFT, _PREMIUM, _SAVING]]).T
         credit = np.minimum(left, self._most) * self._share
         self._rewards = (migrates * np.arcsinh((saving * credit - premium) / 10)).astype(np.float32)

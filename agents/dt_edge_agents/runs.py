@@ -37,7 +37,11 @@ def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
 
 
 def _optimisers(model: Any) -> dict[str, torch.optim.Optimizer]:
-    owners = {"actor": model.actor, "critic": model.critic} if hasattr(model, "critic") else {"policy": model.policy}
+    owners = (
+        {"actor": model.actor, "critic": model.critic}
+        if hasattr(model, "critic")
+        else {"policy": model.policy}
+    )
     return {f"{name}_optimiser/": owner.optimizer for name, owner in owners.items()}
 
 
@@ -54,14 +58,20 @@ def read_weights(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def _under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, torch.Tensor]:
-    return {name.removeprefix(prefix): torch.tensor(array) for name, array in arrays.items() if name.startswith(prefix)}
+    return {
+        name.removeprefix(prefix): torch.tensor(array)
+        for name, array in arrays.items()
+        if name.startswith(prefix)
+    }
 
 
 def restore_policy(policy: torch.nn.Module, arrays: Mapping[str, np.ndarray], origin: Path) -> None:
     try:
         policy.load_state_dict(_under(_POLICY, arrays))
     except (RuntimeError, TypeError):
-        raise ValueError(f"{origin} does not hold the network that {CONFIGURATION} beside it describes.") from None
+        raise ValueError(
+            f"{origin} does not hold the network that {CONFIGURATION} beside it describes."
+        ) from None
 
 
 def restore_optimisers(model: Any, arrays: Mapping[str, np.ndarray]) -> None:

@@ -30,7 +30,9 @@ from .recipes import Recipe, default_recipe
 class _Checkpoints(TensorBoardCallback):
     """Saves at every validation: the best weights first, so that `latest` never refers to a lost best."""
 
-    def __init__(self, folder: Path, recipe: Recipe, events: EventFile, advance: Callable[[int], None]) -> None:
+    def __init__(
+        self, folder: Path, recipe: Recipe, events: EventFile, advance: Callable[[int], None]
+    ) -> None:
         super().__init__(max(recipe.steps // recipe.validations, 1), recipe.validation_episodes)
         self._folder, self._events, self._advance = folder, events, advance
         best = folder / runs.BEST
@@ -80,10 +82,14 @@ def _learn(folder: Path, recipe: Recipe, scenario: Scenario, show_progress: bool
 def _resumed(folder: Path, asked: dict[str, Any], scenario: Scenario | None) -> tuple[Recipe, Scenario]:
     recipe, stored = runs.read_configuration(folder)
     steps = asked.pop("steps")
-    changed = differences(dataclasses.asdict(recipe), {name: value for name, value in asked.items() if value is not None})
+    changed = differences(
+        dataclasses.asdict(recipe), {name: value for name, value in asked.items() if value is not None}
+    )
     changed += [] if scenario is None else differences(stored, scenario.to_dict())
     if changed:
-        raise ValueError(f"{folder} holds a run with other settings: {'; '.join(changed)}. Choose another folder.")
+        raise ValueError(
+            f"{folder} holds a run with other settings: {'; '.join(changed)}. Choose another folder."
+        )
     scenario = scenario or Scenario.from_dict(stored)
     if steps is not None and steps != recipe.steps:
         recipe = dataclasses.replace(recipe, steps=steps)
@@ -115,9 +121,13 @@ def train(
     with claim(folder) as contents:
         if going_on:
             asked = {"env": env and find_task(env).name, "algo": algo, "seed": seed}
-            recipe, chosen = _resumed(folder, asked | {"steps": None if steps is None else whole_number("steps", steps, 1)}, given)
+            recipe, chosen = _resumed(
+                folder, asked | {"steps": None if steps is None else whole_number("steps", steps, 1)}, given
+            )
         elif folder / runs.CONFIGURATION in contents:
-            raise ValueError(f"{folder} already holds a run. Add --resume to go on with it, or choose another folder.")
+            raise ValueError(
+                f"{folder} already holds a run. Add --resume to go on with it, or choose another folder."
+            )
         elif contents:
             raise ValueError(f"{folder} is not empty and holds no run. Choose another folder.")
         else:

@@ -49,7 +49,9 @@ class BatchVecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise NotImplementedError("the rows share one frozen scenario. Make a new VecEnv to change it.")
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         raise NotImplementedError("the rows are not separate environments. Use make_vec_env for such calls.")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
@@ -63,7 +65,12 @@ class EdgeVecEnv(BatchVecEnv):
     """
 
     def __init__(
-        self, env: str, num_envs: int = 64, scenario: ScenarioLike = "paper", threads: int = 1, **overrides: Any
+        self,
+        env: str,
+        num_envs: int = 64,
+        scenario: ScenarioLike = "paper",
+        threads: int = 1,
+        **overrides: Any,
     ) -> None:
         batch = Batch(find_task(env), load_scenario(scenario, **overrides), num_envs, threads)
         super().__init__(batch, batch.rows, batch.task.seats(batch.scenario))
@@ -76,6 +83,10 @@ class EdgeVecEnv(BatchVecEnv):
         if any_ended:
             final = self._observe()
             for row, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
-                infos[row] |= {"summary": summary, "terminal_observation": final[row], "TimeLimit.truncated": False}
+                infos[row] |= {
+                    "summary": summary,
+                    "terminal_observation": final[row],
+                    "TimeLimit.truncated": False,
+                }
             batch.reset(mask=ended)
         return self._observe(), rewards, ended, infos

@@ -12,8 +12,9 @@ _BLOCK_ENDS = np.array([0, 1, 3, 6, 10, 15, 21, 28, 36, 46, 58, 72, 100, 150])
 # capped_share is tabulated, at 16 steps for each doubling of its argument: it is within 2%.
 _STEPS, _LEAST, _MOST = 16, -20, 6
 _SHARES = capped_share(np.exp2(_LEAST + (np.arange((_MOST - _LEAST) * _STEPS + 1) + 0.5) / _STEPS))
-# Later moves look dearer than their price, because their server may by then be taken. Tuned.
-_LATER_MOVE = 1.5
+# A plan counts on a later move only once the device has gone this share of the servers' spacing. Sooner,
+# the plan would wait for ever for a server that another twin holds. Tuned.
+_TRAVEL = 0.6
 
 
 def _fold(position: np.ndarray, side: float) -> np.ndarray:
@@ -42,13 +43,15 @@ def _outlooks_j(view: View, devices: np.ndarray) -> tuple[np.ndarray, np.ndarray
     ends = np.unique(np.minimum(_BLOCK_ENDS, (scenario.num_slots - 1 - view.slot) // scenario.max_aoi))
     middles_s = (ends[:-1] + ends[1:] + 1) / 2 * scenario.max_aoi * scenario.slot_s
     sync_j = _sync_energies_j(view, devices, middles_s)
-    move_j, backhaul_j = _LATER_MOVE * view.migration_j[devices], view.backhaul_j[devices]
+    move_j, backhaul_j = view.migration_j[devices], view.backhaul_j[devices]
     hosted_j, homeless_j = np.zeros((len(devices), scenario.num_servers)), np.zeros(len(devices))
-    for syncs, block_j in zip(np.diff(ends)[::-1], sync_j[::-1], strict=True):
-        hosted_j = hosted_j + syncs * block_j
+    spacing_m = np.sqrt(np.prod(scenario.size_m) / scenario.num_servers)
+    sync_m = np.hypot(*view.velocity[devices].T) * scenario.max_aoi * scenario.slot_s
+    for begin, syncs, block_j in zip(ends[-2::-1], np.diff(ends)[::-1], sync_j[::-1], strict=True):
+        hosted_j, homeless_j = hosted_j + syncs * block_j, homeless_j + syncs * backhaul_j
         moving_j = hosted_j.min(axis=1) + move_j
-        hosted_j = np.minimum(hosted_j, moving_j[:, None])
-        homeless_j = np.minimum(homeless_j + syncs * backhaul_j, moving_j)
+        moving_j[begin * sync_m < _TRAVEL * spacing_m] = np.inf
+        hosted_j, homeless_j = np.minimum(hosted_j, moving_j[:, None]), np.minimum(homeless_j, moving_j)
     return hosted_j, homeless_j
 
 

@@ -1,0 +1,123 @@
+"""The command line's grammar. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+_POLICIES = """policies:
+  online:BETA  always-migrate  never-migrate  static-optimal  random
+  rent-or-buy  lookahead  oldest-first  index
+  agent:DIR           a run; agent:A,B,C or 'agent:runs/seed-*' makes several one row
+  agent:SCENARIO-ENV  a shipped agent, such as agent:campus-twins
+  py:MODULE:NAME      your own
+  bound:cyclic  bound:free  optimum"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"dt-edge: {message}\nSee `{self.prog} --help`.\n")
+
+
+def _value(text: str) -> Any:
+    """A TOML value, a list of them without its brackets, or else plain text."""
+    for spelling in (text, f"[{text}]"):
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"value = {spelling}")["value"]
+    return text
+
+
+def _split(text: str) -> tuple[str, str]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise argparse.ArgumentTypeError(f"{text!r} should be key=value, as in num_servers=30")
+    return key, value
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, value = _split(text)
+    return key, _value(value)
+
+
+def _sweep(text: str) -> dict[str, list[Any]]:
+    key, value = _split(text)
+    values = _value(value)
+    return {key: values if isinstance(values, list) else [_value(part.strip()) for part in value.split(",")]}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="dt-edge", description="A digital-twin edge network benchmark: AoI against energy.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, epilog: str | None = None) -> Any:
+        options: dict[str, Any] = {
+            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "allow_abbrev": False,
+        }
+        return commands.add_parser(
+            name, help=summary, description=summary, epilog=epilog, **options
+        ).add_argument
+
+    def settings(add: Any, what: str) -> None:
+        add("--set", nargs="+", action="extend", type=_setting, default=[], metavar="KEY=VALUE", help=what)
+
+    def scenario(add: Any) -> None:
+        add("--scenario", help="paper (default), crowded, static, campus, vehicles, or a TOML file")
+        settings(add, "override scenario fields, as in num_servers=30")
+
+    def bulk(add: Any, episodes: int, out: str) -> None:
+        add("--episodes", type=int, default=episodes, metavar="N", help="default: %(default)s")
+        add("--out", type=Path, default=Path(out), metavar="DIR", help="default: %(default)s")
+        add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+
+    add = command("demo", "train an agent on campus and compare it with the baselines")
+    bulk(add, 20, "runs/demo")
+    add("--steps", type=int, default=1_500_000, metavar="N", help="of training (default: %(default)s)")
+
+    add = command("train", "train a Stable-Baselines3 agent")
+    add("--env", help="migrate (default), beta, twins or schedule")
+    add("--algo", help="ppo (default); dqn on migrate; sac on beta")
+    scenario(add)
+    add("--steps", type=int, metavar="N", help="default: enough to learn")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add("--out", type=Path, metavar="DIR", help="default: runs/SCENARIO-ENV-ALGO-SEED")
+    add("--resume", action="store_true", help="go on from the last checkpoint in --out")
+
+    add = command("compare", "run policies on the same worlds", _POLICIES)
+    scenario(add)
+    add("--policies", nargs="+", action="extend", metavar="P", help="default: the paper's five betas")
+    add("--episodes", type=int, default=100, metavar="N", help="default: %(default)s")
+    add("--seed", type=int, default=0, metavar="N", help="episode i has the seed N + i (default: 0)")
+    add("--out", type=Path, metavar="DIR", help="default: a folder in results/, named after the settings")
+    add("--reference", metavar="P", help="what differences are taken against (default: the first policy)")
+    add("--sweep", type=_sweep, metavar="KEY=A,B,C", help="repeat for each value of a scenario field")
+    add("--jobs", type=int, default=1, metavar="N", help="processes (default: 1)")
+    add("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT")
+
+    add = command("record", "write one episode as arrays or as an animation", _POLICIES)
+    scenario(add)
+    add("--policy", default="online:1", metavar="P", help="default: %(default)s")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add(
+        "--out",
+        type=Path,
+        default=Path("record.npz"),
+        metavar="FILE",
+        help=".npz or .gif (default: %(default)s)",
+    )
+
+    bulk(command("paper", "redraw the paper's figures and check its claims"), 1000, "results/paper")
+    bulk(command("leaderboard", "rank every shipped policy on three scenarios"), 200, "results/leaderboard")
+
+    add = command("inspect", "say what a file of sites or a trace holds")
+    add("file", metavar="FILE_OR_FOLDER")
+    add("--columns", metavar="id,time,lon,lat", help="the columns of a file with no usable header")
+    add("--layout", metavar="NAME", help="rome, tdrive, cabspotting, geolife or opencellid")
+    settings(add, "other file options, as in units=metres")
+    add("--json", action="store_true", help="print JSON")
+    add("--plot", type=Path, metavar="FILE", help="also draw it, as .png or .pdf")
+
+    add = command("speed", "measure steps a second, beside CartPole")
+    add("--rounds", type=int, default=15, metavar="N", help="default: %(default)s")
+    return parser

@@ -1,0 +1,37 @@
+"""The `dt-edge` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .arguments import make_parser
+
+_GOING_ON = {
+    "train": " Add --resume to go on from the last checkpoint.",
+    **dict.fromkeys(("demo", "compare", "paper", "leaderboard"), " The same command goes on from here."),
+}
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"dt-edge: warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 2 for bad input or a failed write, 130 after Ctrl-C."""
+    args = make_parser().parse_args(argv)
+    try:
+        from . import commands
+
+        with warnings.catch_warnings(action="default", category=UserWarning):
+            warnings.showwarning = _show_warning
+            text = getattr(commands, args.command)(args)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding))
+    except (ValueError, OSError) as error:
+        print(f"dt-edge: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"dt-edge: stopped.{_GOING_ON.get(args.command, '')}", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,68 @@
+"""`dt-edge leaderboard`: every shipped policy on the three main scenarios."""
+
+from pathlib import Path
+
+from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_env import load_scenario
+from dt_edge_env.storage import write_text
+from dt_edge_env.tasks import TASKS
+
+from .comparing import compare
+from .estimates import ratio_of_means
+from .folders import output_folder
+from .results import Comparison
+from .tables import Table, number, percent
+
+SCENARIOS = ("paper", "campus", "vehicles")
+_HAND_WRITTEN = (*PAPER_POLICIES, "random", "rent-or-buy", "lookahead", "oldest-first", "index")
+
+
+def _ranking(title: str, comparison: Comparison) -> Table:
+    best = min(
+        (row for row in comparison.summary if row["policy"] in PAPER_POLICIES), key=lambda row: row["cost"]
+    )
+
+    def ratio(row: dict, name: str) -> str:
+        if row[name] is None:
+            return ""
+        return number(*ratio_of_means(*(comparison._values(name, one["policy"]) for one in (row, best))))
+
+    header = [title, "cost", "energy mJ", "AoI", "cost / best beta", "energy / best beta", "gap", "to"]
+    rows = [
+        [
+            row["policy"],
+            number(row["cost"], row["cost_ci"]),
+            number(row["energy_mj"], row["energy_mj_ci"]),
+            number(row["aoi"]),
+            ratio(row, "cost"),
+            ratio(row, "energy_mj"),
+            percent(row["gap"], row["gap_ci"]),
+            row["bound"] or "",
+        ]
+        for row in sorted(comparison.summary, key=lambda row: row["cost"])
+    ]
+    return Table(header, rows, [f"{best['episodes']} episodes. The best fixed beta is {best['policy']}."])
+
+
+def leaderboard(out: Path, episodes: int, jobs: int) -> list[Table]:
+    boards = {
+        name: (
+            [*_HAND_WRITTEN, *(f"agent:{name}-{env}" for env in TASKS), "bound:cyclic", "bound:free"],
+            name,
+            episodes,
+        )
+        for name in SCENARIOS
+    }
+    larger = load_scenario("campus", num_devices=2000, num_servers=400, area_m=1000 * 10**0.5)
+    rivals = [*PAPER_POLICIES, "rent-or-buy", "lookahead", "agent:campus-twins", "bound:cyclic"]
+    tables = []
+    with output_folder(out, "leaderboard", {"episodes": episodes}):
+        for name, (policies, scenario, count) in (
+            *boards.items(),
+            ("campus-x10", (rivals, larger, max(episodes // 20, 2))),
+        ):
+            tables.append(
+                _ranking(name, compare(policies, scenario, episodes=count, jobs=jobs, out=out / name))
+            )
+        write_text(out / "leaderboard.md", "\n".join(table.markdown() for table in tables))
+    return tables

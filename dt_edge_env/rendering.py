@@ -1,0 +1,132 @@
+"""A picture of a network. It needs no display."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from .networks import Networks
+from .views import Outcome, View
+
+_PIXELS, _DPI = (640, 608), 100
+_MOST_LABELS = 150  # beyond this many servers the counts would cover one another
+_SERVER = "#303030"
+_LINES = {
+    "uplink": {"color": "#0072B2", "linewidth": 1.5},
+    "backhaul": {"color": "#E69F00", "linewidth": 1.1, "linestyle": "--"},
+    "migration": {"color": "#D6249F", "linewidth": 2.4},
+}
+
+
+class Renderer:
+    """Draws one scenario's frames. With `window_fps`, it also shows them in a window."""
+
+    def __init__(self, window_fps: int | None = None) -> None:
+        self._figure = Figure(figsize=(_PIXELS[0] / _DPI, _PIXELS[1] / _DPI), dpi=_DPI)
+        self._canvas = FigureCanvasAgg(self._figure)
+        self._window_fps, self._laid_out = window_fps, False
+        self._image: Any = None
+
+    def _lay_out(self, view: View) -> None:
+        scenario, (width, height) = view.scenario, view.scenario.size_m
+        axes, margin = self._figure.add_axes((0.11, 0.15, 0.76, 0.78)), 0.03 * max(width, height)
+        axes.set(xlim=(-margin, width + margin), ylim=(-margin, height + margin), aspect="equal")
+        axes.set(xlabel="metres", ylabel="metres")
+        axes.tick_params(labelsize=8)
+        self._lines = {name: LineCollection([], zorder=2, **style) for name, style in _LINES.items()}  # type: ignore[arg-type]
+        for lines in self._lines.values():
+            axes.add_collection(lines)
+        size = min(22, 6000 / scenario.num_devices + 2)
+        self._devices = axes.scatter(
+            *view.device_xy.T,
+            size,
+            view.aoi,
+            vmin=0.5,
+            vmax=scenario.max_aoi + 0.5,
+            cmap="viridis_r",
+            zorder=3,
+        )
+        side = 13 if scenario.num_servers <= 60 else 10 if scenario.num_servers <= _MOST_LABELS else 3
+        self._servers = axes.scatter(
+            *view.server_xy.T, side**2, _SERVER, "s", alpha=0.85, linewidths=0, zorder=4
+        )
+        style: dict[str, Any] = {
+            "ha": "center",
+            "va": "center_baseline",
+            "color": "white",
+            "fontsize": side * 0.6,
+        }
+        labelled = scenario.num_servers if scenario.num_servers <= _MOST_LABELS else 0
+        self._counts = [axes.text(0, 0, "", zorder=5, **style) for _ in range(labelled)]
+        bar = self._figure.add_axes((0.89, 0.25, 0.02, 0.58))
+        self._figure.colorbar(self._devices, bar, label="AoI (slots)", ticks=MaxNLocator(5, integer=True))
+        bar.tick_params(labelsize=8)
+        handles = [
+            Line2D([], [], marker="s", color=_SERVER, linestyle="", label="server, with its twins"),
+            Line2D([], [], marker="o", color="#21918c", linestyle="", markersize=5, label="device"),
+            *(Line2D([], [], label=name, **style) for name, style in _LINES.items()),  # type: ignore[arg-type]
+        ]
+        self._figure.legend(
+            handles=handles, loc="lower center", ncols=5, fontsize=8, frameon=False, columnspacing=1
+        )
+        self._title = self._figure.text(0.49, 0.955, "", ha="center", family="monospace", fontsize=10)
+        self._laid_out = True
+
+    def draw(self, view: View, outcome: Outcome, running_cost: float, slots_done: int) -> np.ndarray:
+        """An RGB frame of the network, with the links of `outcome`."""
+        if not self._laid_out:
+            self._lay_out(view)
+        servers, synced = view.server_xy, outcome.server >= 0
+        forwarded, moved = synced & (outcome.server != outcome.host), outcome.host != outcome.previous_host
+        ends = {
+            "uplink": (view.device_xy[synced], servers[outcome.server[synced]]),
+            "backhaul": (servers[outcome.server[forwarded]], servers[outcome.host[forwarded]]),
+            "migration": (servers[outcome.previous_host[moved]], servers[outcome.host[moved]]),
+        }
+        for name, pair in ends.items():
+            self._lines[name].set_segments(list(np.stack(pair, axis=1)))
+        self._devices.set_offsets(view.device_xy)
+        self._devices.set_array(view.aoi)
+        self._servers.set_offsets(servers)
+        twins = np.bincount(outcome.host, minlength=len(servers))
+        for label, xy, count in zip(self._counts, servers, twins, strict=False):
+            label.set(position=xy, text=str(count))
+        self._title.set_text(
+            f"slot {slots_done} of {view.scenario.num_slots}   running cost {running_cost:.3f}"
+        )
+        self._canvas.draw()
+        frame = np.array(self._canvas.buffer_rgba())[..., :3].copy()
+        if self._window_fps:
+            self._show(frame, self._window_fps)
+        return frame
+
+    def draw_row(self, networks: Networks, row: int) -> np.ndarray:
+        view = networks.view(row)
+        return self.draw(view, networks.outcome(row), networks.summary(row)["cost"], view.slot)
+
+    def _show(self, frame: np.ndarray, fps: int) -> None:
+        import matplotlib.pyplot as plt
+
+        if self._image is None:
+            figure = plt.figure(figsize=self._figure.get_size_inches(), dpi=_DPI)
+            self._image = figure.add_axes((0, 0, 1, 1), frameon=False, xticks=[], yticks=[]).imshow(frame)
+            if figure.canvas.required_interactive_framework is None:
+                logging.getLogger(__name__).warning('No display: use render_mode="rgb_array" to get frames.')
+            else:
+                figure.show()
+        canvas = self._image.figure.canvas
+        if canvas.required_interactive_framework is not None and plt.fignum_exists(self._image.figure.number):
+            self._image.set_data(frame)
+            canvas.draw_idle()
+            canvas.start_event_loop(1 / fps)
+
+    def close(self) -> None:
+        if self._image is not None:
+            import matplotlib.pyplot as plt
+
+            plt.close(self._image.figure)
