@@ -78,9 +78,13 @@ class Batch(Networks):
         except ValueError:
             raise self._bad(actions) from None
         if array.shape != buffer.shape or array.dtype.kind not in "biuf":
-            raise self._bad(
-                actions, f"{array.dtype} of shape {array.shape}, not numbers of shape {buffer.shape}"
-            )
+            cause = f"{array.dtype} of shape {array.shape}, not numbers of shape {buffer.shape}"
+            if not self.task.per_device and array.size == buffer.size:
+                sibling = "Beta" if self.task.name == "migrate" else "Migrate"
+                cause += f". Was it meant for DTEdge/{sibling}-v0? A policy's `env` names its environment"
+            raise self._bad(actions, cause)
+        if array.dtype == np.float64:  # what float32 cannot hold is to be refused, without a warning first
+            array = np.minimum(np.maximum(array, -2), 2)
         buffer[...] = array
 
     def check(self, result: int, actions: Any) -> bool:

@@ -96,7 +96,7 @@ def allocate(scenario: "Scenario", rows: int, sizes: dict[str, int]) -> dict[str
             f"{MAX_BATCH_BYTES // 2**30}. Lower num_envs, num_devices or num_servers."
         )
     block = aligned_zeros((starts[-1],), np.uint8)  # one allocation, which can then have huge pages
-    arrays = {
+    arrays: dict[str, np.ndarray] = {
         name: block[start : start + length].view(state.FIELDS[name].dtype).reshape(shapes[name])
         for (name, length), start in zip(lengths.items(), starts, strict=False)
     }

@@ -16,7 +16,7 @@ from .views import Outcome, View
 _PIXELS, _DPI = (640, 608), 100
 _MOST_LABELS = 150  # beyond this many servers the counts would cover one another
 _SERVER = "#303030"
-_LINES = {
+_LINES: dict[str, dict[str, Any]] = {
     "uplink": {"color": "#0072B2", "linewidth": 1.5},
     "backhaul": {"color": "#E69F00", "linewidth": 1.1, "linestyle": "--"},
     "migration": {"color": "#D6249F", "linewidth": 2.4},
@@ -38,12 +38,13 @@ class Renderer:
         axes.set(xlim=(-margin, width + margin), ylim=(-margin, height + margin), aspect="equal")
         axes.set(xlabel="metres", ylabel="metres")
         axes.tick_params(labelsize=8)
-        self._lines = {name: LineCollection([], zorder=2, **style) for name, style in _LINES.items()}  # type: ignore[arg-type]
+        self._lines = {name: LineCollection([], zorder=2, **style) for name, style in _LINES.items()}
         for lines in self._lines.values():
             axes.add_collection(lines)
         size = min(22, 6000 / scenario.num_devices + 2)
         self._devices = axes.scatter(
-            *view.device_xy.T,
+            view.device_xy[:, 0],
+            view.device_xy[:, 1],
             size,
             view.aoi,
             vmin=0.5,
@@ -53,7 +54,14 @@ class Renderer:
         )
         side = 13 if scenario.num_servers <= 60 else 10 if scenario.num_servers <= _MOST_LABELS else 3
         self._servers = axes.scatter(
-            *view.server_xy.T, side**2, _SERVER, "s", alpha=0.85, linewidths=0, zorder=4
+            view.server_xy[:, 0],
+            view.server_xy[:, 1],
+            side**2,
+            _SERVER,
+            marker="s",
+            alpha=0.85,
+            linewidths=0,
+            zorder=4,
         )
         style: dict[str, Any] = {
             "ha": "center",
@@ -69,7 +77,7 @@ class Renderer:
         handles = [
             Line2D([], [], marker="s", color=_SERVER, linestyle="", label="server, with its twins"),
             Line2D([], [], marker="o", color="#21918c", linestyle="", markersize=5, label="device"),
-            *(Line2D([], [], label=name, **style) for name, style in _LINES.items()),  # type: ignore[arg-type]
+            *(Line2D([], [], label=name, **style) for name, style in _LINES.items()),
         ]
         self._figure.legend(
             handles=handles, loc="lower center", ncols=5, fontsize=8, frameon=False, columnspacing=1

@@ -38,7 +38,8 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
 
 _Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
 _Real = Annotated[float, BeforeValidator(_not_a_flag)]
-_Size, _Speed = Annotated[_Real, Field(gt=0, le=1e15)], Annotated[_Real, Field(ge=0, le=1e4)]
+_Size = Annotated[_Real, Field(gt=0, le=1e15)]
+_Speed = Annotated[_Real, Field(ge=0, le=1e4)]
 _Sizes = Annotated[tuple[_Size, _Size], BeforeValidator(_as_pair), AfterValidator(_ascending)]
 _Speeds = Annotated[tuple[_Speed, _Speed], BeforeValidator(_as_pair), AfterValidator(_ascending)]
 

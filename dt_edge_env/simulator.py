@@ -71,12 +71,13 @@ class Simulator:
         array, devices, servers = np.asarray(values), self.scenario.num_devices, self.scenario.num_servers
         if array.shape != (devices,) or array.dtype.kind not in "iu":
             raise InfeasibleDecisionError(
-                f"{constraint} needs `{name}` as {devices} integers, not {array.dtype} of shape {array.shape}."
+                f"{constraint} needs `{name}` as {devices} integers, not {array.dtype} {array.shape}."
             )
         if array.min() < least or array.max() >= servers:
             device = np.flatnonzero((array < least) | (array >= servers))[0]
             raise InfeasibleDecisionError(
-                f"{constraint} is broken: {name}[{device}] is {array[device]}, outside {least} to {servers - 1}."
+                f"{constraint} is broken: {name}[{device}] is {array[device]}, "
+                f"outside {least} to {servers - 1}."
             )
         return array
 

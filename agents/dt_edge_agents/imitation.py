@@ -16,7 +16,8 @@ _KEPT_SHARE = 0.125  # of the devices' slots: neighbouring ones are nearly alike
 
 def _demonstrations(model: Any, teacher: Index, samples: int) -> list[torch.Tensor]:
     """Observations, the teacher's actions, and discounted returns, from whole episodes."""
-    env, rng, kept = model.env, np.random.default_rng(model.seed), []
+    env, rng = model.env, np.random.default_rng(model.seed)
+    kept: list[tuple[np.ndarray, ...]] = []
     while sum(len(part[0]) for part in kept) < samples:
         observations, slots, rewards = env.reset(), [], []
         for _ in range(teacher.scenario.num_slots):

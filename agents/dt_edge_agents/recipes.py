@@ -45,7 +45,7 @@ def _slot_choice(algo: str) -> dict[str, Any]:
         "steps": steps,
         "networks": 64,
         "learning_rate": learning_rate,
-        "hyperparameters": {"gamma": 0.0, **hyperparameters},  # type: ignore[dict-item]
+        "hyperparameters": {"gamma": 0.0, **hyperparameters},
         "reward": {"credit_share": 0.9, "credit_syncs": 30},
     }
 
@@ -60,7 +60,7 @@ def _device_choice(env: str, scenario: Scenario, steps: int | None) -> dict[str,
     samples = n_steps * networks * scenario.num_devices
     # Minibatches that divide the rollout, as Stable-Baselines3 asks.
     batch_size = max(size for size in range(2, 4097) if samples % size == 0 or size == 2)
-    hyperparameters = {"n_steps": n_steps, "batch_size": batch_size}
+    hyperparameters: dict[str, float] = {"n_steps": n_steps, "batch_size": batch_size}
     if twins:
         hyperparameters |= {"n_epochs": 4, "gamma": 0.99, "gae_lambda": 0.8}
     else:

@@ -15,8 +15,9 @@ from .relaxation import relax
 from .world import foresee
 
 MAX_BOUND_LINKS = 200_000_000
-# Subgradient ascent with momentum; the step shrinks geometrically. Steps are shares of the usual price.
-_SEARCHES = {"cyclic": (200, 0.1, 0.002), "free": (80, 0.3, 0.01)}
+# Subgradient ascent with momentum: its rounds, and its first and last step. A step is a share of a usual
+# price plus the price itself, so that a server that is worth far more than usual gets there in time.
+_SEARCHES = {"cyclic": (120, 0.3, 0.005), "free": (60, 0.3, 0.01)}
 _MOMENTUM = 0.6
 _ROUNDING = 1e-10  # far more than float64 can lose in these sums
 
@@ -62,7 +63,7 @@ def _maximise(
         if value > best:
             best, best_prices = value, prices.copy()
         direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (np.minimum(usage, 3) - 1)
-        np.maximum(prices + step * usual_price * direction, 0, out=prices)
+        np.maximum(prices + step * (usual_price + prices) * direction, 0, out=prices)
     return max(dual(transmit, best_prices.astype(np.float64))[0], 0) * (1 - _ROUNDING)
 
 
@@ -78,11 +79,11 @@ def lower_bound(
     steps, cyclic = check_size(scenario, schedule), schedule == "cyclic"
     devices, servers, max_aoi = scenario.num_devices, scenario.num_servers, scenario.max_aoi
     weight = 1 / scenario.energy_unit_j if cyclic else scenario.cost_per_j
-    transmit, aoi = np.full((devices, steps, padded(servers)), np.inf), 0.0
+    transmit, aoi_sum = np.full((devices, steps, padded(servers)), np.inf), 0
     for view in foresee(scenario, seed):
         rows, step = (view.scheduled, view.slot // max_aoi) if cyclic else (np.arange(devices), view.slot)
         transmit[rows, step, :servers] = weight * view.transmit_j[rows]
-        aoi += view.aoi.mean() / scenario.num_slots
+        aoi_sum += int(view.aoi.sum())
     twins = np.stack([view.host, weight * view.backhaul_j, weight * view.migration_j], axis=1)
     sync_cost = float(twins[:, 1].mean() + weight * np.median(view.transmit_j.min(axis=1)))
     device_slots = devices * scenario.num_slots
@@ -93,7 +94,7 @@ def lower_bound(
             [phases, np.full(devices, max_aoi), -((phases - scenario.num_slots) // max_aoi)], axis=1
         )
         units = _maximise(transmit, slots, (twins, np.zeros(1), np.zeros(1)), scenario, schedule, sync_cost)
-        energy_j = units * scenario.energy_unit_j / device_slots
+        aoi, energy_j = aoi_sum / device_slots, units * scenario.energy_unit_j / device_slots
         cost = scenario.cost_per_aoi * aoi * (1 - _ROUNDING) + scenario.cost_per_j * energy_j
         return {"cost": float(cost), "aoi": float(aoi), "energy_mj": float(energy_j * 1e3)}
 

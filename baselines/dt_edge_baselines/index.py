@@ -17,8 +17,8 @@ from .predictor import Predictor
 # The table's axes: the levels of the link to the host and of the host's price, and the backhaul price.
 _LINKS, _PRICES, _BACKHAULS = 48, 10, 5
 _MAX_AGES, _CYCLES = 32, 6
-# Tuned: how much of a host's recent price to expect again, and the margins that a move must clear.
-_PRICE_WEIGHT, _MARGIN_AHEAD, _MARGIN_NOW = 1.0, 1.0, 0.5
+# A move waits until the saving at the present position would repay this share of its price. Tuned.
+_MARGIN_NOW = 0.5
 
 
 class _Table(NamedTuple):
@@ -82,7 +82,7 @@ class Index(Predictor):
 
         def cell(link: np.ndarray, price: np.ndarray) -> np.ndarray:
             links = np.minimum(np.sqrt(link / table.top_level) * _LINKS, _LINKS - 1).astype(np.intp)
-            prices = np.minimum(np.sqrt(price * _PRICE_WEIGHT / table.top_level) * _PRICES + 0.5, _PRICES - 1)
+            prices = np.minimum(np.sqrt(price / table.top_level) * _PRICES + 0.5, _PRICES - 1)
             return (links * _PRICES + prices.astype(np.intp)) * _BACKHAULS + backhaul
 
         def read(array: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ class Index(Predictor):
             )
 
         price = amount_of(seen["migration_price"])
-        moves = (saving("_ahead") > _MARGIN_AHEAD * price) & (saving("") > _MARGIN_NOW * price)
+        moves = (saving("_ahead") > price) & (saving("") > _MARGIN_NOW * price)
         moves &= seen["can_move"] > 0
         horizon, ages = table.bids.shape[:2]
         left = np.minimum(np.rint(seen["time_left"] * scenario.num_slots / table.stride), horizon - 1)

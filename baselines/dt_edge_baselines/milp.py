@@ -79,8 +79,8 @@ def _solve(views: list[View], time_limit_s: float) -> list[Decision]:
     )
     if result.status != 0:
         raise ValueError(
-            f"the optimum was not proven within {time_limit_s:g} s ({result.message}). Use a smaller network, "
-            "or bound:free."
+            f"the optimum was not proven within {time_limit_s:g} s ({result.message}). "
+            "Use a smaller network, or bound:free."
         )
     syncs, hosts = result.x[: 2 * size].reshape(2, *shape) > 0.5
     server = np.where(syncs.any(axis=2), syncs.argmax(axis=2), -1)
@@ -100,8 +100,8 @@ class Optimum:
         links = scenario.num_devices * scenario.num_servers * scenario.num_slots
         if links > MAX_OPTIMUM_LINKS:
             raise ValueError(
-                f"this network is too large for the optimum: num_devices x num_servers x num_slots is {links:,} "
-                f"and the limit {MAX_OPTIMUM_LINKS:,}. Shrink it, or use bound:free."
+                f"this network is too large for the optimum: num_devices x num_servers x num_slots is "
+                f"{links:,} and the limit {MAX_OPTIMUM_LINKS:,}. Shrink it, or use bound:free."
             )
 
     def __call__(self, view: View) -> Decision:

@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env.tasks import find_task
+from dt_edge_env.tasks import Task, find_task
+
+
+def _lines_up(observation: np.ndarray, task: Task) -> bool:
+    """Some sizes fit both Twins and Schedule. Read in the wrong rows, a flag is seldom all 0 and 1."""
+    flags = observation[task.features.index("can_move") :: len(task.features)]
+    return len(observation) % len(task.features) == 0 and bool(((flags == 0) | (flags == 1)).all())
 
 
 class Predictor(ABC):
@@ -24,14 +30,22 @@ class Predictor(ABC):
     ) -> tuple[np.ndarray, None]:
         """The action for one observation, or the actions for a batch of them."""
         observation = np.asarray(observation, np.float32)
-        width, size = len(self._task.features), observation.shape[-1] if observation.ndim else 0
-        if observation.ndim not in (1, 2) or size % width or (size != width and not self._task.per_device):
+        size = observation.shape[-1] if observation.ndim in (1, 2) else 0
+        if not (size and self._fits(observation.reshape(-1, size)[0])):
             raise ValueError(
-                f"this policy acts through {self._task.id}, which gives no observation of shape "
-                f"{observation.shape}. Make that environment for it."
+                f"this policy acts through {self._task.id}, and the observation of shape {observation.shape} "
+                "is not from there. Make that environment for it."
             )
         actions = self._act(observation.reshape(-1, size))
         return (actions[0] if observation.ndim == 1 else actions), None
+
+    def _fits(self, observation: np.ndarray) -> bool:
+        if not self._task.per_device:
+            return len(observation) == len(self._task.features)
+        other = find_task("schedule" if self.env == "twins" else "twins")
+        return len(observation) % len(self._task.features) == 0 and (
+            _lines_up(observation, self._task) or not _lines_up(observation, other)
+        )
 
     @abstractmethod
     def _act(self, observations: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """P1 with a price on each (slot, server) in place of C2: a small dynamic program for each device.
 
-A device's steps are the slots in which it may sync. `reach[j + 1, m]` is its least cost up to a sync in step j,
-with the twin then moved to m if that pays; row 0 is the start. The dtype of the arrays sets the precision.
+A device's steps are the slots in which it may sync. `reach[j + 1, m]` is its least cost up to a sync in
+step j, with the twin then moved to m if that pays; row 0 is the start. The arrays' dtype sets the precision.
 """
 
 import numpy as np

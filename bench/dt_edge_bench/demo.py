@@ -19,7 +19,7 @@ def demo(out: Path, steps: int, episodes: int, jobs: int) -> str:
         policies = {"agent (Twins, PPO)": agent} | {name: name for name in _RIVALS}
         comparison = compare(policies, _SCENARIO, episodes=episodes, jobs=jobs, out=out / "comparison")
     return (
-        f"{comparison}\n\nThe agent keeps the paper's cyclic schedule; oldest-first and index choose their own.\n"
+        f"{comparison}\n\nThe agent keeps the cyclic schedule; oldest-first and index choose their own.\n"
         f"The table and its plot are in {out / 'comparison'}. To see the agent cross the baselines:\n\n"
         f"    {tensorboard_command(out / 'run')}"
     )

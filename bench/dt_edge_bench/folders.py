@@ -16,6 +16,7 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
     """With the scenario's fields among the others, so that a message can name the one that differs."""
     flat = dict(settings)
     scenario = flat.pop("scenario", None)
+    flat.pop("fingerprints", None)
     return flat | (scenario if isinstance(scenario, dict) else {})
 
 
@@ -34,7 +35,12 @@ def output_folder(
     with claim(folder) as contents:
         if folder / _SETTINGS in contents:
             stored = read_document(folder / _SETTINGS, "settings", FORMAT_VERSION)
-            if changed := differences(_flat(stored), _flat(settings)):
+            changed = differences(_flat(stored), _flat(settings)) + [
+                f"{label} has changed since"
+                for label, fingerprint in settings.get("fingerprints", {}).items()
+                if stored.get("fingerprints", {}).get(label) != fingerprint
+            ]
+            if changed:
                 raise ValueError(
                     f"{folder} holds results with other settings: {changed[0]}. Choose another folder."
                 )

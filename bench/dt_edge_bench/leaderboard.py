@@ -1,9 +1,10 @@
 """`dt-edge leaderboard`: every shipped policy on the three main scenarios."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from dt_edge_baselines.names import PAPER_POLICIES
-from dt_edge_env import load_scenario
+from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.storage import write_text
 from dt_edge_env.tasks import TASKS
 
@@ -44,25 +45,20 @@ def _ranking(title: str, comparison: Comparison) -> Table:
     return Table(header, rows, [f"{best['episodes']} episodes. The best fixed beta is {best['policy']}."])
 
 
-def leaderboard(out: Path, episodes: int, jobs: int) -> list[Table]:
-    boards = {
-        name: (
-            [*_HAND_WRITTEN, *(f"agent:{name}-{env}" for env in TASKS), "bound:cyclic", "bound:free"],
-            name,
-            episodes,
-        )
-        for name in SCENARIOS
-    }
+def _boards(episodes: int) -> Iterator[tuple[str, Scenario, list[str], int]]:
+    for name in SCENARIOS:
+        agents = [f"agent:{name}-{env}" for env in TASKS]
+        yield name, load_scenario(name), [*_HAND_WRITTEN, *agents, "bound:cyclic", "bound:free"], episodes
     larger = load_scenario("campus", num_devices=2000, num_servers=400, area_m=1000 * 10**0.5)
-    rivals = [*PAPER_POLICIES, "rent-or-buy", "lookahead", "agent:campus-twins", "bound:cyclic"]
-    tables = []
+    rivals = [*PAPER_POLICIES, "lookahead", "agent:campus-twins", "bound:cyclic"]
+    yield "campus-x10", larger, rivals, max(episodes // 20, 1)
+
+
+def leaderboard(out: Path, episodes: int, jobs: int) -> list[Table]:
     with output_folder(out, "leaderboard", {"episodes": episodes}):
-        for name, (policies, scenario, count) in (
-            *boards.items(),
-            ("campus-x10", (rivals, larger, max(episodes // 20, 2))),
-        ):
-            tables.append(
-                _ranking(name, compare(policies, scenario, episodes=count, jobs=jobs, out=out / name))
-            )
+        tables = [
+            _ranking(name, compare(policies, scenario, episodes=count, jobs=jobs, out=out / name))
+            for name, scenario, policies, count in _boards(episodes)
+        ]
         write_text(out / "leaderboard.md", "\n".join(table.markdown() for table in tables))
     return tables

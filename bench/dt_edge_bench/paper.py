@@ -86,8 +86,8 @@ def _claims_table(sweeps: dict[str, dict[str, Comparison]], episodes: int) -> Ta
         for written, radio in zip(*findings, strict=True)
     ]
     notes = [
-        f"{episodes} realisations a point; savings in energy at M = 40, with 95% intervals. A saving holds within "
-        f"{100 * SAVING_TOLERANCE:g} points, and near means within {COMPARABLE:.0%}.",
+        f"{episodes} realisations a point; savings in energy at M = 40, with 95% intervals. "
+        f"A saving holds within {100 * SAVING_TOLERANCE:g} points, and near means within {COMPARABLE:.0%}.",
         _CAUTION,
     ]
     return Table(
@@ -97,9 +97,10 @@ def _claims_table(sweeps: dict[str, dict[str, Comparison]], episodes: int) -> Ta
 
 def _best_beta(by_speed: dict[int, Comparison]) -> tuple[Figure, list[dict[str, Any]], Table]:
     figure, panels = new_figure(11, 3.5, len(by_speed), sharey=True)
-    rows, cells = [], []
+    rows: list[dict[str, Any]] = []
+    cells = []
     for axes, (speed, comparison) in zip(panels, by_speed.items(), strict=True):
-        own = []
+        own: list[dict[str, Any]] = []
         for row in comparison.summary:
             energies = (
                 comparison._values("energy_mj", p, num_slots=row["num_slots"])
@@ -123,7 +124,8 @@ def _best_beta(by_speed: dict[int, Comparison]) -> tuple[Figure, list[dict[str, 
     add_legend(
         figure, {_LEGEND[policy]: line for policy, line in lines.items()}, loc="outside lower center", ncols=5
     )
-    note = f"The best beta, with its energy over Boundary's: steady movement, {comparison.settings['episodes']} realisations."
+    episodes = comparison.settings["episodes"]
+    note = f"The best beta, with its energy over Boundary's: steady movement, {episodes} realisations."
     return figure, rows, Table(["speed", *(f"T = {slots}" for slots in _HORIZONS)], cells, [note])
 
 

@@ -57,12 +57,14 @@ def _animate(slots: Slots, scenario: Scenario, path: Path) -> None:
     for done, (view, outcome) in enumerate(slots, 1):
         cost += outcome.cost
         if view.slot % every == 0:
-            frames.append(Image.fromarray(renderer.draw(view, outcome, cost / done, done)))
+            frames.append(renderer.draw(view, outcome, cost / done, done))
     # One palette for all frames, so that the file holds only what changes.
     palette = Image.fromarray(np.vstack(frames[:: max(len(frames) // 4, 1)])).quantize(
         96, Image.Quantize.FASTOCTREE
     )
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    first, *rest = (
+        Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames
+    )
     with atomic(path) as temporary:
         first.save(
             temporary, "GIF", save_all=True, append_images=rest, duration=_FRAME_MS, loop=0, optimize=True

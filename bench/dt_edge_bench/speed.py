@@ -122,7 +122,7 @@ def measure_speed(rounds: int, seconds: float = 0.15) -> Table:
             for name, rate in rates.items()
         ],
         [
-            f"Medians of {rounds} interleaved rounds on `paper`, with random actions, resets, observations and info.",
+            f"Medians of {rounds} interleaved rounds on `paper`: random actions, resets, observations, info.",
             f"In default PPO training on Migrate the environment takes {share:.0%} of the time.",
             _hardware(),
         ],

@@ -89,7 +89,7 @@ def number(value: float | None, interval: float | None = None, sign: str = "") -
         return ""
     form = (
         ".3f"
-        if value == 0 or 0.01 <= abs(value) < 1e5 or (interval or 0) >= 5e-4 and abs(value) < 1e5
+        if value == 0 or 0.01 <= abs(value) < 1e5 or ((interval or 0) >= 5e-4 and abs(value) < 1e5)
         else ".2e"
     )
     return f"{value:{sign}{form}}" + ("" if interval is None else f" ± {interval:{form}}")

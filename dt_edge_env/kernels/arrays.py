@@ -12,7 +12,7 @@ from numba.extending import lower_builtin, models, register_model
 
 class DirectArray(types.Array):
     def __init__(
-        self, dtype: Any, ndim: int, layout: str, readonly: bool = False, aligned: bool = True
+        self, dtype: Any, ndim: int, layout: Any, readonly: bool = False, aligned: bool = True
     ) -> None:
         super().__init__(dtype, ndim, layout, readonly, f"direct({dtype}, {ndim}d, {layout})", aligned)
 

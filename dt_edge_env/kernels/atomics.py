@@ -3,7 +3,8 @@
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
+
+from .compiler import intrinsic
 
 
 def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:

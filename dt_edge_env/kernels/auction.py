@@ -24,12 +24,12 @@ BID_FLOOR, BID_DECADES = 0.1, 4.0
 def _retarget(net: Network, device: int) -> None:
     """The best server for a twin: near where its device is heading, and not wanted by too many others.
 
-    Each other twin there lengthens the queue by a slot; a sync comes about every Gamma / 2 slots.
+    Each other twin there counts as one more slot of AoI throughout a cycle.
     """
     costs = net.outlook_j[0]
     price_means(net, net.listed[device : device + 1], net.aim_x[device:], net.aim_y[device:], net.outlook_j)
     for start in range(0, net.num_servers, WIDTH):
-        queue = convert(load(net.aimed_at, start), np.float32) * (net.cost_per_aoi * net.max_aoi / 2)
+        queue = convert(load(net.aimed_at, start), np.float32) * (net.cost_per_aoi * net.max_aoi)
         store(costs, start, queue + load(costs, start) * max(net.cost_per_j, 1e-6))
     net.target[device] = cheapest_of(costs)
     net.aimed_at[net.target[device]] += 1
@@ -136,7 +136,7 @@ def decide(net: Network) -> None:
     bidders = _queue_bidders(net)
     assign_rows(net, net.transmit_j, net.cheapest, net.server, min(bidders, net.num_servers))
     for i in range(net.num_servers, bidders):
-        augment(net, net.transmit_j, np.int64(net.pending[i]), net.server)
+        augment(net, net.transmit_j, net.pending[i], net.server)
     if not is_safe(net):
         # Lifting a winner's limit leaves the matching optimal, so only the forced need fitting in.
         require(net)
@@ -145,7 +145,7 @@ def decide(net: Network) -> None:
                 net.limit[device] = np.inf
         for device in range(net.num_devices):
             if net.required[device] == FORCED:
-                augment(net, net.transmit_j, device, net.server)
+                augment(net, net.transmit_j, net.listed[device], net.server)
 
     for device in range(net.num_devices):
         server, host, wanted = net.server[device], net.host[device], net.favourite[device]

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No kernel allocates, so reference counting (_nrt) is off: its atomic operations would make threads
 # fight over cache lines. There is no fastmath either: every CPU rounds every operation alike.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_jit = partial(cast(Any, numba.njit), error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -37,19 +38,24 @@ class _Cache(FunctionCache):
             super().save_overload(sig, data)
 
 
+def intrinsic(typing: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator for a function that writes LLVM code. Its callers leave out the first argument."""
+    return numba.extending.intrinsic(typing)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function))
+    return cast(Function, _jit(no_cpython_wrapper=True, forceinline=False)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into its callers, so that vectors stay in registers."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, _jit(no_cpython_wrapper=True, forceinline=True)(function))
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached by its qualified name."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = _jit(nogil=True)(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

@@ -6,6 +6,7 @@ in a fork costs time and nothing else.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def _driver(
         observe(net)
 
     @kernel
-    def work(table: np.ndarray, board: np.ndarray, thread: int, ticket: int) -> None:
+    def work(table: np.ndarray, board: np.ndarray, thread: Any, ticket: int) -> None:
         chunks, finished = _chunks(board), 0
         begin, end = thread * chunks // board[_THREADS], (thread + 1) * chunks // board[_THREADS]
         for i in range(chunks):
@@ -95,7 +96,7 @@ def _driver(
                     return BAD_ACTION
         board[_COMMAND], board[_FINISHED] = command, 0
         atomics.add(board, _TICKET, 1)
-        work(table, board, np.int64(0), board[_TICKET])
+        work(table, board, np.int64(0), board[_TICKET])  # a literal 0 would compile `work` again
         while atomics.read(board, _FINISHED) < _chunks(board):
             pass
         result = 0

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from .compiler import inline, kernel
 from .draws import (
     DEVICE_PICKS,
@@ -64,7 +62,7 @@ def _follow(net: Network, device: int, track: int) -> None:
 @kernel
 def _pick_tracks(net: Network) -> None:
     """Pick a stretch of the trace, then the devices: those present in it first."""
-    chance = lane(draw_once(net, STRETCH, np.int64(0))[0], 0) * 2.0**-32
+    chance = lane(draw_once(net, STRETCH, 0)[0], 0) * 2.0**-32
     net.first_slot = int(chance * (net.spare_slots + 1))
     tracks = len(net.first_fix) - 1
     present = 0

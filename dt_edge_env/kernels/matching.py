@@ -83,7 +83,7 @@ def assign_rows(net: Network, costs: np.ndarray, cheapest: np.ndarray, match: np
         net.pending[collisions] = row
         collisions += wanted & (not free)
     for i in range(collisions):
-        augment(net, costs, np.int64(net.pending[i]), match)
+        augment(net, costs, net.pending[i], match)
 
 
 @inline

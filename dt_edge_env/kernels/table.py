@@ -15,7 +15,6 @@ from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
-    intrinsic,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -23,6 +22,7 @@ from numba.extending import (
 )
 
 from .arrays import DirectArray
+from .compiler import intrinsic
 from .state import FIELDS
 
 _ADDRESS, _ROW_BYTES, _SHAPE, _COLUMNS = 0, 1, 2, 4
@@ -78,7 +78,7 @@ def _type_of(name: str) -> Any:
 class _Attributes(AttributeTemplate):
     key = _NetworkType
 
-    def generic_resolve(self, kind: Any, name: str) -> Any:
+    def generic_resolve(self, kind: Any, name: str) -> Any:  # type: ignore[override]
         return _type_of(name) if name in FIELDS else None
 
 

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint install notebooks agents
+
+demo: install
+	$(BIN)/dt-edge demo
+
+test: install
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -c constraints.txt -e '.[dev]'
+	touch $@
+
+notebooks: install
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+# Retrain the shipped agents; one of them with, say, `make agent-campus-twins`.
+SHIPPED := agents/dt_edge_agents/shipped
+agents: $(foreach s,paper campus vehicles,$(foreach e,migrate beta twins schedule,agent-$(s)-$(e)))
+
+agent-%: install
+	$(BIN)/dt-edge train --scenario $(word 1,$(subst -, ,$*)) --env $(word 2,$(subst -, ,$*)) --out runs/shipped/$* --resume
+	mkdir -p $(SHIPPED)/$*
+	cp runs/shipped/$*/run.json runs/shipped/$*/best.npz $(SHIPPED)/$*/

@@ -1,0 +1,87 @@
+"""What several test files share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from dt_edge_bench.cli import main
+from dt_edge_env import Scenario
+
+ROOT = Path(__file__).parent.parent
+ENVS = ("migrate", "beta", "twins", "schedule")
+SMALL = {"num_devices": 23, "num_servers": 7, "max_aoi": 5, "num_slots": 12}
+SET_SMALL = ["--set", *(f"{key}={value}" for key, value in SMALL.items())]
+COMMAND = [sys.executable, "-m", "dt_edge_bench"]
+
+# K, M, Gamma: K < Gamma, K no multiple of Gamma, K = M Gamma, M = 1, Gamma = 1, and M beyond 64
+SHAPES = [(3, 4, 7), (23, 6, 5), (20, 4, 5), (4, 1, 6), (5, 8, 1), (1, 1, 1), (40, 70, 2)]
+
+
+def env_id(env):
+    return f"DTEdge/{env.title()}-v0"
+
+
+def shaped(shape, **fields):
+    return Scenario(**dict(zip(("num_devices", "num_servers", "max_aoi"), shape, strict=True)), **fields)
+
+
+def random_scenario(rng):
+    servers, max_aoi = int(rng.choice([1, 2, 5, 16, 17, 40, 65])), int(rng.choice([1, 2, 3, 7, 20]))
+    most = min(servers * max_aoi, 90)
+    devices, slots = int(rng.choice([most, rng.integers(1, most + 1)])), int(rng.integers(1, 70))
+    area_m = float(rng.choice([1, 50, 1000, 30_000]))
+    data = [
+        {},
+        {},
+        {"sites": rng.uniform(0, area_m, (servers + 3, 2))},
+        {"devices": np.zeros((devices, 2)), "sites": np.zeros((servers, 2))},
+        {"trace": rng.uniform(-area_m, area_m, (slots + 5, devices + 2, 2))},
+        {"mean_gain": 10 ** rng.uniform(-18, -4, (slots, devices, servers))},
+    ][rng.integers(6)]
+    return shaped(
+        (devices, servers, max_aoi),
+        num_slots=slots,
+        area_m=area_m,
+        movement=str(rng.choice(["random-walk", "steady", "none"])),
+        fading=str(rng.choice(["per-slot", "once"])),
+        matching=str(rng.choice(["total", "radio-only"])),
+        speed_m_s=(0, float(rng.choice([0, 8, 3000]))),
+        sync_bits=(float(rng.choice([1, 2e6])), float(rng.choice([2e6, 9e6]))),
+        backhaul_j_per_bit=float(rng.choice([0, 1e-8, 1e-4])),
+        migration_j_per_bit=float(rng.choice([0, 1e-8, 1e-4])),
+        aoi_weight=float(rng.choice([0, 0.1, 1])),
+        energy_unit_j=float(rng.choice([1e-9, 1e-3, 1])),
+        **data,
+    )
+
+
+def run(capsys, *arguments):
+    """The command line in this process: its status, output and errors."""
+    try:
+        status = main([str(argument) for argument in arguments])
+    except SystemExit as stop:
+        status = stop.code
+    return status, *capsys.readouterr()
+
+
+def python(code, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=400, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert process.poll() is None, "the process ended too soon"
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

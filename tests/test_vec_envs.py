@@ -1,0 +1,78 @@
+"""The Stable-Baselines3 adapters."""
+
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from stable_baselines3.common.env_util import make_vec_env
+from support import ENVS, SMALL, env_id
+
+from dt_edge_agents import DeviceVecEnv, EdgeVecEnv
+
+
+def random_actions(envs):
+    return np.array([envs.action_space.sample() for _ in range(envs.num_envs)])
+
+
+@pytest.mark.parametrize("env", ENVS)
+def test_the_native_vec_env_equals_stable_baselines_own(env):
+    ours = EdgeVecEnv(env, 4, threads=2, **SMALL)
+    theirs = make_vec_env(env_id(env), 4, seed=6, env_kwargs=SMALL | {"render_mode": None})
+    ours.seed(6), ours.action_space.seed(0)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    for _ in range(30):
+        actions = random_actions(ours).astype(np.float32)
+        (*a, our_infos), (*b, their_infos) = ours.step(actions), theirs.step(actions)
+        assert data_equivalence(tuple(a), tuple(b), exact=True)
+        for mine, other in zip(our_infos, their_infos, strict=True):
+            assert data_equivalence(mine, {key: other[key] for key in mine}, exact=True)
+            assert set(other) - set(mine) <= {"episode", "TimeLimit.truncated"}
+    ours.close()
+
+
+@pytest.mark.parametrize("max_aoi", [5, 30])
+def test_a_twins_row_sees_and_pays_what_its_device_does_in_the_environment(max_aoi):
+    fields = SMALL | {"movement": "steady", "speed_m_s": 300, "max_aoi": max_aoi}
+    rows, whole = DeviceVecEnv("twins", 2, **fields), EdgeVecEnv("twins", 2, **fields)
+    rows.seed(1), whole.seed(1), rows.action_space.seed(0)
+    by_device, by_slot = rows.reset(), whole.reset()
+    for first in [*range(0, 12, max_aoi)] * 2:
+        actions, costs = random_actions(rows), 0
+        for phase in range(min(max_aoi, 12 - first)):
+            seen, seats = by_device.reshape(2, 23, -1)[:, phase::max_aoi], np.zeros((2, whole.action_space.n))
+            np.testing.assert_array_equal(seen, by_slot.reshape(2, -1, seen.shape[2])[:, : seen.shape[1]])
+            seats[:, : seen.shape[1]] = actions.reshape(2, 23)[:, phase::max_aoi]
+            by_slot, _, ended, infos = whole.step(seats)
+            costs += np.concatenate([info["device_cost"] for info in infos])
+        by_device, rewards, dones, row_infos = rows.step(actions)
+        np.testing.assert_allclose(rewards, -costs, rtol=1e-6)
+        assert (dones == ended[0]).all()
+        assert row_infos[23].get("summary") == infos[1].get("summary")
+
+
+@pytest.mark.parametrize("congestion", [False, True])
+def test_a_schedule_row_is_its_devices_part_of_the_environment(congestion):
+    rows, whole = (
+        DeviceVecEnv("schedule", 2, congestion=congestion, **SMALL),
+        EdgeVecEnv("schedule", 2, **SMALL),
+    )
+    rows.seed(1), whole.seed(1), rows.action_space.seed(0)
+    rows.reset(), whole.reset()
+    for _ in range(30):
+        actions = random_actions(rows)
+        (observations, rewards, _, _), (expected, _, _, infos) = (
+            rows.step(actions),
+            whole.step(actions.reshape(2, -1)),
+        )
+        np.testing.assert_array_equal(observations.ravel(), expected.ravel())
+        costs = [info["device_cost"] + congestion * info["congestion_cost"] for info in infos]
+        np.testing.assert_allclose(rewards, -np.ravel(costs), rtol=1e-6)
+
+
+def test_the_device_view_refuses_what_does_not_fit():
+    with pytest.raises(ValueError, match="Use EdgeVecEnv"):
+        DeviceVecEnv("migrate")
+    rows = DeviceVecEnv("twins", 1, **SMALL)
+    rows.reset()
+    for actions in (np.zeros(5), np.full((23, 1), 2)):
+        with pytest.raises(ValueError, match="action"):
+            rows.step(actions)
