@@ -8,8 +8,10 @@ import torch
 
 from dt_edge_baselines import Index
 
-# The exploration that follows: bids vary by a factor of about 1.4, and so does a close call on moving.
-_BID_NOISE, _MOVE_NOISE = 0.04, 0.25
+from .shaping import Handicapped
+
+# The exploration that follows: bids vary by a factor of about 1.3, and so does a close call on moving.
+_BID_NOISE, _MOVE_NOISE = 0.03, 0.25
 _BATCH, _EPOCHS, _LEARNING_RATE = 1024, 8, 5e-3
 _KEPT_SHARE = 0.125  # of the devices' slots: neighbouring ones are nearly alike
 
@@ -24,7 +26,7 @@ def _demonstrations(model: Any, teacher: Index, samples: int) -> list[torch.Tens
             actions = teacher.predict(observations)[0]
             rows = np.flatnonzero(rng.random(env.num_envs) < _KEPT_SHARE)
             slots.append((rows, observations[rows], actions[rows]))
-            observations, reward, _, _ = env.step(actions)
+            observations, reward, _, _ = env.step(actions + Handicapped.HANDICAP)
             rewards.append(reward)
             if len(rewards) * env.num_envs * _KEPT_SHARE > 4 * samples:
                 break  # a long episode: its start is enough

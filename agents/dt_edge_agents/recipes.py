@@ -28,7 +28,7 @@ class Recipe:
     learning_rate: float  # it falls linearly to a tenth of this
     hyperparameters: dict[str, Any]  # for the Stable-Baselines3 algorithm
     net_arch: list[int]
-    reward: dict[str, float]  # for rewards.Payback
+    reward: dict[str, float]  # for shaping.Payback
     imitation_samples: int  # of `index`, before reinforcement learning starts
     validations: int
     validation_episodes: int
@@ -52,7 +52,7 @@ def _slot_choice(algo: str) -> dict[str, Any]:
 
 def _device_choice(env: str, scenario: Scenario, steps: int | None) -> dict[str, Any]:
     twins = env == "twins"
-    steps = steps or (3_000_000 if twins else 40_000_000)
+    steps = steps or (3_000_000 if twins else 45_000_000)
     rollout = min(50_000 if twins else 200_000, max(steps // 10, 1))
     n_steps = min(-(-scenario.num_slots // scenario.max_aoi), 128) if twins else 64
     networks = max(rollout // (n_steps * scenario.num_devices), 1)
@@ -64,7 +64,7 @@ def _device_choice(env: str, scenario: Scenario, steps: int | None) -> dict[str,
     if twins:
         hyperparameters |= {"n_epochs": 4, "gamma": 0.99, "gae_lambda": 0.8}
     else:
-        hyperparameters |= {"n_epochs": 2, "gamma": 0.997, "gae_lambda": 0.85}
+        hyperparameters |= {"n_epochs": 2, "gamma": 0.999, "gae_lambda": 0.85}
     return {
         "steps": steps,
         "networks": networks,

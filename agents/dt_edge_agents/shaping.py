@@ -1,4 +1,4 @@
-"""The rewards that agents are trained on. They are always judged by the true cost."""
+"""The rewards and actions that agents are trained on. They are always judged by the true cost."""
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
@@ -21,12 +21,12 @@ def _sync_cost(scenario: Scenario) -> float:
     )
 
 
-class _Rewards(VecEnvWrapper):
+class _Shaping(VecEnvWrapper):
     def reset(self) -> np.ndarray:
         return np.asarray(self.venv.reset())
 
 
-class Rescaled(_Rewards):
+class Rescaled(_Shaping):
     """A device's own cost, in units of ten forwarded syncs. A rare huge one is clipped."""
 
     def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
@@ -38,7 +38,24 @@ class Rescaled(_Rewards):
         return observations, np.maximum(rewards * self._scale, -10), dones, infos
 
 
-class Payback(_Rewards):
+class Handicapped(_Shaping):
+    """For Schedule: lowers the exploring policy's bids and its wish to move.
+
+    Noise alone would make it bolder than its mean: the highest of several noisy bids wins, and a twin that
+    is asked at every sync moves as soon as the noise says yes. PPO would lower the mean to make up for that,
+    and the agent, which plays the mean, would be too timid. With the handicap the mean is what is learned.
+    """
+
+    HANDICAP = np.array([0.02, 0.45], np.float32)
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(np.maximum(actions - self.HANDICAP, -1))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()
+
+
+class Payback(_Shaping):
     """For Migrate and Beta: 0 for staying; for migrating, what it is expected to save less what it costs now.
 
     A migration repays over hundreds of slots in which other devices' fades make all the noise. This reward
