@@ -225,6 +225,10 @@ class Scenario(BaseModel):
             raise ValueError("area_m has no effect beside files, which give the area. Use crop to cut it.")
         return type(self)(**fields)
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic's own would skip the checks that the kernels rely on."""
+        return self.replace(**(update or {}))
+
     def to_dict(self) -> dict[str, Any]:
         """Every field as JSON, arrays included, and under "checksums" the SHA-256 of each file used."""
         fields = {name: user_data.dump(value) for name, value in self._fields().items()}

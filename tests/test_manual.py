@@ -19,7 +19,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
 def test_the_python_examples_run(page, tmp_path):
     assert python("\n".join([*blocks(page, "python"), "print('ran')"]), cwd=tmp_path).endswith("ran\n")
 
@@ -30,7 +32,9 @@ def test_links_commands_and_scenario_files_are_valid(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", path.read_text())]
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
+            ]
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("dt-edge "):
             assert make_parser().parse_args(shlex.split(line, comments=True)[1:]).command
@@ -39,7 +43,10 @@ def test_links_commands_and_scenario_files_are_valid(page):
 
 
 def test_every_field_and_feature_is_documented():
-    for page, names in [("scenarios", Scenario.model_fields), *(("environments", feature_names(env)) for env in ENVS)]:
+    for page, names in [
+        ("scenarios", Scenario.model_fields),
+        *(("environments", feature_names(env)) for env in ENVS),
+    ]:
         text = (ROOT / f"docs/{page}.md").read_text()
         assert [name for name in names if f"`{name}`" not in text] == []
 

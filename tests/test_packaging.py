@@ -11,8 +11,8 @@ from support import ROOT
 FOLDERS = ["dt_edge_env", "baselines/dt_edge_baselines", "agents/dt_edge_agents", "bench/dt_edge_bench"]
 PACKAGES = [folder.rpartition("/")[2] for folder in FOLDERS]
 PROMISED = {
-    "dt_edge_env": "Decision InfeasibleDecisionError Outcome Scenario Simulator View cycle_aoi_sum feature_names "
-    "is_feasible is_slot_feasible load_scenario optimal_power_w",
+    "dt_edge_env": "Decision InfeasibleDecisionError Outcome Scenario Simulator View cycle_aoi_sum "
+    "feature_names is_feasible is_slot_feasible load_scenario optimal_power_w",
     "dt_edge_baselines": "AlwaysMigrate Index Lookahead NeverMigrate OldestFirst Online Optimum RandomPolicy "
     "RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
     "dt_edge_agents": "DeviceVecEnv EdgeVecEnv TensorBoardCallback load_agent train",
@@ -39,8 +39,12 @@ def test_imports_run_one_way(layer):
 
 
 def test_the_wheel_holds_four_typed_packages_and_small_agents(tmp_path):
-    with zipfile.ZipFile(next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))) as wheel:
-        files = {info.filename: info.file_size for info in wheel.infolist() if ".dist-info/" not in info.filename}
+    with zipfile.ZipFile(
+        next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
+    ) as wheel:
+        files = {
+            info.filename: info.file_size for info in wheel.infolist() if ".dist-info/" not in info.filename
+        }
     assert {name.partition("/")[0] for name in files} == set(PACKAGES)
     assert all(f"{package}/py.typed" in files for package in PACKAGES)
     shipped = [size for name, size in files.items() if "/shipped/" in name]

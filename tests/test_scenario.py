@@ -34,6 +34,8 @@ def test_a_scenario_is_frozen():
     scenario = Scenario()
     with pytest.raises(ValidationError):
         scenario.num_servers = 3
+    with pytest.raises(ValueError, match="exceeds"):
+        scenario.model_copy(update={"num_servers": 1})
     assert scenario.replace(num_servers=np.int64(30)).num_servers == 30 != scenario.num_servers
 
 

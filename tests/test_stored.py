@@ -20,7 +20,10 @@ V1 = STORED / "v1"
 WORLDS = {
     "random-walk": {},
     "steady": {"movement": "steady", "speed_m_s": (100, 300), "num_servers": 70},
-    "trace": {"trace": np.arange(400.0).reshape(20, 10, 2) ** 2 % 997, "sites": np.arange(18).reshape(9, 2) ** 3 % 991},
+    "trace": {
+        "trace": np.arange(400.0).reshape(20, 10, 2) ** 2 % 997,
+        "sites": np.arange(18).reshape(9, 2) ** 3 % 991,
+    },
 }
 
 
@@ -36,12 +39,19 @@ def rollout(env_id, world, actions):
 @pytest.mark.parametrize("env_id", [name for name in gym.registry if name.startswith("DTEdge/")])
 def test_each_id_still_gives_its_reference_rollout(env_id, world):
     with np.load(STORED / f"{env_id.removeprefix('DTEdge/')}.npz") as stored:
-        np.testing.assert_allclose(rollout(env_id, world, stored["actions"]), stored[world], rtol=1e-6, atol=1e-7)
+        np.testing.assert_allclose(
+            rollout(env_id, world, stored["actions"]), stored[world], rtol=1e-6, atol=1e-7
+        )
 
 
 def test_a_scenario_file():
     scenario = load_scenario(V1 / "scenario.toml")
-    assert (scenario.num_devices, scenario.num_servers, scenario.max_aoi, scenario.num_slots) == (2, 3, 10, 20)
+    assert (scenario.num_devices, scenario.num_servers, scenario.max_aoi, scenario.num_slots) == (
+        2,
+        3,
+        10,
+        20,
+    )
     assert (scenario.size_m, scenario.speed_m_s, scenario.trace.max_gap_s) == ((300, 200), (1, 2), 60)
 
 
@@ -57,17 +67,36 @@ def test_a_run_loads_and_resumes(tmp_path):
 def test_a_result_opens_and_its_command_goes_on(tmp_path, capsys):
     stored = load_comparison(V1 / "result")
     scenario = Scenario.from_dict(stored.settings["scenario"])
-    assert [row["cost"] for row in stored.episodes[:2]] == pytest.approx(evaluate(Online(1), scenario, [0, 1])["cost"])
+    assert [row["cost"] for row in stored.episodes[:2]] == pytest.approx(
+        evaluate(Online(1), scenario, [0, 1])["cost"]
+    )
     assert "bound:cyclic" in str(stored)
     folder = shutil.copytree(V1 / "result", tmp_path / "result")
     sizes = ["num_devices=6", "num_servers=3", "max_aoi=3", "num_slots=9"]
-    assert run(capsys, "compare", "--set", *sizes, "--policies", "online:1", "bound:cyclic", "--episodes", 2, "--out", folder)[0] == 0
+    assert (
+        run(
+            capsys,
+            "compare",
+            "--set",
+            *sizes,
+            "--policies",
+            "online:1",
+            "bound:cyclic",
+            "--episodes",
+            2,
+            "--out",
+            folder,
+        )[0]
+        == 0
+    )
     assert load_comparison(folder).episodes == stored.episodes
 
 
 def test_a_record():
     record = load_record(V1 / "record.npz")
     assert Scenario.from_dict(record["meta"]["scenario"]).num_devices == 6
-    aoi, energy = transcription.account(*(record[name] for name in ("gain", "sync_bits", "twin_bits", "server", "host")))
+    aoi, energy = transcription.account(
+        *(record[name] for name in ("gain", "sync_bits", "twin_bits", "server", "host"))
+    )
     np.testing.assert_array_equal(record["aoi"], aoi)
     np.testing.assert_allclose(record["energy_j"].sum(axis=1), energy.sum(axis=1))

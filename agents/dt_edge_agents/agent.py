@@ -14,6 +14,7 @@ from dt_edge_baselines.predictor import Predictor
 from dt_edge_env.checks import unknown
 
 from . import runs
+from .shaping import stretch
 
 ALGORITHM_CLASSES: dict[str, Any] = {"ppo": PPO, "dqn": DQN, "sac": SAC}
 _SHIPPED = Path(__file__).parent / "shipped"
@@ -39,6 +40,7 @@ class Agent(Predictor):
     def __init__(self, folder: Path, weights: Path) -> None:
         recipe, _ = runs.read_configuration(folder)
         super().__init__(recipe.env)
+        self._stretched = recipe.algo == "sac"
         kind = ALGORITHM_CLASSES[recipe.algo].policy_aliases["MlpPolicy"]
         spaces = self._task.observation_space(1), self._task.action_space(1)
         with torch.random.fork_rng():  # building a network draws from the user's random stream
@@ -50,6 +52,8 @@ class Agent(Predictor):
             actions, _ = self._policy.predict(
                 observations.reshape(-1, len(self._task.features)), deterministic=True
             )
+        if self._stretched:
+            actions = stretch(actions)
         if self.env == "twins":
             actions = actions.astype(np.int8)
         return actions.reshape(len(observations), -1) if self._task.per_device else actions
@@ -65,7 +69,7 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
     shipped = sorted(path.parent.name for path in _SHIPPED.glob(f"*/{runs.CONFIGURATION}"))
     folder = _SHIPPED / name if name in shipped else Path(name).expanduser()
     if not folder.is_dir():
-        raise ValueError(
-            f"{name} is not a run's folder, and is an {unknown('shipped agent', str(name), shipped)}"
-        )
+        if len(folder.parts) > 1:
+            raise ValueError(f"there is no run folder {folder}.")
+        raise unknown("run folder or shipped agent", str(name), shipped)
     return Agent(folder, folder / (runs.BEST if checkpoint == "best" else runs.LATEST))

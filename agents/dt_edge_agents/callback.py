@@ -15,6 +15,7 @@ from dt_edge_env.checks import whole_number
 from dt_edge_env.networks import SUMMARY_NAMES
 
 from .events import EventFile
+from .shaping import Stretched, stretch
 
 FIRST_VALIDATION_SEED = 2**62
 _RIVALS = {"twins": ("rent-or-buy", "lookahead"), "schedule": ("lookahead", "index")}
@@ -31,6 +32,10 @@ _HYPERPARAMETERS = (
 _LARGEST_BETA = 1000  # stands for infinity in the chart
 
 
+def _as_played(model: Any, actions: np.ndarray) -> np.ndarray:
+    return stretch(actions) if isinstance(model.env, Stretched) else actions
+
+
 class _Current:
     """The model as it is now, behind the observation scaling that it is trained with, if any."""
 
@@ -40,7 +45,8 @@ class _Current:
 
     def predict(self, observation: np.ndarray, **options: Any) -> Any:
         scaled = observation if self._scaling is None else self._scaling.normalize_obs(observation)
-        return self._model.predict(scaled, **options)
+        actions, state = self._model.predict(scaled, **options)
+        return _as_played(self._model, actions), state
 
 
 class TensorBoardCallback(BaseCallback):
@@ -105,7 +111,7 @@ class TensorBoardCallback(BaseCallback):
             infos[row]["summary"] for row in np.flatnonzero(self.locals["dones"]) if "summary" in infos[row]
         ]
         if self._env == "beta":
-            self._beta_actions.append(np.clip(self.locals["actions"], -1, 1))
+            self._beta_actions.append(_as_played(self.model, self.locals["actions"]).clip(-1, 1))
         return True
 
     def _on_rollout_start(self) -> None:

@@ -12,7 +12,7 @@ from dt_edge_env.tasks import find_task
 from .agent import ALGORITHM_CLASSES
 from .device_env import DeviceVecEnv
 from .recipes import Recipe
-from .shaping import Handicapped, Payback, Rescaled
+from .shaping import Handicapped, Payback, Rescaled, Stretched
 from .vec_env import EdgeVecEnv
 
 FIRST_TRAINING_SEED = 2**63
@@ -26,6 +26,7 @@ def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
         env = Handicapped(env) if recipe.env == "schedule" else env
     else:
         env = Payback(EdgeVecEnv(recipe.env, recipe.networks, scenario), **recipe.reward)
+        env = Stretched(env) if recipe.algo == "sac" else env
     model = ALGORITHM_CLASSES[recipe.algo](
         "MlpPolicy",
         env,

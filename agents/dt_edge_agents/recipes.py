@@ -64,11 +64,13 @@ def _device_choice(env: str, scenario: Scenario, steps: int | None) -> dict[str,
     if twins:
         hyperparameters |= {"n_epochs": 4, "gamma": 0.99, "gae_lambda": 0.8}
     else:
-        hyperparameters |= {"n_epochs": 2, "gamma": 0.999, "gae_lambda": 0.85}
+        # The longer the episode, the larger the returns, and the less the critic is to be trusted.
+        gae_lambda = round(min(max(1 - 40 / scenario.num_slots, 0.6), 0.94), 2)
+        hyperparameters |= {"n_epochs": 2, "gamma": 0.999, "gae_lambda": gae_lambda}
     return {
         "steps": steps,
         "networks": networks,
-        "learning_rate": 3e-3 if twins else 1e-3,
+        "learning_rate": 3e-3 if twins else 5e-4,
         "hyperparameters": hyperparameters,
         "reward": {},
     }

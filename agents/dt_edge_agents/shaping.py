@@ -25,6 +25,9 @@ class _Shaping(VecEnvWrapper):
     def reset(self) -> np.ndarray:
         return np.asarray(self.venv.reset())
 
+    def step_wait(self) -> VecEnvStepReturn:
+        return self.venv.step_wait()
+
 
 class Rescaled(_Shaping):
     """A device's own cost, in units of ten forwarded syncs. A rare huge one is clipped."""
@@ -51,8 +54,18 @@ class Handicapped(_Shaping):
     def step_async(self, actions: np.ndarray) -> None:
         self.venv.step_async(np.maximum(actions - self.HANDICAP, -1))
 
-    def step_wait(self) -> VecEnvStepReturn:
-        return self.venv.step_wait()
+
+def stretch(actions: np.ndarray) -> np.ndarray:
+    """SAC's squashed actions never reach -1, and only beta = 0 can migrate in two slots running.
+
+    Stored SAC runs depend on this factor.
+    """
+    return np.clip(1.5 * actions, -1, 1)
+
+
+class Stretched(_Shaping):
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(stretch(actions))
 
 
 class Payback(_Shaping):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import joblib
 import numpy as np
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from dt_edge_baselines import Optimum, lower_bound
 from dt_edge_baselines.driving import task_of
@@ -69,6 +70,16 @@ def run_piece(piece: Piece) -> tuple[str, dict[str, Any]]:
     return piece.key, {"episodes": scores.episodes, "powers": powers, "schedule": scores.schedule}
 
 
+def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dict[str, Any]]]:
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    try:
+        yield from parallel(joblib.delayed(run_piece)(piece) for piece in pieces)
+    except TerminatedWorkerError:
+        raise OSError(
+            "a worker was killed, perhaps for memory. Run again to go on, with fewer jobs."
+        ) from None
+
+
 def _run_packed(packed: bytes) -> tuple[str, dict[str, Any]]:
     return run_piece(cloudpickle.loads(packed))
 
@@ -97,18 +108,15 @@ def run_pieces(
 ) -> dict[str, dict[str, Any]]:
     """Each piece's result by its key: from `folder` if it is there, else computed and put there."""
     results = {}
-    for piece in pieces if folder else ():
-        with suppress(ValueError):  # missing or damaged: it is computed again
-            results[piece.key] = read_document(folder / f"{piece.key}.json", "piece", FORMAT_VERSION)  # type: ignore[operator]
+    if folder:
+        for piece in pieces:
+            with suppress(ValueError):  # missing or damaged: it is computed again
+                results[piece.key] = read_document(folder / f"{piece.key}.json", "piece", FORMAT_VERSION)
     missing = [piece for piece in pieces if piece.key not in results]
     if not missing:
         return results
     with progress(label or "", len(pieces), len(results), show=label is not None) as advance:
-        if cluster is not None:
-            finished = _on_cluster(missing, cluster)
-        else:
-            parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-            finished = parallel(joblib.delayed(run_piece)(piece) for piece in missing)
+        finished = _in_processes(missing, jobs) if cluster is None else _on_cluster(missing, cluster)
         for key, result in finished:
             if folder:
                 write_document(folder / f"{key}.json", "piece", FORMAT_VERSION, result)
