@@ -79,6 +79,8 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
         fields = _tidy(path, tomllib.loads("\n".join(read_text(path).splitlines())))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}.") from None
+    if not fields:
+        raise ValueError(f'{path} sets nothing. Write at least base = "paper" in it.')
     check_version(fields.pop("format_version", 1), path, FORMAT_VERSION)
     for key in ("base", "movement", "fading", "matching"):
         if isinstance(fields.get(key), str):

@@ -90,6 +90,7 @@ def test_toml_as_people_save_it(tmp_path, encoding, newline):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "sets nothing"),
         ("num_servers = ", "not valid TOML"),
         ("slot_s = 0,05", "not valid TOML.*line 1"),
         ('base = "campos"', "Did you mean 'campus'"),

@@ -18,7 +18,8 @@ from .events import EventFile
 from .shaping import Stretched, stretch
 
 FIRST_VALIDATION_SEED = 2**62
-_RIVALS = {"twins": ("rent-or-buy", "lookahead"), "schedule": ("lookahead", "index")}
+# With the paper's five and the agent, that is as many lines as TensorBoard has colours.
+_RIVALS = {"twins": ("lookahead",), "schedule": ("index",)}
 _HYPERPARAMETERS = (
     "gamma",
     "gae_lambda",

@@ -23,11 +23,21 @@ def migration_price_j(net: Network, device: int) -> float:
 
 
 @inline
-def _broken_constraint(net: Network) -> int:
+def _gather_acting(net: Network) -> int:
+    """Put the listed devices that sync or move first in `pending`, with no branch to mispredict."""
+    acting = 0
+    for i in range(net.count):
+        net.pending[acting] = i
+        acting += (net.server[i] >= 0) | (net.new_host[i] != net.host[net.listed[i]])
+    return acting
+
+
+@inline
+def _broken_constraint(net: Network, acting: int) -> int:
     for start in range(0, net.num_servers, WIDTH):
         store(net.owner, start, -1)
     just_in_time = 0
-    for i in range(net.count):
+    for i in net.pending[:acting]:
         server = net.server[i]
         if server >= 0:
             if net.owner[server] >= 0:
@@ -58,7 +68,8 @@ def commit(net: Network) -> None:
 
     An infeasible decision sets `fault` and changes nothing.
     """
-    net.fault[0] = _broken_constraint(net)
+    acting = _gather_acting(net)
+    net.fault[0] = _broken_constraint(net, acting)
     if net.fault[0] != FEASIBLE:
         return
     slot, last_sync, device_cost = net.slot, net.last_sync, net.device_cost
@@ -66,12 +77,11 @@ def commit(net: Network) -> None:
         device_cost[device] = net.cost_per_aoi * (slot - last_sync[device])
     aoi = net.aoi_sum / net.num_devices
     transmit_j = backhaul_j = migration_j = 0.0
-    migrations = logged = 0
-    for i in range(net.count):
+    migrations = 0
+    for logged in range(acting):
+        i = net.pending[logged]
         device, server, host = net.listed[i], net.server[i], net.new_host[i]
         moves = host != net.host[device]
-        if server < 0 and not moves:
-            continue
         sent_j = forwarded_j = 0.0
         moved_j = moves * migration_price_j(net, device)
         if server >= 0:
@@ -83,13 +93,11 @@ def commit(net: Network) -> None:
         net.host[device] = host
         if len(device_cost):
             device_cost[device] += net.cost_per_j * (sent_j + forwarded_j + moved_j)
-        transmit_j, backhaul_j, migration_j = (
-            transmit_j + sent_j,
-            backhaul_j + forwarded_j,
-            migration_j + moved_j,
-        )
-        migrations, logged = migrations + moves, logged + 1
-    net.logged = logged
+        transmit_j += sent_j
+        backhaul_j += forwarded_j
+        migration_j += moved_j
+        migrations += moves
+    net.logged = acting
 
     energy_j, mj = transmit_j + backhaul_j + migration_j, 1e3 / net.num_devices
     cost = net.cost_per_aoi * aoi + net.cost_per_j * energy_j / net.num_devices

@@ -11,7 +11,7 @@ from .deadlines import FORCED, WAITING, is_safe, require
 from .elementary import exp2
 from .features import DEVICE_FEATURES, count_twins, describe, lay_out, level, measure_leads, take_aim
 from .lanes import WIDTH, convert, gather, load, lowest, positions, prefetch, reinterpret, store, where
-from .matching import assign_rows, augment
+from .matching import assign_latecomers, assign_rows, augment
 from .state import Network
 
 FEATURES = (*DEVICE_FEATURES, "aoi", "urgency", "ending", "host_price", "target_price")
@@ -135,8 +135,7 @@ def decide(net: Network) -> None:
         store(net.server, start, -1)
     bidders = _queue_bidders(net)
     assign_rows(net, net.transmit_j, net.cheapest, net.server, min(bidders, net.num_servers))
-    for i in range(net.num_servers, bidders):
-        augment(net, net.transmit_j, net.pending[i], net.server)
+    assign_latecomers(net, net.transmit_j, net.cheapest, net.server, net.pending[net.num_servers : bidders])
     if not is_safe(net):
         # Lifting a winner's limit leaves the matching optimal, so only the forced need fitting in.
         require(net)

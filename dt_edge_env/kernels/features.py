@@ -120,8 +120,7 @@ def describe(net: Network, start: int) -> None:
 @inline
 def lay_out(net: Network, start: int, width: int) -> None:
     """Copy `width` features of up to sixteen devices into the observation, device after device."""
-    features = net.features
+    features, observation = net.features, net.observation
     for i in range(min(WIDTH, net.count - start)):
-        row = net.observation[(start + i) * width :]
         for feature in range(width):
-            row[feature] = features[feature * WIDTH + i]
+            observation[(start + i) * width + feature] = features[feature * WIDTH + i]

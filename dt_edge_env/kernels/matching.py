@@ -92,3 +92,24 @@ def assign(net: Network, costs: np.ndarray, cheapest: np.ndarray, match: np.ndar
     for start in range(0, net.count, WIDTH):
         store(net.pending, start, positions() + start)
     assign_rows(net, costs, cheapest, match, net.count)
+
+
+@inline
+def _least_price(net: Network) -> float:
+    least = convert(np.inf, np.float64)
+    for start in range(0, net.num_servers, WIDTH):
+        least = min(where(positions() < net.num_servers - start, load(net.price, start), np.inf), least)
+    return lowest(least)
+
+
+@kernel
+def assign_latecomers(
+    net: Network, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, rows: np.ndarray
+) -> None:
+    """Fit in unmatched rows that will mostly lose. One that cannot afford the least price needs no search."""
+    least_price = _least_price(net)
+    for row in rows:
+        home = _weight(net, costs, row, net.favourite[row]) + net.price[net.favourite[row]]
+        if min(home, costs[row, cheapest[row]] + least_price) < net.limit[row]:
+            augment(net, costs, row, match)
+            least_price = _least_price(net)
