@@ -104,10 +104,8 @@ class Index(Predictor):
         horizon, ages = table.bids.shape[:2]
         left = np.minimum(np.rint(seen["time_left"] * scenario.num_slots / table.stride), horizon - 1)
         age = np.clip((np.rint(seen["aoi"] * scenario.max_aoi) - 1) // table.stride, 0, ages - 1)
-        link, busy = (
-            np.where(moves, seen[name.format("target")], seen[name.format("host")])
-            for name in ("mean_{}", "{}_price")
-        )
+        link = np.where(moves, seen["mean_target"], seen["mean_host"])
+        busy = np.where(moves, seen["target_price"], seen["host_price"])
         bid = read(table.bids, (left * ages + age).astype(np.intp) * table.rates.size + cell(link, busy))
         # At the deadline the environment forces the sync, so nothing above the dearest way needs bidding.
         bid = np.minimum(bid, 1.5 * (amount_of(seen["backhaul_price"]) + amount_of(seen["transmit_best"])))

@@ -1,5 +1,6 @@
 """The `dt-edge` command."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -27,7 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             text = getattr(commands, args.command)(args)
         encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "replace").decode(encoding))
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:  # as in `dt-edge compare | head`: the work is done and saved
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
         print(f"dt-edge: {error}", file=sys.stderr)
         return 2

@@ -48,10 +48,8 @@ class PlainEnv:
         self.aoi[due] = 0
         self.aoi += 1
         self.slot += 1
-        angle, step_m = (
-            rng.uniform(0, 2 * np.pi, s.num_devices),
-            rng.uniform(*s.speed_m_s, s.num_devices) * s.slot_s,
-        )
+        angle = rng.uniform(0, 2 * np.pi, s.num_devices)
+        step_m = rng.uniform(*s.speed_m_s, s.num_devices) * s.slot_s
         moved = self.devices + step_m[:, None] * np.stack([np.cos(angle), np.sin(angle)], axis=1)
         self.devices = s.area_m - np.abs(s.area_m - np.abs(moved))
         return np.log1p(quotes_j), -cost, self.slot == s.num_slots, False, {"cost": cost}
