@@ -1,6 +1,5 @@
 """Allocating the arrays that `kernels.state.Network` declares."""
 
-import itertools
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
     from .scenario import Scenario
 
 MAX_BATCH_BYTES = 8 * 2**30
-_CACHE_LINE = 64
+_CACHE_LINE, _PAGE = 64, 4096
 _MOVEMENTS = {"random-walk": state.RANDOM_WALK, "steady": state.STEADY, "none": state.STILL}
 
 
@@ -65,6 +64,18 @@ def _shared_values(scenario: "Scenario") -> dict[str, Any]:
     }
 
 
+def _places(scope: str, sizes: dict[str, int], rows: int) -> tuple[dict[str, tuple[slice, list[int]]], int]:
+    """Each field's bytes in a block and the shape of one row, and the block's length."""
+    places, start = {}, 0
+    for name, field in state.FIELDS.items():
+        if field.scope == scope:
+            shape = [sizes[size] if isinstance(size, str) else size for size in field.shape]
+            length = rows * math.prod(shape) * np.dtype(field.dtype).itemsize
+            places[name] = slice(start, start + length), shape
+            start += -(-length // _CACHE_LINE) * _CACHE_LINE
+    return places, start
+
+
 def allocate(scenario: "Scenario", rows: int, sizes: dict[str, int]) -> dict[str, np.ndarray]:
     """The arrays of a batch. `sizes` gives those that depend on the environment; the rest follow."""
     values = _shared_values(scenario)
@@ -75,31 +86,21 @@ def allocate(scenario: "Scenario", rows: int, sizes: dict[str, int]) -> dict[str
         "Gamma": scenario.max_aoi,
         "traced": scenario.num_devices if values["movement"] == state.TRACE else 0,
     }
-    shapes = {
-        name: (
-            rows if field.scope == "own" else sizes["threads"],
-            *(sizes[size] if isinstance(size, str) else size for size in field.shape),
-        )
-        for name, field in state.FIELDS.items()
-        if field.scope != "shared"
-    }
-    lengths = {
-        name: math.prod(shape) * np.dtype(state.FIELDS[name].dtype).itemsize for name, shape in shapes.items()
-    }
-    starts = [
-        0,
-        *itertools.accumulate(-(-length // _CACHE_LINE) * _CACHE_LINE for length in lengths.values()),
-    ]
-    if starts[-1] > MAX_BATCH_BYTES:
+    own, own_bytes = _places("own", sizes, rows)
+    scratch, scratch_bytes = _places("scratch", sizes, 1)
+    scratch_bytes += _PAGE  # so that no core prefetches what another is writing
+    needed = own_bytes + sizes["threads"] * scratch_bytes
+    if needed > MAX_BATCH_BYTES:
         raise ValueError(
-            f"{rows:,} networks of this size need {starts[-1] / 2**30:,.0f} GiB; the limit is "
+            f"{rows:,} networks of this size need {needed / 2**30:,.0f} GiB; the limit is "
             f"{MAX_BATCH_BYTES // 2**30}. Lower num_envs, num_devices or num_servers."
         )
-    block = aligned_zeros((starts[-1],), np.uint8)  # one allocation, which can then have huge pages
-    arrays: dict[str, np.ndarray] = {
-        name: block[start : start + length].view(state.FIELDS[name].dtype).reshape(shapes[name])
-        for (name, length), start in zip(lengths.items(), starts, strict=False)
-    }
+    block = aligned_zeros((needed,), np.uint8)  # one allocation, which can then have huge pages
+    arrays: dict[str, np.ndarray] = {}
+    by_thread = block[own_bytes:].reshape(-1, scratch_bytes)
+    for places, memory, count in ((own, block, rows), (scratch, by_thread, len(by_thread))):
+        for name, (span, shape) in places.items():
+            arrays[name] = memory[..., span].view(state.FIELDS[name].dtype).reshape(count, *shape)
     return arrays | {
         name: np.asarray(values[name] if name in values else getattr(scenario, name), field.dtype, order="C")
         for name, field in state.FIELDS.items()

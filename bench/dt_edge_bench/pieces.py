@@ -1,6 +1,7 @@
 """A comparison's pieces: some episodes of one entrant. They run anywhere, and are saved as they come."""
 
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -73,7 +74,10 @@ def run_piece(piece: Piece) -> tuple[str, dict[str, Any]]:
 def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dict[str, Any]]]:
     parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
     try:
-        yield from parallel(joblib.delayed(run_piece)(piece) for piece in pieces)
+        with warnings.catch_warnings():
+            # joblib takes the import of torch for a leak, and replaces that worker. No work is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            yield from parallel(joblib.delayed(run_piece)(piece) for piece in pieces)
     except TerminatedWorkerError:
         raise OSError(
             "a worker was killed, perhaps for memory. Run again to go on, with fewer jobs."

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from .accounts import backhaul_price_j
 from .channel import cheapest_of, price_listed, price_means
 from .compiler import inline, kernel
 from .deadlines import FORCED, WAITING, is_safe, require
 from .elementary import exp2
 from .features import DEVICE_FEATURES, count_twins, describe, lay_out, level, measure_leads, take_aim
-from .lanes import WIDTH, convert, gather, load, lowest, positions, prefetch, reinterpret, store, where
+from .lanes import WIDTH, convert, fma, gather, load, lowest, positions, prefetch, reinterpret, store, where
 from .matching import assign_latecomers, assign_rows, augment
 from .state import Network
 
@@ -37,13 +36,12 @@ def _retarget(net: Network, device: int) -> None:
 
 @inline
 def _describe_timing(net: Network, start: int) -> None:
-    devices = min(positions() + start, net.num_devices - 1)
     aoi = convert(net.slot - load(net.last_sync, start), np.float32)
     store(net.features, _SHARED * WIDTH, aoi / net.max_aoi)
     store(net.features, (_SHARED + 1) * WIDTH, 1 / (net.max_aoi + 1 - aoi))
     store(net.features, (_SHARED + 2) * WIDTH, max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0))
-    store(net.features, (_SHARED + 3) * WIDTH, level(gather(net.usual_price, gather(net.host, devices))))
-    store(net.features, (_SHARED + 4) * WIDTH, level(gather(net.usual_price, gather(net.target, devices))))
+    store(net.features, (_SHARED + 3) * WIDTH, level(gather(net.usual_price, load(net.host, start))))
+    store(net.features, (_SHARED + 4) * WIDTH, level(gather(net.usual_price, load(net.target, start))))
 
 
 @kernel
@@ -99,24 +97,30 @@ def _read_bids(net: Network) -> None:
 
 @inline
 def _queue_bidders(net: Network) -> int:
-    """List the bidders in `pending`, highest first: later ones then seldom displace earlier ones.
+    """List in `pending` those who can afford a server, by surplus: later ones seldom displace earlier ones.
 
-    The order affects speed alone, so the key is a bid's leading bits above the device's 17. A key's place is
-    the number of greater keys, which needs no branch.
+    The order affects speed alone, so the key is the surplus's leading bits above the device's 17. A key's
+    place is the number of greater keys, which needs no branch.
     """
     for start in range(0, net.num_devices, WIDTH):
-        leading = reinterpret(load(net.bid_j, start), np.int32) >> 17 << 17
-        store(net.keys, start, leading + positions() + start)
+        links = (positions() + start) * len(net.server_x)
+        home_j = gather(net.transmit_j, links + load(net.favourite, start))
+        away_j = gather(net.transmit_j, links + load(net.cheapest, start))
+        least_j = min(home_j, fma(load(net.sync_bits, start), net.backhaul_j_per_bit, away_j))
+        surplus_j = fma(least_j, -0.999, load(net.bid_j, start))  # rounding must not shut anyone out
+        key = (reinterpret(surplus_j, np.int32) >> 17 << 17) + positions() + start
+        store(net.keys, start, where(surplus_j > 0, key, -1))
     bidders = 0
     for device in range(net.num_devices):
         net.keys[bidders] = net.keys[device]
-        bidders += net.bid_j[device] > 0
-    keys = net.keys[:bidders]
-    for key in keys:
-        place = np.int32(0)
+        bidders += net.keys[bidders] >= 0
+    for start in range(0, bidders, WIDTH):
+        keys, places = load(net.keys, start), convert(0, np.int32)
         for other in range(bidders):
-            place = np.int32(place + (keys[other] > key))
-        net.pending[place] = device = key & (2**17 - 1)
+            places = where(keys < net.keys[other], places + 1, places)
+        store(net.places, start, places)
+    for i in range(bidders):
+        net.pending[net.places[i]] = device = net.keys[i] & (2**17 - 1)
         for start in range(0, net.num_servers, WIDTH):
             prefetch(net.transmit_j[device], start)
     return bidders
@@ -125,12 +129,12 @@ def _queue_bidders(net: Network) -> int:
 @kernel
 def decide(net: Network) -> None:
     _read_bids(net)
-    for device in range(net.num_devices):
-        host, target = net.host[device], net.target[device]
-        net.favourite[device] = target if net.action[2 * device + 1] > 0 else host
-        net.discount[device] = backhaul_price_j(net, device)
-        net.limit[device] = net.bid_j[device] - net.discount[device]
     for start in range(0, net.num_devices, WIDTH):
+        moves = gather(net.action, min(positions() + start, net.num_devices - 1) * 2 + 1) > 0
+        store(net.favourite, start, where(moves, load(net.target, start), load(net.host, start)))
+        backhaul_j = convert(load(net.sync_bits, start), np.float64) * net.backhaul_j_per_bit
+        store(net.discount, start, backhaul_j)
+        store(net.limit, start, convert(load(net.bid_j, start), np.float64) - backhaul_j)
         store(net.required, start, WAITING)
         store(net.server, start, -1)
     bidders = _queue_bidders(net)
@@ -146,11 +150,16 @@ def decide(net: Network) -> None:
             if net.required[device] == FORCED:
                 augment(net, net.transmit_j, net.listed[device], net.server)
 
-    for device in range(net.num_devices):
-        server, host, wanted = net.server[device], net.host[device], net.favourite[device]
-        net.new_host[device] = wanted if server >= 0 else host
-        net.forced[device] = net.required[device] == FORCED
-        net.congestion_cost[device] = (server >= 0) * max(net.price[max(server, 0)], 0.0) * net.cost_per_j
+    for start in range(0, net.num_devices, WIDTH):
+        waits = load(net.server, start) < 0
+        store(net.new_host, start, where(waits, load(net.host, start), load(net.favourite, start)))
+    forced, required = net.forced, net.required
+    for device in range(len(forced)):
+        forced[device] = required[device] == FORCED
+    net.congestion_cost[:] = 0.0
     for server in range(net.num_servers):
-        units = min(max(net.price[server], 0.0) / net.energy_unit_j, 1e6)
+        price_j = max(net.price[server], 0.0)
+        if net.owner[server] >= 0:
+            net.congestion_cost[net.owner[server]] = price_j * net.cost_per_j
+        units = min(price_j / net.energy_unit_j, 1e6)
         net.usual_price[server] += (units - net.usual_price[server]) / net.max_aoi

@@ -82,10 +82,10 @@ def count_twins(net: Network) -> None:
 @kernel
 def describe(net: Network, start: int) -> None:
     """Write DEVICE_FEATURES of sixteen listed devices into `features`, a vector for each."""
-    rows = min(positions() + start, net.count - 1)
-    devices, targets = gather(net.listed, rows), gather(net.target, rows)
+    # Lanes past the last device hold stale but valid indices, and what comes of them is dropped.
+    devices, targets = load(net.listed, start), load(net.target, start)
     hosts = gather(net.host, devices)
-    links, units = rows * len(net.server_x), 1 / net.energy_unit_j
+    links, units = (positions() + start) * len(net.server_x), 1 / net.energy_unit_j
     to_host = ahead_to_host = gather(net.mean_j, links + hosts)
     to_target = ahead_to_target = gather(net.mean_j, links + targets)
     if has_heading(net):
@@ -101,7 +101,7 @@ def describe(net: Network, start: int) -> None:
         gather(net.twin_bits, devices) * (net.migration_j_per_bit * units),
         gather(net.transmit_j, links + hosts) * units,
         gather(net.transmit_j, links + targets) * units,
-        gather(net.transmit_j, links + gather(net.cheapest, rows)) * units,
+        gather(net.transmit_j, links + load(net.cheapest, start)) * units,
         to_host * units,
         to_target * units,
         ahead_to_host * units,

@@ -21,14 +21,20 @@ def _weight(net: Network, costs: np.ndarray, row: int, server: int) -> float:
 
 
 @inline
-def _relax(net: Network, costs: np.ndarray, row: int, base: float) -> tuple[float, int]:
-    """Offer every server a path through `row`; return the nearest unsettled one and its distance."""
+def _relax(net: Network, costs: np.ndarray, row: int, base: float, closed: int) -> tuple[float, int]:
+    """Offer every server a path through `row`; return the nearest unsettled one and its distance.
+
+    `closed` is settled on the way, by an infinite price. Writing that one number before the loop would stall
+    the vector loads that follow it.
+    """
     least, index = convert(np.inf, np.float64), positions()
     for start in range(0, net.num_servers, WIDTH):
         servers = positions() + start
         cost = convert(load(costs[row], start), np.float64)
         cost = where(servers == net.favourite[row], cost - net.discount[row], cost)
-        offer, distance = cost + load(net.price, start) + base, load(net.distance, start)
+        price = where(servers == closed, np.inf, load(net.price, start))
+        offer, distance = cost + price + base, where(servers == closed, np.inf, load(net.distance, start))
+        store(net.price, start, price)
         store(net.via, start, where(offer < distance, row, load(net.via, start)))
         distance = min(offer, distance)
         store(net.distance, start, distance)
@@ -42,12 +48,12 @@ def augment(net: Network, costs: np.ndarray, newcomer: int, match: np.ndarray) -
     """Fit one more row in, along the cheapest chain that ends at a free server or at a row that leaves."""
     for start in range(0, net.num_servers, WIDTH):
         store(net.distance, start, np.inf)
-    row, base, settled = newcomer, 0.0, 0
+    row, base, settled, server = newcomer, 0.0, 0, -1
     leaver, leaving = newcomer, np.inf
     while True:
         if base + net.limit[row] < leaving:
             leaver, leaving = row, base + net.limit[row]
-        length, server = _relax(net, costs, row, base)
+        length, server = _relax(net, costs, row, base, server)
         if leaving <= length:
             length, server, match[leaver] = leaving, match[leaver], -1
             break
@@ -56,7 +62,6 @@ def augment(net: Network, costs: np.ndarray, newcomer: int, match: np.ndarray) -
         row = net.owner[server]
         base = length - _weight(net, costs, row, server) - net.price[server]
         net.settled[settled], net.settled_price[settled] = server, net.price[server] - length
-        net.price[server] = net.distance[server] = np.inf  # out of the search
         settled += 1
     for i in range(settled):
         net.price[net.settled[i]] = net.settled_price[i] + length

@@ -144,6 +144,7 @@ class Network:
     usual_price = own(np.float32, "M")
     bid_j = scratch(np.float32, "R")
     keys = scratch(np.int32, "R")
+    places = scratch(np.int32, "R")
     required = scratch(np.int32, "R")
     tally = scratch(np.int32, "Gamma")
     forced = own(np.bool_, "costed")

@@ -34,12 +34,12 @@ def make_table(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
     table = np.zeros((len(FIELDS), _COLUMNS), np.int64)
     for line, (name, field) in zip(table, FIELDS.items(), strict=True):
         array = arrays[name]
-        shape = array.shape if field.scope == "shared" else array.shape[1:]
-        if array.dtype != field.dtype or len(shape) != len(field.shape) or not array.flags.c_contiguous:
+        row = array if field.scope == "shared" else array[0, ...]
+        if row.dtype != field.dtype or row.ndim != len(field.shape) or not row.flags.c_contiguous:
             raise TypeError(f"{name} must be contiguous and match {field}")
         line[_ADDRESS] = array.ctypes.data
         line[_ROW_BYTES] = 0 if field.scope == "shared" else array.strides[0]
-        line[_SHAPE : _SHAPE + len(shape)] = shape
+        line[_SHAPE : _SHAPE + row.ndim] = row.shape
     return table
 
 
