@@ -102,6 +102,12 @@ def test_a_separate_prototype_got_the_same_energies(scenario):
         )
 
 
+@pytest.mark.parametrize(("servers", "expected"), [(10, 3.56), (20, 1.80), (30, 1.59), (50, 1.51)])
+def test_and_the_same_for_other_numbers_of_servers(servers, expected):
+    ours = evaluate(NeverMigrate(), Scenario(num_servers=servers), range(1000))["energy_mj"]
+    assert abs(ours.mean() - expected) < 3 * ours.std() * math.sqrt(2 / 1000) + 0.005
+
+
 def test_the_mean_aoi_on_paper():
     result = evaluate(NeverMigrate(), "paper", [0])
     assert (result["aoi"][0], result["peak_aoi"][0]) == (pytest.approx(9.835), 20)
