@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 from support import SET_SMALL, SMALL, contents, run
 
-from dt_edge_agents import DeviceVecEnv, train
+from dt_edge_agents import DeviceVecEnv, EdgeVecEnv, train
 from dt_edge_baselines import Online, RentOrBuy, evaluate, play
 from dt_edge_bench import compare, load_comparison, reproduce_paper
 from dt_edge_env import Scenario
@@ -173,6 +174,13 @@ def test_a_model_that_the_user_trained_joins(env):
     )
     model = PPO("MlpPolicy", made, n_steps=64, seed=0).learn(64)
     assert quietly([model]).summary[0]["cost"] == evaluate(model, TINY, range(12))["cost"].mean()
+
+
+def test_a_model_that_needs_scaled_observations_is_refused():
+    model = PPO("MlpPolicy", VecNormalize(EdgeVecEnv("migrate", 2, TINY)))
+    for judge in (lambda: quietly([model]), lambda: evaluate(model, TINY)):
+        with pytest.raises(ValueError, match="VecNormalize"):
+            judge()
 
 
 def test_a_model_for_another_task_is_refused():

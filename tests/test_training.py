@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
-from support import COMMAND, SET_SMALL, SMALL, contents, run, wait_for
+from support import COMMAND, ROOT, SET_SMALL, SMALL, contents, run, wait_for
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from dt_edge_agents import EdgeVecEnv, TensorBoardCallback, load_agent, train
@@ -53,6 +53,9 @@ def test_each_pairing_learns_a_small_campus(tmp_path, env, algo, steps, most):
         for policy in (agent, AlwaysMigrate(), NeverMigrate())
     ]
     assert costs[0] < most * min(costs[1:])
+    manual = (ROOT / "docs/training.md").read_text()
+    for tag in events(tmp_path / "tensorboard/agent").Tags()["scalars"]:
+        assert f"`{tag}`" in manual or f"`…/{tag.partition('/')[2]}`" in manual
 
 
 def test_a_seed_gives_the_same_weights_again(tmp_path, finished):

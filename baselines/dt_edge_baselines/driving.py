@@ -34,9 +34,17 @@ def task_of(policy: Any, scenario: Scenario) -> tuple[Task, bool]:
     )
 
 
+def refuse_scaled(policy: Any) -> None:
+    """A model that trains behind VecNormalize would play badly, and silently, on plain observations."""
+    scaling = policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
+    if scaling is not None and scaling.norm_obs:
+        raise ValueError("this model trains behind VecNormalize. Give an object whose predict() applies it.")
+
+
 def check_policy(policy: Any, scenario: Scenario) -> None:
     """Refuse what is no policy, or cannot run on this scenario, before any work is done."""
     if hasattr(policy, "predict"):
+        refuse_scaled(policy)
         task_of(policy, scenario)
     elif not callable(policy) or isinstance(policy, type):
         raise ValueError(f"{policy!r:.60} is no policy: give an object with predict(), or a callable(view).")

@@ -14,7 +14,7 @@ import cloudpickle
 
 from dt_edge_baselines import Optimum, make_baseline
 from dt_edge_baselines.bounds import check_size
-from dt_edge_baselines.driving import check_policy
+from dt_edge_baselines.driving import check_policy, refuse_scaled
 from dt_edge_baselines.names import NAMES
 from dt_edge_env import Scenario
 from dt_edge_env.checks import unknown
@@ -39,8 +39,7 @@ def _digest(*parts: bytes) -> str:
 
 def _from_object(name: str, policy: Any) -> Entrant:
     if hasattr(policy, "learn") and hasattr(policy, "policy"):
-        if policy.get_vec_normalize_env() is not None:
-            raise ValueError(f"{name} trains behind VecNormalize. Give an object whose predict() applies it.")
+        refuse_scaled(policy)
         policy = policy.policy  # a Stable-Baselines3 model, without its environments and open files
     network = getattr(policy, "_policy", policy)
     if hasattr(network, "state_dict"):

@@ -1,5 +1,6 @@
 """`dt-edge record`: one episode as arrays or as an animation."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -54,6 +55,8 @@ def _animate(slots: Slots, scenario: Scenario, path: Path) -> None:
 
     renderer, frames, cost = Renderer(), [], 0.0
     every = -(-scenario.num_slots // _MOST_FRAMES)
+    while math.gcd(every, scenario.max_aoi) > 1:  # or some devices' turns would never be shown
+        every += 1
     for done, (view, outcome) in enumerate(slots, 1):
         cost += outcome.cost
         if view.slot % every == 0:
