@@ -13,7 +13,7 @@ DTEdge/Migrate-v0: &defaults
 
 DTEdge/Beta-v0: *defaults
 
-# One network over all devices at once learns slowly. `dt-edge train` shares a small one between them.
+# Here one network sees all devices at once. `dt-edge train` shares a small one between them instead.
 DTEdge/Twins-v0: *defaults
 
 DTEdge/Schedule-v0: *defaults

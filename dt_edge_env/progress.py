@@ -21,4 +21,6 @@ def progress(label: str, total: int, done: int = 0, show: bool = True) -> Iterat
         *columns, console=console, disable=not show, refresh_per_second=2, redirect_stdout=False
     ) as bar:
         task = bar.add_task(label, total=total, completed=done)
+        bar.live.transient = True  # after an error, only its message is left
         yield lambda amount: bar.advance(task, amount)
+        bar.live.transient = False

@@ -27,6 +27,8 @@ def _not_a_flag(value: Any) -> Any:
 
 
 def _as_pair(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) != 2:
+        raise ValueError(f"should be one number or [least, most], not {value!r:.60}.")
     return (value, value) if isinstance(value, int | float | np.number) else value
 
 

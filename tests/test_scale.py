@@ -65,10 +65,12 @@ def folder(tmp_path):
 def test_two_jobs_killed_and_run_again(folder, expected):
     with start(folder, "out", "--jobs", "2") as process:
         wait_for(lambda: any(folder.glob("held-*")) and any(folder.glob("out/pieces/0*.json")), process)
-        for victim in [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]:
-            victim.kill()
+        workers = [psutil.Process(int(path.name.removeprefix("held-"))) for path in folder.glob("held-*")]
+        process.kill()
     saved = {path: path.stat().st_mtime_ns for path in folder.glob("out/pieces/0*.json")}
     assert not (folder / "out/episodes.csv").exists()
+    _, alive = psutil.wait_procs(workers, timeout=20)
+    assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
     (folder / "hold").unlink()
     assert finish(folder, "out", "--jobs", "2") == expected
     assert {path: path.stat().st_mtime_ns for path in saved} == saved
@@ -108,6 +110,14 @@ def test_dask_with_a_worker_killed(folder, expected, tmp_path_factory):
         (folder / "hold").unlink()
         assert process.wait(300) == 0
     assert (folder / "out/episodes.csv").read_bytes() == expected
+
+
+def test_a_cluster_address_that_makes_no_sense(tmp_path, capsys):
+    status, _, errors = run(capsys, "compare", "--cluster", "nonsense://", "--out", tmp_path)
+    assert (status, errors.strip()) == (
+        2,
+        "dt-edge: no Dask scheduler answers at nonsense://. Give one as tcp://HOST:PORT.",
+    )
 
 
 def test_jobs_and_a_cluster_exclude_each_other(capsys):

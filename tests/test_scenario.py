@@ -50,6 +50,7 @@ def test_a_scenario_is_frozen():
         ({"area_m": float("nan")}, "area_m"),
         ({"slot_s": float("inf")}, "slot_s"),
         ({"sync_bits": (5e6, 2e6)}, r"sync_bits.*\[least, most\]"),
+        ({"speed_m_s": [1, 2, 3]}, "speed_m_s: should be one number or"),
         ({"twin_bits": 0}, "twin_bits"),
         ({"aoi_weight": 1.1}, "aoi_weight"),
         ({"movement": "stedy"}, "movement.*'steady'"),

@@ -16,6 +16,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from dt_edge_agents import EdgeVecEnv, TensorBoardCallback, load_agent, train
 from dt_edge_agents.callback import FIRST_VALIDATION_SEED
+from dt_edge_agents.models import build_model
+from dt_edge_agents.recipes import default_recipe
 from dt_edge_agents.runs import read_weights
 from dt_edge_baselines import AlwaysMigrate, NeverMigrate, evaluate
 from dt_edge_env import Scenario, load_scenario
@@ -56,6 +58,15 @@ def test_each_pairing_learns_a_small_campus(tmp_path, env, algo, steps, most):
     manual = (ROOT / "docs/training.md").read_text()
     for tag in events(tmp_path / "tensorboard/agent").Tags()["scalars"]:
         assert f"`{tag}`" in manual or f"`…/{tag.partition('/')[2]}`" in manual
+
+
+@pytest.mark.parametrize("env", ["twins", "schedule"])
+@pytest.mark.parametrize("devices", [200, 1021, 4099])
+def test_minibatches_are_large_for_any_number_of_devices(env, devices):
+    scenario = Scenario(num_devices=devices, num_servers=300)
+    assert (
+        2048 < build_model(default_recipe(env, "ppo", scenario, 20_000 * 5, 0), scenario).batch_size <= 4096
+    )
 
 
 def test_a_seed_gives_the_same_weights_again(tmp_path, finished):

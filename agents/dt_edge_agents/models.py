@@ -1,5 +1,6 @@
 """From a recipe to a Stable-Baselines3 model that is ready to learn."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -27,15 +28,19 @@ def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
     else:
         env = Payback(EdgeVecEnv(recipe.env, recipe.networks, scenario), **recipe.reward)
         env = Stretched(env) if recipe.algo == "sac" else env
-    model = ALGORITHM_CLASSES[recipe.algo](
-        "MlpPolicy",
-        env,
-        learning_rate=LinearSchedule(recipe.learning_rate, recipe.learning_rate / 10, 1.0),
-        policy_kwargs={"net_arch": recipe.net_arch},
-        seed=recipe.seed,
-        device="cpu",
-        **recipe.hyperparameters,
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "You have specified a mini-batch size"
+        )  # the last is barely smaller
+        model = ALGORITHM_CLASSES[recipe.algo](
+            "MlpPolicy",
+            env,
+            learning_rate=LinearSchedule(recipe.learning_rate, recipe.learning_rate / 10, 1.0),
+            policy_kwargs={"net_arch": recipe.net_arch},
+            seed=recipe.seed,
+            device="cpu",
+            **recipe.hyperparameters,
+        )
     model.num_timesteps = steps_done
     # Far from the seeds that anyone reports on, and new worlds after each resumption.
     env.seed(FIRST_TRAINING_SEED + int(np.random.default_rng([recipe.seed, steps_done]).integers(2**62)))

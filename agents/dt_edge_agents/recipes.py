@@ -1,5 +1,6 @@
 """The default settings for each pairing of environment and algorithm. A run stores its own copy."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,8 +59,9 @@ def _device_choice(env: str, scenario: Scenario, steps: int | None) -> dict[str,
     networks = max(rollout // (n_steps * scenario.num_devices), 1)
     n_steps = max(min(n_steps, rollout // (networks * scenario.num_devices)), 2)
     samples = n_steps * networks * scenario.num_devices
-    # Minibatches that divide the rollout, as Stable-Baselines3 asks.
-    batch_size = max(size for size in range(2, 4097) if samples % size == 0 or size == 2)
+    # Minibatches that divide the rollout if it has such a factor, and else nearly equal ones.
+    nearly_equal = math.ceil(samples / math.ceil(samples / 4096))
+    batch_size = next((size for size in range(4096, 2048, -1) if samples % size == 0), nearly_equal)
     hyperparameters: dict[str, float] = {"n_steps": n_steps, "batch_size": batch_size}
     if twins:
         hyperparameters |= {"n_epochs": 4, "gamma": 0.99, "gae_lambda": 0.8}

@@ -1,6 +1,9 @@
 """A comparison's pieces: some episodes of one entrant. They run anywhere, and are saved as they come."""
 
+import os
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -71,8 +74,27 @@ def run_piece(piece: Piece) -> tuple[str, dict[str, Any]]:
     return piece.key, {"episodes": scores.episodes, "powers": powers, "schedule": scores.schedule}
 
 
+def _end_with(parent: int) -> None:
+    """A worker whose parent is killed would otherwise stay behind."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dict[str, Any]]]:
-    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    parallel = joblib.Parallel(
+        jobs,
+        "loky",
+        return_as="generator_unordered",
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    )
     try:
         with warnings.catch_warnings():
             # joblib takes the import of torch for a leak, and replaces that worker. No work is lost.
@@ -91,9 +113,11 @@ def _run_packed(packed: bytes) -> tuple[str, dict[str, Any]]:
 def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, dict[str, Any]]]:
     try:
         from distributed import Client, KilledWorker, as_completed
+        from distributed.comm import resolve_address
     except ImportError:
         raise ValueError('a cluster needs Dask: install the extra, pip install ".[cluster]".') from None
     try:
+        resolve_address(address)  # a Client that is given nonsense complains again when it is collected
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError):
         raise ValueError(f"no Dask scheduler answers at {address}. Give one as tcp://HOST:PORT.") from None
