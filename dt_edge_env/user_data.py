@@ -99,8 +99,6 @@ def place(sites: Any, devices: Any, trace: Any, crop: Crop | None, area_m: float
     given = [value for value in places if value is not None]
     if devices is not None and trace is not None:
         raise ValueError("give either devices (fixed positions) or a trace, not both.")
-    if crop is not None and not given:
-        raise ValueError("crop needs sites, devices or a trace to crop. Use area_m to resize the square.")
     if crop is not None or any(isinstance(value, DataFile) for value in given):
         from .files.geography import load_geography  # slow to import
 

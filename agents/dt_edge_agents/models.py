@@ -29,9 +29,8 @@ def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
         env = Payback(EdgeVecEnv(recipe.env, recipe.networks, scenario), **recipe.reward)
         env = Stretched(env) if recipe.algo == "sac" else env
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "You have specified a mini-batch size"
-        )  # the last is barely smaller
+        # Where the rollout has no fitting factor, the last minibatch is barely smaller than the others.
+        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         model = ALGORITHM_CLASSES[recipe.algo](
             "MlpPolicy",
             env,

@@ -4,12 +4,11 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from dt_edge_baselines.online import beta_migrates
 from dt_edge_env import Scenario, feature_names
 from dt_edge_env.tasks import amount_of
 
-_LEFT, _PREMIUM, _SAVING, _THRESHOLD = map(
-    feature_names("migrate").index, ("syncs_left", "premium", "saving", "threshold")
-)
+_LEFT, _PREMIUM, _SAVING = map(feature_names("migrate").index, ("syncs_left", "premium", "saving"))
 
 
 def _sync_cost(scenario: Scenario) -> float:
@@ -81,11 +80,7 @@ class Payback(_Shaping):
 
     def step_async(self, actions: np.ndarray) -> None:
         seen = self.venv.unwrapped._observe()  # type: ignore[attr-defined]
-        migrates = (
-            actions == 1
-            if actions.ndim == 1
-            else (actions[:, 0] <= seen[:, _THRESHOLD]) & (actions[:, 0] < 1)
-        )
+        migrates = actions == 1 if actions.ndim == 1 else beta_migrates(seen, actions[:, 0])
         left, premium, saving = amount_of(seen[:, [_LEFT, _PREMIUM, _SAVING]]).T
         credit = np.minimum(left, self._most) * self._share
         self._rewards = (migrates * np.arcsinh((saving * credit - premium) / 10)).astype(np.float32)

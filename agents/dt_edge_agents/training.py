@@ -2,8 +2,6 @@
 
 import dataclasses
 import os
-import statistics
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -79,9 +77,10 @@ def _learn(folder: Path, recipe: Recipe, scenario: Scenario, show_progress: bool
         model.learn(recipe.steps - done, callback, log_interval=None, reset_num_timesteps=False)
 
 
-def _resumed(folder: Path, asked: dict[str, Any], scenario: Scenario | None) -> tuple[Recipe, Scenario]:
+def _resumed(
+    folder: Path, asked: dict[str, Any], steps: int | None, scenario: Scenario | None
+) -> tuple[Recipe, Scenario]:
     recipe, stored = runs.read_configuration(folder)
-    steps = asked.pop("steps")
     changed = differences(
         dataclasses.asdict(recipe), {name: value for name, value in asked.items() if value is not None}
     )
@@ -121,9 +120,8 @@ def train(
     with claim(folder) as contents:
         if going_on:
             asked = {"env": env and find_task(env).name, "algo": algo, "seed": seed}
-            recipe, chosen = _resumed(
-                folder, asked | {"steps": None if steps is None else whole_number("steps", steps, 1)}, given
-            )
+            steps = None if steps is None else whole_number("steps", steps, 1)
+            recipe, chosen = _resumed(folder, asked, steps, given)
         elif folder / runs.CONFIGURATION in contents:
             raise ValueError(
                 f"{folder} already holds a run. Add --resume to go on with it, or choose another folder."
@@ -134,26 +132,3 @@ def train(
             runs.write_configuration(folder, recipe, chosen)
         _learn(folder, recipe, chosen, show_progress)
     return load_agent(folder)
-
-
-def environment_share(rounds: int) -> float:
-    """The share of default PPO training on Migrate that is spent in the environment and its adapters."""
-    scenario = load_scenario()
-    model = build_model(default_recipe("migrate", "ppo", scenario, None, 0), scenario)
-    model.set_logger(Logger(None, []))
-    step, spent_s, shares = model.env.step, [], []
-
-    def timed(actions: Any) -> Any:
-        start = time.perf_counter()
-        result = step(actions)
-        spent_s.append(time.perf_counter() - start)
-        return result
-
-    model.env.step = timed
-    with one_thread():
-        for _ in range(rounds):
-            spent_s.clear()
-            start = time.perf_counter()
-            model.learn(4 * model.n_steps * model.n_envs, reset_num_timesteps=False)
-            shares.append(sum(spent_s) / (time.perf_counter() - start))
-    return statistics.median(shares)

@@ -12,6 +12,11 @@ from .predictor import Predictor
 _THRESHOLD = feature_names("migrate").index("threshold")
 
 
+def beta_migrates(observations: np.ndarray, actions: np.ndarray | np.float32) -> np.ndarray:
+    """Whether Algorithm 1 migrates on each of these observations, with beta given as a Beta action."""
+    return (observations[:, _THRESHOLD] >= actions) & (actions < 1)
+
+
 class Online(Predictor):
     """Algorithm 1: stay while the accumulated backhaul is below beta times the migration energy."""
 
@@ -30,7 +35,7 @@ class Online(Predictor):
     def _act(self, observations: np.ndarray) -> np.ndarray:
         if self.env == "beta":
             return np.full((len(observations), 1), self._action)
-        return ((observations[:, _THRESHOLD] >= self._action) & (self._action < 1)).astype(np.int64)
+        return beta_migrates(observations, self._action).astype(np.int64)
 
 
 class AlwaysMigrate(Online):

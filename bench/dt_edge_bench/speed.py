@@ -102,7 +102,7 @@ def _hardware() -> str:
 
 def measure_speed(rounds: int, seconds: float = 0.15) -> Table:
     """Every contender runs once in each round, so that a change in the machine's mood hits all alike."""
-    from dt_edge_agents.training import environment_share  # loads torch
+    from .training_speed import environment_share  # loads torch
 
     contenders = _contenders()
     for contender in contenders.values():

@@ -36,7 +36,9 @@ def load_geography(
     named = {"sites": sites, "devices": devices, "trace": trace}
     given = {role: value for role, value in named.items() if value is not None}
     if not given:
-        raise ValueError("There is nothing to crop. Give sites, devices or a trace, or remove the crop.")
+        raise ValueError(
+            "There is nothing to crop: crop needs sites, devices or a trace. Use area_m to resize the square."
+        )
     if crop and trace is None and (crop.start is not None or crop.end is not None):
         raise ValueError("The crop has a start or an end, but there is no trace. Remove them.")
     key = (crop, *((role, _identity(value)) for role, value in given.items()))
