@@ -7,12 +7,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from .batch import Batch
-from .catalogue import ScenarioLike, load_scenario
-from .checks import unknown, valid_seed
-from .kernels.drivers import STEP
-from .tasks import find_task
-from .views import Outcome, View
+from .envs.batch import Batch
+from .envs.definition import find_task
+from .envs.stepping import STEP
+from .scenario import ScenarioLike, load_scenario
+from .simulation.views import Outcome, View
+from .support import unknown, valid_seed
 
 if TYPE_CHECKING:
     from .rendering import Renderer
@@ -40,8 +40,8 @@ class EdgeEnv(gym.Env[np.ndarray, Any]):
     def _bind(self) -> None:
         """Look up once what every step touches: a step is only a couple of microseconds."""
         batch = self._batch
-        self._action, self._observation = batch.actions[0, ...], batch.state.observation[0]
-        self._stats = batch.state.stats[0]
+        self._action, self._observation = batch.actions[0, ...], batch.observation[0]
+        self._stats = batch.net.stats[0]
         self._bit = memoryview(batch.state.action[0]) if batch.task.name == "migrate" else None
         self._renderer: Renderer | None = None
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from .networks import Networks
-from .views import Outcome, View
+from .simulation.networks import Networks
+from .simulation.views import Outcome, View
 
 _PIXELS, _DPI = (640, 608), 100
 _MOST_LABELS = 150  # beyond this many servers the counts would cover one another

@@ -8,11 +8,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from .batch import Batch
-from .catalogue import ScenarioLike, load_scenario
-from .checks import unknown, valid_seed
 from .env import RENDER_FPS
-from .tasks import find_task
+from .envs.batch import Batch
+from .envs.definition import find_task
+from .scenario import ScenarioLike, load_scenario
+from .support import unknown, valid_seed
 
 if TYPE_CHECKING:
     from .rendering import Renderer
@@ -79,7 +79,7 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             super().reset(seed=first)
             seed = range(first, first + self.num_envs)
         self._batch.reset(seed, mask)
-        return self._batch.state.observation.copy(), _only(self._batch.infos(), mask)
+        return self._batch.observation.copy(), _only(self._batch.infos(), mask)
 
     def step(
         self, actions: np.ndarray
@@ -90,7 +90,7 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         if any_ended:
             infos["summary"], infos["_summary"] = _only(batch.summaries(), ended), ended.copy()
         return (
-            batch.state.observation.copy(),
+            batch.observation.copy(),
             0.0 - infos["cost"],
             ended,
             np.zeros(self.num_envs, bool),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dt_edge_bench.cli import main
+from dt_edge_bench.cli.entry import main
 from dt_edge_env import Scenario
 
 ROOT = Path(__file__).parent.parent

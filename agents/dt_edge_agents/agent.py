@@ -11,7 +11,7 @@ import torch
 from stable_baselines3 import DQN, PPO, SAC
 
 from dt_edge_baselines.predictor import Predictor
-from dt_edge_env.checks import unknown
+from dt_edge_env.support import unknown
 
 from . import runs
 from .shaping import stretch
@@ -42,21 +42,21 @@ class Agent(Predictor):
         super().__init__(recipe.env)
         self._stretched = recipe.algo == "sac"
         kind = ALGORITHM_CLASSES[recipe.algo].policy_aliases["MlpPolicy"]
-        spaces = self._task.observation_space(1), self._task.action_space(1)
+        spaces = self.task.observation_space(1), self.task.action_space(1)
         with torch.random.fork_rng():  # building a network draws from the user's random stream
-            self._policy = kind(*spaces, lambda _: 0.0, net_arch=recipe.net_arch)
-        runs.restore_policy(self._policy, runs.read_weights(weights)[1], weights)
+            self.network = kind(*spaces, lambda _: 0.0, net_arch=recipe.net_arch)
+        runs.restore_policy(self.network, runs.read_weights(weights)[1], weights)
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
         with one_thread():
-            actions, _ = self._policy.predict(
-                observations.reshape(-1, len(self._task.features)), deterministic=True
+            actions, _ = self.network.predict(
+                observations.reshape(-1, len(self.task.features)), deterministic=True
             )
         if self._stretched:
             actions = stretch(actions)
         if self.env == "twins":
             actions = actions.astype(np.int8)
-        return actions.reshape(len(observations), -1) if self._task.per_device else actions
+        return actions.reshape(len(observations), -1) if self.task.per_device else actions
 
 
 def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:

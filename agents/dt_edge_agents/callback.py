@@ -11,8 +11,8 @@ from stable_baselines3.common.logger import HParam
 from dt_edge_baselines import evaluate, make_baseline
 from dt_edge_baselines.driving import task_of
 from dt_edge_baselines.names import PAPER_POLICIES
-from dt_edge_env.checks import whole_number
-from dt_edge_env.networks import SUMMARY_NAMES
+from dt_edge_env.simulation import SUMMARY_NAMES
+from dt_edge_env.support import whole_number
 
 from .events import EventFile
 from .shaping import Stretched, stretch

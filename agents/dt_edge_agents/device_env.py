@@ -6,10 +6,9 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dt_edge_env import load_scenario
-from dt_edge_env.batch import Batch
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.checks import whole_number
-from dt_edge_env.tasks import find_task
+from dt_edge_env.envs import Batch, find_task
+from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.support import whole_number
 
 from .vec_env import BatchVecEnv
 
@@ -41,52 +40,52 @@ class DeviceVecEnv(BatchVecEnv):
 
     def _cycle(self) -> range:
         """The phases that are left of this cycle. On Twins, all networks are in the same slot."""
-        return range(min(self.scenario.max_aoi, self.scenario.num_slots - self._batch.state.slot[0]))
+        return range(min(self.scenario.max_aoi, self.scenario.num_slots - self.batch.net.slot[0]))
 
-    def _observe(self) -> np.ndarray:
+    def observe(self) -> np.ndarray:
         if self._scout is None:
-            return super()._observe()
+            return super().observe()
         # What a device sees in its slot depends on no decision of the slots before it in the cycle. So a
         # copy that runs ahead, moving no twin, finds exactly what each device is going to see.
-        scout, width = self._scout, len(self._batch.task.features)
-        scout.copy_from(self._batch)
+        scout, width = self._scout, len(self.batch.task.features)
+        scout.copy_from(self.batch)
         observations = np.zeros((scout.rows, self.scenario.num_devices, width), np.float32)
         for phase in self._cycle():
             seats = observations[:, phase :: self.scenario.max_aoi]
-            seats[...] = scout.state.observation.reshape(scout.rows, -1, width)[:, : seats.shape[1]]
+            seats[...] = scout.observation.reshape(scout.rows, -1, width)[:, : seats.shape[1]]
             scout.step(np.zeros_like(scout.actions))
         return observations.reshape(self.num_envs, width)
 
     def _advance(self) -> np.ndarray:
         """Carry out the actions, and return the devices' costs."""
-        batch, actions = self._batch, np.asarray(self._actions)
+        batch, actions = self.batch, np.asarray(self._actions)
         shape = (self.num_envs, *(self.action_space.shape or ()))
         if actions.shape != shape:
             raise ValueError(f"the actions must have the shape {shape}, a row a device, not {actions.shape}.")
         actions = actions.reshape(batch.rows, -1)
         if self._scout is None:
             batch.step(actions)
-            return batch.state.device_cost + self._congestion * batch.state.congestion_cost
+            return batch.net.device_cost + self._congestion * batch.device_info["congestion_cost"]
         if not ((actions == 0) | (actions == 1)).all():
             raise ValueError(f"an action is outside the action space, {self.action_space}: give 0 or 1.")
-        costs, seats = np.zeros_like(batch.state.device_cost), np.zeros_like(batch.actions)
+        costs, seats = np.zeros_like(batch.net.device_cost), np.zeros_like(batch.actions)
         for phase in self._cycle():
             chosen = actions[:, phase :: self.scenario.max_aoi]
             seats[:, : chosen.shape[1]] = chosen
             batch.step(seats)
-            costs += batch.state.device_cost
+            costs += batch.net.device_cost
         return costs
 
     def step_wait(self) -> VecEnvStepReturn:
         rewards = (-self._advance()).astype(np.float32).ravel()
-        batch, devices, ended = self._batch, self.scenario.num_devices, self._batch.ended()
+        batch, devices, ended = self.batch, self.scenario.num_devices, self.batch.ended()
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         dones = ended.repeat(devices)
         if ended.any():
-            final = self._observe()
+            final = self.observe()
             for row in np.flatnonzero(dones).tolist():
                 infos[row] = {"terminal_observation": final[row], "TimeLimit.truncated": False}
             for network, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
                 infos[network * devices]["summary"] = summary
             batch.reset(mask=ended)
-        return self._observe(), rewards, dones, infos
+        return self.observe(), rewards, dones, infos

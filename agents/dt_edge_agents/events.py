@@ -19,7 +19,7 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 from torch.utils.tensorboard.summary import hparams
 
-from dt_edge_env.storage import cannot_write
+from dt_edge_env.support import cannot_write
 
 
 class EventFile(KVWriter):

@@ -8,7 +8,7 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from dt_edge_baselines import Index, RandomPolicy
 from dt_edge_env import Scenario
-from dt_edge_env.tasks import find_task
+from dt_edge_env.envs import find_task
 
 from .agent import ALGORITHM_CLASSES
 from .device_env import DeviceVecEnv
@@ -52,12 +52,12 @@ def start_episodes(model: Any, recipe: Recipe, scenario: Scenario) -> None:
     A Twins rollout is a whole episode anyway.
     """
     model.env.reset()
-    batch = model.env.unwrapped._batch
+    batch = model.env.unwrapped.batch
     if recipe.env != "twins":
         driver = Index(scenario) if recipe.env == "schedule" else RandomPolicy(recipe.env)
         slots = min(scenario.num_slots - 1, _MOST_WARM_UP_SLOTS, recipe.steps // model.n_envs)
         restarts = np.arange(batch.rows) * slots // batch.rows
         for slot in range(slots):
-            batch.step(driver.predict(batch.state.observation)[0])
+            batch.step(driver.predict(batch.observation)[0])
             batch.reset(mask=restarts == slot)
-    model._last_obs, model._last_episode_starts = model.env.unwrapped._observe(), np.ones(model.n_envs, bool)
+    model._last_obs, model._last_episode_starts = model.env.unwrapped.observe(), np.ones(model.n_envs, bool)

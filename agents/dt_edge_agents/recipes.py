@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from dt_edge_env import Scenario
-from dt_edge_env.checks import unknown, whole_number
-from dt_edge_env.tasks import find_task
+from dt_edge_env.envs import find_task
+from dt_edge_env.support import unknown, whole_number
 
 ALGORITHMS = {"migrate": ("ppo", "dqn"), "beta": ("ppo", "sac"), "twins": ("ppo",), "schedule": ("ppo",)}
 _ACTIONS = {

@@ -10,7 +10,7 @@ import torch
 from pydantic import TypeAdapter, ValidationError
 
 from dt_edge_env import Scenario
-from dt_edge_env.storage import read_arrays, read_document, write_arrays, write_document
+from dt_edge_env.support import read_arrays, read_document, write_arrays, write_document
 
 from .recipes import ALGORITHMS, Recipe
 

@@ -6,7 +6,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dt_edge_baselines.online import beta_migrates
 from dt_edge_env import Scenario, feature_names
-from dt_edge_env.tasks import amount_of
+from dt_edge_env.envs import amount_of
 
 _LEFT, _PREMIUM, _SAVING = map(feature_names("migrate").index, ("syncs_left", "premium", "saving"))
 
@@ -79,7 +79,7 @@ class Payback(_Shaping):
         self._share, self._most = credit_share, credit_syncs
 
     def step_async(self, actions: np.ndarray) -> None:
-        seen = self.venv.unwrapped._observe()  # type: ignore[attr-defined]
+        seen = self.venv.unwrapped.observe()  # type: ignore[attr-defined]
         migrates = actions == 1 if actions.ndim == 1 else beta_migrates(seen, actions[:, 0])
         left, premium, saving = amount_of(seen[:, [_LEFT, _PREMIUM, _SAVING]]).T
         credit = np.minimum(left, self._most) * self._share

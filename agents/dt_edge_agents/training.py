@@ -10,11 +10,9 @@ from stable_baselines3.common.logger import Logger
 
 from dt_edge_baselines import Index
 from dt_edge_env import Scenario, load_scenario
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.checks import whole_number
-from dt_edge_env.progress import progress
-from dt_edge_env.storage import claim, differences
-from dt_edge_env.tasks import find_task
+from dt_edge_env.envs import find_task
+from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.support import claim, differences, progress, whole_number
 
 from . import runs
 from .agent import Agent, load_agent, one_thread

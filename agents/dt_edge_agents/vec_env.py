@@ -7,10 +7,9 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dt_edge_env import load_scenario
-from dt_edge_env.batch import Batch
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.checks import valid_seed
-from dt_edge_env.tasks import find_task
+from dt_edge_env.envs import Batch, find_task
+from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.support import valid_seed
 
 
 class BatchVecEnv(VecEnv):
@@ -19,29 +18,29 @@ class BatchVecEnv(VecEnv):
     render_mode = None
 
     def __init__(self, batch: Batch, rows: int, seats: int) -> None:
-        self._batch, self.scenario = batch, batch.scenario
+        self.batch, self.scenario = batch, batch.scenario
         self._pending_seeds: Sequence[int] | None = None
         super().__init__(rows, batch.task.observation_space(seats), batch.task.action_space(seats))
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Network i starts from `seed + i` at the next reset."""
         first = int(np.random.randint(2**31 - 1)) if seed is None else valid_seed(seed)
-        self._pending_seeds = range(first, first + self._batch.rows)
+        self._pending_seeds = range(first, first + self.batch.rows)
         return list(self._pending_seeds)
 
     def reset(self) -> np.ndarray:
-        self._batch.reset(self._pending_seeds)
+        self.batch.reset(self._pending_seeds)
         self._pending_seeds = None
-        return self._observe()
+        return self.observe()
 
-    def _observe(self) -> np.ndarray:
-        return self._batch.state.observation.reshape(self.num_envs, -1).copy()
+    def observe(self) -> np.ndarray:
+        return self.batch.observation.reshape(self.num_envs, -1).copy()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def close(self) -> None:
-        self._batch.close()
+        self.batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
@@ -76,12 +75,12 @@ class EdgeVecEnv(BatchVecEnv):
         super().__init__(batch, batch.rows, batch.task.seats(batch.scenario))
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch = self._batch
+        batch = self.batch
         any_ended = batch.step(self._actions)
-        infos = [batch.info(row, stats) for row, stats in enumerate(batch.state.stats.tolist())]
-        rewards, ended = (-batch.state.stats[:, 0]).astype(np.float32), batch.ended()
+        infos = [batch.info(row, stats) for row, stats in enumerate(batch.net.stats.tolist())]
+        rewards, ended = (-batch.net.stats[:, 0]).astype(np.float32), batch.ended()
         if any_ended:
-            final = self._observe()
+            final = self.observe()
             for row, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
                 infos[row] |= {
                     "summary": summary,
@@ -89,4 +88,4 @@ class EdgeVecEnv(BatchVecEnv):
                     "TimeLimit.truncated": False,
                 }
             batch.reset(mask=ended)
-        return self._observe(), rewards, ended, infos
+        return self.observe(), rewards, ended, infos

@@ -7,9 +7,9 @@ The bound at the best prices found is then computed once more in float64.
 import numpy as np
 
 from dt_edge_env import Scenario, load_scenario
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.checks import unknown
-from dt_edge_env.layout import aligned_zeros, padded
+from dt_edge_env.machinery import aligned_zeros, padded
+from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.support import unknown
 
 from .relaxation import relax
 from .world import foresee

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from dt_edge_env import Outcome, Scenario, Simulator, View, load_scenario
-from dt_edge_env.batch import Batch
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.tasks import TASKS, Task, find_task
+from dt_edge_env.envs import TASKS, Batch, Task, find_task
+from dt_edge_env.scenario import ScenarioLike
 
 
 def task_of(policy: Any, scenario: Scenario) -> tuple[Task, bool]:
@@ -63,7 +62,7 @@ def start_batch(policy: Any, scenario: Scenario, seeds: Sequence[int]) -> tuple[
 
     def step() -> bool:
         nonlocal memory, starts
-        observations = batch.state.observation.reshape(len(starts), -1).copy()
+        observations = batch.observation.reshape(len(starts), -1).copy()
         actions, memory = policy.predict(observations, state=memory, episode_start=starts, deterministic=True)
         starts = np.zeros_like(starts)
         return batch.step(np.reshape(actions, batch.actions.shape) if by_device else actions)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dt_edge_env import Scenario, Simulator, load_scenario
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.checks import valid_seed
-from dt_edge_env.networks import SUMMARY_NAMES
+from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.simulation import SUMMARY_NAMES
+from dt_edge_env.support import valid_seed
 
 from .driving import check_policy, run_scheduler, start_batch
 from .power import count_powers
@@ -35,7 +35,7 @@ def _score_predictor(policy: Any, scenario: Scenario, seeds: Sequence[int]) -> S
             step()
             scores.power_counts += count_powers(batch.powers_w())
         scores.episodes += batch.summary_rows()
-        scores.schedule = "free" if batch.task.name == "schedule" else "cyclic"
+        scores.schedule = batch.task.schedule
     return scores
 
 

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dt_edge_env import Scenario, load_scenario
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.kernels.auction import BID_DECADES, BID_FLOOR
-from dt_edge_env.kernels.features import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT
-from dt_edge_env.tasks import amount_of
+from dt_edge_env.envs import BID_DECADES, BID_FLOOR, DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
+from dt_edge_env.scenario import ScenarioLike
 
 from .links import capped_share
 from .predictor import Predictor
@@ -74,7 +72,7 @@ class Index(Predictor):
         self.scenario = load_scenario(scenario, **overrides)
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
-        scenario, table, names = self.scenario, _solve(self.scenario), self._task.features
+        scenario, table, names = self.scenario, _solve(self.scenario), self.task.features
         seen = dict(zip(names, observations.reshape(-1, len(names)).T, strict=True))
         position = np.interp(amount_of(seen["backhaul_price"]), table.backhauls, np.arange(_BACKHAULS))
         backhaul = np.minimum(position.astype(np.intp), _BACKHAULS - 2)

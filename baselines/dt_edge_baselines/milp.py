@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from dt_edge_env import Decision, Scenario, View, load_scenario
-from dt_edge_env.catalogue import ScenarioLike
+from dt_edge_env.scenario import ScenarioLike
 
 from .world import foresee
 

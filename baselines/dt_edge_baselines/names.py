@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from dt_edge_env import load_scenario
-from dt_edge_env.catalogue import ScenarioLike
-from dt_edge_env.checks import unknown
+from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.support import unknown
 
 from .index import Index
 from .lookahead import Lookahead

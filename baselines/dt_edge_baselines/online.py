@@ -22,7 +22,7 @@ class Online(Predictor):
 
     def __init__(self, beta: float, env: str = "migrate") -> None:
         super().__init__(env)
-        if self._task.per_device:
+        if self.task.per_device:
             raise ValueError(f"Algorithm 1 acts through the migrate or beta environment, not {self.env}.")
         if not beta >= 0:
             raise ValueError(f"beta must be 0 or more, or inf, not {beta}.")
@@ -66,7 +66,7 @@ class RandomPolicy(Predictor):
     def _act(self, observations: np.ndarray) -> np.ndarray:
         if len(self._generators) != len(observations):
             self._begin(range(len(observations)))
-        seats = observations.shape[1] // len(self._task.features)
+        seats = observations.shape[1] // len(self.task.features)
         shape = {"migrate": (), "schedule": (2 * seats,)}.get(self.env, (seats,))
         chances = np.array([generator.random(shape) for generator in self._generators])
         if self.env in ("migrate", "twins"):

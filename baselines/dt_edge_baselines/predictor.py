@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env.tasks import Task, find_task
+from dt_edge_env.envs import Task, find_task
 
 
 def _lines_up(observation: np.ndarray, task: Task) -> bool:
@@ -18,8 +18,8 @@ class Predictor(ABC):
     """`env` names the environment that the policy acts through."""
 
     def __init__(self, env: str) -> None:
-        self._task = find_task(env)
-        self.env = self._task.name
+        self.task = find_task(env)
+        self.env = self.task.name
 
     def predict(
         self,
@@ -33,18 +33,18 @@ class Predictor(ABC):
         size = observation.shape[-1] if observation.ndim in (1, 2) else 0
         if not (size and self._fits(observation.reshape(-1, size)[0])):
             raise ValueError(
-                f"this policy acts through {self._task.id}, and the observation of shape {observation.shape} "
+                f"this policy acts through {self.task.id}, and the observation of shape {observation.shape} "
                 "is not from there. Make that environment for it."
             )
         actions = self._act(observation.reshape(-1, size))
         return (actions[0] if observation.ndim == 1 else actions), None
 
     def _fits(self, observation: np.ndarray) -> bool:
-        if not self._task.per_device:
-            return len(observation) == len(self._task.features)
+        if not self.task.per_device:
+            return len(observation) == len(self.task.features)
         other = find_task("schedule" if self.env == "twins" else "twins")
-        return len(observation) % len(self._task.features) == 0 and (
-            _lines_up(observation, self._task) or not _lines_up(observation, other)
+        return len(observation) % len(self.task.features) == 0 and (
+            _lines_up(observation, self.task) or not _lines_up(observation, other)
         )
 
     @abstractmethod

@@ -6,8 +6,7 @@ step j, with the twin then moved to m if that pays; row 0 is the start. The arra
 
 import numpy as np
 
-from dt_edge_env.kernels.compiler import entry, inline
-from dt_edge_env.kernels.lanes import WIDTH, first, load, lowest, store
+from dt_edge_env.machinery import WIDTH, entry, first, inline, load, lowest, store
 
 
 @inline

@@ -4,21 +4,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .comparing import compare
-    from .paper import reproduce_paper
-    from .recording import load_record, record
-    from .results import Comparison, load_comparison
+    from .comparison.comparing import compare
+    from .comparison.recording import load_record, record
+    from .comparison.results import Comparison, load_comparison
+    from .paper.reproduction import reproduce_paper
 
 __all__ = ["Comparison", "compare", "load_comparison", "load_record", "record", "reproduce_paper"]
 
 # Each is imported when first used, so that `dt-edge --help` need not wait for Numba.
 _MODULES = {
-    "Comparison": "results",
-    "compare": "comparing",
-    "load_comparison": "results",
-    "load_record": "recording",
-    "record": "recording",
-    "reproduce_paper": "paper",
+    "Comparison": "comparison.results",
+    "compare": "comparison.comparing",
+    "load_comparison": "comparison.results",
+    "load_record": "comparison.recording",
+    "record": "comparison.recording",
+    "reproduce_paper": "paper.reproduction",
 }
 
 

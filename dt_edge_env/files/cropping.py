@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from dt_edge_env.files.points import Flags, Floats, Points, Reading
-from dt_edge_env.sources import Crop
+from dt_edge_env.files.sources import Crop
 
 
 @dataclass(frozen=True)

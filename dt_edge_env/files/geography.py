@@ -13,8 +13,8 @@ from dt_edge_env.files.cleaning import distinct, screen
 from dt_edge_env.files.cropping import cropped, window
 from dt_edge_env.files.points import Floats, Points, Reading
 from dt_edge_env.files.reader import read, stamp
+from dt_edge_env.files.sources import Crop, DataFile, Geography, Tracks
 from dt_edge_env.files.sphere import middle, project
-from dt_edge_env.sources import Crop, DataFile, Geography, Tracks
 
 _Input = DataFile | Tracks | np.ndarray
 _Parts = dict[str, tuple[Points, Reading]]

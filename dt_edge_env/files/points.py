@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from dt_edge_env.sources import DataFile
+from dt_edge_env.files.sources import DataFile
 
 MAX_ROWS = 25_000_000
 

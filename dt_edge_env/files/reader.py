@@ -15,10 +15,10 @@ from dt_edge_env.files.folders import check_size, list_files
 from dt_edge_env.files.geojson import read_geojson
 from dt_edge_env.files.ns2 import read_ns2
 from dt_edge_env.files.points import Points, Reading
+from dt_edge_env.files.sources import DataFile
 from dt_edge_env.files.sumo import read_sumo
 from dt_edge_env.files.tables import read_tables
 from dt_edge_env.files.text import detect_encoding, open_text
-from dt_edge_env.sources import DataFile
 
 Stamp = tuple[tuple[str, int, int], ...]
 

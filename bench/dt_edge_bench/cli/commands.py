@@ -1,0 +1,101 @@
+"""What each command does with its arguments. Each returns what to print, and imports only what it needs."""
+
+import hashlib
+from argparse import Namespace
+from pathlib import Path
+
+import joblib
+
+from dt_edge_env import Scenario, load_scenario
+from dt_edge_env.support import whole_number
+
+
+def _scenario(args: Namespace) -> Scenario:
+    return load_scenario(args.scenario or "paper", **dict(args.set))
+
+
+def _stem(args: Namespace) -> str:
+    return Path(args.scenario or "paper").stem
+
+
+def _bulk(args: Namespace) -> tuple[int, int]:
+    """Episodes and jobs, checked before a folder is marked with them."""
+    jobs = joblib.cpu_count() if args.jobs is None else args.jobs
+    return whole_number("episodes", args.episodes, 1), whole_number("jobs", jobs, 1)
+
+
+def demo(args: Namespace) -> str:
+    from .demo import demo
+
+    return demo(args.out, whole_number("steps", args.steps, 1), *_bulk(args))
+
+
+def train(args: Namespace) -> str:
+    from dt_edge_agents import train
+    from dt_edge_agents.events import tensorboard_command
+    from dt_edge_agents.runs import BEST, read_weights
+
+    out = args.out or Path(
+        "runs", f"{_stem(args)}-{args.env or 'migrate'}-{args.algo or 'ppo'}-{args.seed or 0}"
+    )
+    scenario = _scenario(args) if args.scenario or args.set else None
+    train(
+        out,
+        env=args.env,
+        algo=args.algo,
+        scenario=scenario,
+        steps=args.steps,
+        seed=args.seed,
+        resume=args.resume,
+    )
+    best = read_weights(out / BEST)[0]
+    return (
+        f"The best validation cost was {best['validation_cost']:.4f}, after {best['steps']:,} steps.\n"
+        f"Compare it as the policy agent:{out}, and see its curves with\n\n    {tensorboard_command(out)}"
+    )
+
+
+def compare(args: Namespace) -> str:
+    from dt_edge_baselines.names import PAPER_POLICIES
+    from dt_edge_bench.comparison.comparing import compare
+
+    scenario, policies = _scenario(args), args.policies or PAPER_POLICIES
+    options = {name: getattr(args, name) for name in ("episodes", "seed", "reference", "sweep")}
+    digest = hashlib.sha256(repr((scenario.to_dict(), policies, options)).encode()).hexdigest()[:8]
+    out = args.out or Path("results", f"{_stem(args)}-{digest}")
+    comparison = compare(policies, scenario, out=out, jobs=args.jobs, cluster=args.cluster, **options)
+    return f"{comparison}\n\nSaved in {out}"
+
+
+def record(args: Namespace) -> str:
+    from dt_edge_bench.comparison.recording import record
+
+    record(args.policy, _scenario(args), seed=args.seed, out=args.out)
+    return f"Saved {args.out}"
+
+
+def paper(args: Namespace) -> str:
+    from dt_edge_bench.paper.reproduction import reproduce_paper
+
+    episodes, jobs = _bulk(args)
+    return f"{reproduce_paper(args.out, episodes=episodes, jobs=jobs)}\n\nSaved in {args.out}"
+
+
+def leaderboard(args: Namespace) -> str:
+    from dt_edge_bench.comparison.leaderboard import leaderboard
+
+    return "\n\n".join([*map(str, leaderboard(args.out, *_bulk(args))), f"Saved in {args.out}"])
+
+
+def inspect(args: Namespace) -> str:
+    from dt_edge_env.inspection import inspect_file
+    from dt_edge_env.scenario import DataFile, parse_options
+
+    options = {"file": args.file, "columns": args.columns, "layout": args.layout} | dict(args.set)
+    return inspect_file(parse_options(DataFile, "inspect", options), as_json=args.json, plot=args.plot)
+
+
+def speed(args: Namespace) -> str:
+    from dt_edge_bench.speed.measuring import measure_speed
+
+    return str(measure_speed(whole_number("rounds", args.rounds, 1)))

@@ -1,0 +1,1 @@
+"""Running policies on the same worlds: `compare`, `record` and the leaderboard."""

@@ -1,0 +1,102 @@
+"""From episodes to a table's figures: means, 95% intervals, paired differences and gaps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dt_edge_baselines.power import count_powers, percentile_w, share_above_handset
+from dt_edge_env.simulation import SUMMARY_NAMES
+
+POWER_PERCENTILES = (50, 95, 99)
+SUMMARY_COLUMNS = (
+    "policy",
+    "schedule",
+    "episodes",
+    *(name + suffix for name in SUMMARY_NAMES for suffix in ("", "_ci")),
+    *(f"{name}_diff{suffix}" for name in ("cost", "energy_mj") for suffix in ("", "_ci")),
+    "bound",
+    "gap",
+    "gap_ci",
+    "members",
+    "cost_member_sd",
+    *(f"power_p{percent}_w" for percent in POWER_PERCENTILES),
+    "power_over_handset",
+)
+# The yardsticks that hold for a policy on each schedule, the most telling first.
+_YARDSTICKS = {"cyclic": ("bound:cyclic", "optimum", "bound:free"), "free": ("optimum", "bound:free")}
+
+
+def half_interval(values: np.ndarray) -> float | None:
+    """Half the width of Student's 95% interval for the mean. One episode has none."""
+    if len(values) < 2:
+        return None
+    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def ratio_of_means(values: np.ndarray, base: np.ndarray) -> tuple[float, float | None]:
+    """The ratio of two paired samples' means, and its half-interval by the delta method."""
+    ratio = values.mean() / base.mean()
+    return float(ratio), half_interval((values - ratio * base) / base.mean())
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One row of a table. Its members are an agent's training seeds; most rows have one."""
+
+    members: list[list[dict[str, Any]]]  # [member][episode]
+    powers: list[list[int]]  # histogram bins, each with a count
+    schedule: str
+
+    @property
+    def episodes(self) -> list[dict[str, Any]]:
+        """With several members, their mean in each episode."""
+        if len(self.members) == 1:
+            return self.members[0]
+        return [
+            {name: float(np.mean([member[name] for member in episode])) for name in episode[0]}
+            for episode in zip(*self.members, strict=True)
+        ]
+
+
+def _powers(bins: Sequence[Sequence[int]]) -> dict[str, float]:
+    counts = count_powers(np.empty(0))
+    np.add.at(counts, *np.transpose(bins))
+    figures = {f"power_p{percent}_w": percentile_w(counts, percent) for percent in POWER_PERCENTILES}
+    return figures | {"power_over_handset": share_above_handset(counts)}
+
+
+def summarise(samples: Mapping[str, Sample], reference: str | None) -> list[dict[str, Any]]:
+    """A row of SUMMARY_COLUMNS for each label. What a row does not define is None."""
+    columns = {}
+    for label, sample in samples.items():
+        episodes = sample.episodes
+        columns[label] = {name: np.array([episode[name] for episode in episodes]) for name in episodes[0]}
+    yardsticks = {sample.schedule: label for label, sample in samples.items()}
+    rows = []
+    for label, sample in samples.items():
+        own, row = columns[label], dict.fromkeys(SUMMARY_COLUMNS)
+        row |= {"policy": label, "schedule": sample.schedule, "episodes": len(own["cost"])}
+        for name, values in own.items():
+            row |= {name: float(values.mean()), f"{name}_ci": half_interval(values)}
+        for name in ("cost", "energy_mj") if reference not in (None, label) else ():
+            if name in own and name in (base := columns[str(reference)]):
+                difference = own[name] - base[name]
+                row |= {
+                    f"{name}_diff": float(difference.mean()),
+                    f"{name}_diff_ci": half_interval(difference),
+                }
+        bound = next(
+            (yardsticks[name] for name in _YARDSTICKS.get(sample.schedule, ()) if name in yardsticks), None
+        )
+        if bound is not None and columns[bound]["cost"].mean() > 0:
+            ratio, interval = ratio_of_means(own["cost"], columns[bound]["cost"])
+            row |= {"bound": bound, "gap": ratio - 1, "gap_ci": interval}
+        row["members"] = len(sample.members)
+        if len(sample.members) > 1:
+            means = [np.mean([episode["cost"] for episode in member]) for member in sample.members]
+            row["cost_member_sd"] = float(np.std(means, ddof=1))
+        rows.append(row | (_powers(sample.powers) if sample.powers else {}))
+    return rows

@@ -1,0 +1,53 @@
+"""Output folders that belong to one piece of work: it may go on in them, and nothing else may."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dt_edge_env.support import claim, differences, read_document, write_document
+
+FORMAT_VERSION = 1
+_SETTINGS = "settings.json"
+
+
+def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With the scenario's fields among the others, so that a message can name the one that differs."""
+    flat = dict(settings)
+    scenario = flat.pop("scenario", None)
+    flat.pop("fingerprints", None)
+    return flat | (scenario if isinstance(scenario, dict) else {})
+
+
+@contextmanager
+def output_folder(
+    out: str | os.PathLike[str] | None, command: str, settings: Mapping[str, Any]
+) -> Iterator[Callable[[str], Path | None]]:
+    """Hold `out` if it is new or was started alike, and yield a function from a name to its path there.
+
+    With no folder, the function gives None.
+    """
+    if out is None:
+        yield lambda name: None
+        return
+    folder, settings = Path(out), {"command": command, **settings}
+    with claim(folder) as contents:
+        if folder / _SETTINGS in contents:
+            stored = read_document(folder / _SETTINGS, "settings", FORMAT_VERSION)
+            changed = differences(_flat(stored), _flat(settings)) + [
+                f"{label} has changed since"
+                for label, fingerprint in settings.get("fingerprints", {}).items()
+                if stored.get("fingerprints", {}).get(label) != fingerprint
+            ]
+            if changed:
+                raise ValueError(
+                    f"{folder} holds results with other settings: {changed[0]}. Choose another folder."
+                )
+        elif contents:
+            raise ValueError(
+                f"{folder} is not empty and holds no results of `{command}`. Choose another folder."
+            )
+        else:
+            write_document(folder / _SETTINGS, "settings", FORMAT_VERSION, settings)
+        yield folder.joinpath

@@ -1,0 +1,1 @@
+"""`dt-edge speed`."""

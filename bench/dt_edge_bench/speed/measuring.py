@@ -1,0 +1,129 @@
+"""`dt-edge speed`: steps a second, as ratios within one run."""
+
+import importlib
+import importlib.util
+import itertools
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from dt_edge_bench.output.tables import Table
+from dt_edge_env import load_scenario
+from dt_edge_env.envs import TASKS
+from dt_edge_env.support import progress
+
+from .plain_step import PlainEnv
+
+ROWS = 256
+_CARTPOLE, _VECTOR = "CartPole-v1", f"Migrate, {ROWS} rows"
+_MIGRATE = TASKS["migrate"].id
+
+# A contender does some steps and says how many. Actions are drawn beforehand, for all alike.
+Contender = Callable[[], int]
+
+
+def _actions(space: gym.Space, count: int) -> "itertools.cycle[Any]":
+    space.seed(0)
+    return itertools.cycle([space.sample() for _ in range(count)])
+
+
+def _single(env: Any, steps: int = 200, space: gym.Space | None = None) -> Contender:
+    actions = _actions(env.action_space if space is None else space, 997)
+    env.reset()
+
+    def run() -> int:
+        for action in itertools.islice(actions, steps):
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return steps
+
+    return run
+
+
+def _vector(env_id: str, rows: int = ROWS, **options: Any) -> Contender:
+    envs: Any = gym.make_vec(env_id, num_envs=rows, **options)
+    actions, slots = _actions(envs.action_space, 31), envs.scenario.num_slots
+    envs.reset(seed=0)
+
+    def run() -> int:
+        for action in itertools.islice(actions, slots + 1):  # the last call only resets, and does not count
+            envs.step(action)
+        return slots * rows
+
+    return run
+
+
+def _made_up_trace() -> np.ndarray:
+    """A fix for each device and slot of five minutes."""
+    rng = np.random.default_rng(0)
+    return (rng.uniform(0, 1000, (200, 2)) + rng.normal(0, 0.2, (6000, 200, 2)).cumsum(axis=0)).clip(0, 1000)
+
+
+def _contenders() -> dict[str, Contender]:
+    larger = {"num_devices": 2000, "num_servers": 400, "area_m": 1000 * 10**0.5}
+    contenders = {
+        _CARTPOLE: _single(gym.make("CartPole-v1")),
+        "Migrate in NumPy and SciPy": _single(PlainEnv(), 20, gym.spaces.Discrete(2)),
+        "Migrate, single": _single(gym.make(_MIGRATE)),
+        _VECTOR: _vector(_MIGRATE),
+        f"{_VECTOR}, 2 threads": _vector(_MIGRATE, threads=2),
+        f"{_VECTOR}, on a trace": _vector(_MIGRATE, trace=_made_up_trace(), num_slots=100),
+        f"{_VECTOR}, 100 x the links": _vector(_MIGRATE, scenario=load_scenario(**larger, num_slots=20)),
+        **{f"{name.title()}, {ROWS} rows": _vector(TASKS[name].id) for name in ("beta", "twins", "schedule")},
+    }
+    if importlib.util.find_spec("mobile_env"):
+        importlib.import_module("mobile_env")
+        contenders["mobile-env, 30 users, 13 stations"] = _single(gym.make("mobile-large-central-v0"), 2)
+    return contenders
+
+
+def _steps_per_s(contender: Contender, seconds: float) -> float:
+    steps, start = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - start) < seconds or not steps:
+        steps += contender()
+    return steps / elapsed
+
+
+def _hardware() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    cpu = names[0] if names else platform.processor() or platform.machine()
+    return f"{cpu}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def measure_speed(rounds: int, seconds: float = 0.15) -> Table:
+    """Every contender runs once in each round, so that a change in the machine's mood hits all alike."""
+    from .training import environment_share  # loads torch
+
+    contenders = _contenders()
+    for contender in contenders.values():
+        contender()
+    samples: dict[str, list[float]] = {name: [] for name in contenders}
+    with progress("Measuring", rounds * len(contenders) + 1) as advance:
+        for _, (name, contender) in itertools.product(range(rounds), contenders.items()):
+            samples[name].append(_steps_per_s(contender, seconds))
+            advance(1)
+        share = environment_share(rounds)
+        advance(1)
+    rates = {name: statistics.median(values) for name, values in samples.items()}
+    return Table(
+        ["what", "steps/s", "x CartPole", f"x {_VECTOR}"],
+        [
+            [name, f"{rate:,.0f}", f"{rate / rates[_CARTPOLE]:.3g}", f"{rate / rates[_VECTOR]:.3g}"]
+            for name, rate in rates.items()
+        ],
+        [
+            f"Medians of {rounds} interleaved rounds on `paper`: random actions, resets, observations, info.",
+            f"In default PPO training on Migrate the environment takes {share:.0%} of the time.",
+            _hardware(),
+        ],
+    )

@@ -1,0 +1,136 @@
+"""DTEdge/Migrate-v0: one choice per slot, between the paper's two matchings."""
+
+import numpy as np
+from gymnasium import spaces
+
+from dt_edge_env.machinery.compiler import inline, kernel
+from dt_edge_env.machinery.lanes import load, store
+from dt_edge_env.machinery.records import own, part, scratch
+from dt_edge_env.model.accounts import backhaul_price_j, migration_price_j
+from dt_edge_env.model.channel import price_listed
+from dt_edge_env.model.matching import Solver, assign
+
+from .definition import Task
+from .parts.cyclic import expected_sync_j, list_scheduled
+from .parts.levels import FRACTION, LEVEL, SIGNED_FRACTION, SIGNED_LEVEL, level
+from .stepping import Interface
+
+FEATURES = {
+    "syncs_left": LEVEL,
+    "stay_transmit": LEVEL,
+    "stay_backhaul": LEVEL,
+    "migrate_transmit": LEVEL,
+    "migration": LEVEL,
+    "bill": LEVEL,
+    "premium": SIGNED_LEVEL,
+    "saving": SIGNED_LEVEL,
+    "time_left": FRACTION,
+    "threshold": SIGNED_FRACTION,
+}
+_TIME_LEFT, THRESHOLD = list(FEATURES).index("time_left"), list(FEATURES).index("threshold")
+
+
+class Migrate(Interface):
+    solver = part(Solver)
+    migrate_server = own(np.int32, "R")  # P3.1's matching
+    bill_j = own(np.float64)  # Algorithm 1's accumulated backhaul
+    best_j = scratch(np.float64, "M")
+    features = scratch(np.float32, 32)
+
+
+@inline
+def begin(env: Migrate) -> None:
+    env.bill_j = 0.0
+
+
+@inline
+def _match_both(env: Migrate) -> None:
+    """P3.1 into `migrate_server`, P3.2 into `server`."""
+    net, solver = env.net, env.solver
+    weigh = 0.0 if net.radio_only else 1.0
+    for i in range(net.count):
+        solver.favourite[i], solver.limit[i] = net.host[net.listed[i]], np.inf
+        solver.discount[i] = weigh * migration_price_j(net, net.listed[i])
+    assign(solver, net.transmit_j, net.cheapest, env.migrate_server, net.count)
+    for i in range(net.count):
+        solver.discount[i] = weigh * backhaul_price_j(net, net.listed[i])
+    assign(solver, net.transmit_j, net.cheapest, net.server, net.count)
+
+
+@inline
+def _spared_j(env: Migrate, hosts: np.ndarray) -> float:
+    """The backhaul that these hosts spare the listed devices in a later sync, judged by path loss.
+
+    These devices always sync together, so of those that share a host only one can use it.
+    """
+    net = env.net
+    best_j, total_j = env.best_j, 0.0
+    for i in range(net.count):
+        best_j[hosts[i]] = 0.0
+    for i in range(net.count):
+        price_j = backhaul_price_j(net, net.listed[i])
+        spared_j = max(price_j - expected_sync_j(net.mean_j[i, hosts[i]], price_j), best_j[hosts[i]])
+        total_j += spared_j - best_j[hosts[i]]
+        best_j[hosts[i]] = spared_j
+    return total_j
+
+
+@kernel
+def observe(env: Migrate) -> None:
+    net, solver = env.net, env.solver
+    list_scheduled(net)
+    price_listed(net)
+    _match_both(env)
+    stay_j = backhaul_j = migrate_j = migration_j = 0.0
+    for i in range(net.count):
+        device, host = net.listed[i], solver.favourite[i]
+        stay_j += net.transmit_j[i, net.server[i]]
+        backhaul_j += (net.server[i] != host) * backhaul_price_j(net, device)
+        migrate_j += net.transmit_j[i, env.migrate_server[i]]
+        migration_j += (env.migrate_server[i] != host) * migration_price_j(net, device)
+    premium_j = migrate_j + migration_j - stay_j - backhaul_j
+    saving_j = _spared_j(env, env.migrate_server) - _spared_j(env, solver.favourite)
+
+    left = net.num_slots - net.slot
+    per_sync = net.max_aoi / (net.num_devices * net.energy_unit_j)
+    energies_j = (stay_j, backhaul_j, migrate_j, migration_j, env.bill_j, premium_j, saving_j)
+    env.features[0] = max(left - 1, 0) // net.max_aoi
+    for i in range(len(energies_j)):
+        env.features[1 + i] = min(max(energies_j[i] * per_sync, -1e30), 1e30)
+    store(env.features, 16, level(load(env.features, 0)))
+    for i in range(_TIME_LEFT):
+        env.observation[i] = env.features[16 + i]
+    env.observation[_TIME_LEFT] = left / net.num_slots
+    # The Beta action of beta = bill / migration energy, where Algorithm 1 changes its mind.
+    env.observation[THRESHOLD] = (env.bill_j - migration_j) / (env.bill_j + migration_j) if migration_j else 1
+
+
+@inline
+def choose(env: Migrate, migrate: bool) -> None:
+    net = env.net
+    if migrate:
+        env.bill_j = 0.0
+        for i in range(net.count):
+            net.server[i] = net.new_host[i] = env.migrate_server[i]
+    else:
+        for i in range(net.count):
+            net.new_host[i] = net.host[net.listed[i]]
+            env.bill_j += (net.server[i] != net.new_host[i]) * backhaul_price_j(net, net.listed[i])
+
+
+@kernel
+def decide(env: Migrate) -> None:
+    choose(env, env.action[0] == 1)
+
+
+TASK = Task(
+    name="migrate",
+    schedule="cyclic",
+    per_device=False,
+    bounds=FEATURES,
+    action_space=lambda _: spaces.Discrete(2),
+    state=Migrate,
+    begin=begin,
+    observe=observe,
+    decide=decide,
+)

@@ -1,0 +1,65 @@
+"""The step that every environment shares: decide, commit, observe."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from dt_edge_env.machinery.compiler import inline
+from dt_edge_env.machinery.driver import Driver, make_driver
+from dt_edge_env.machinery.records import own, part
+from dt_edge_env.model.accounts import FEASIBLE, commit
+from dt_edge_env.model.state import Network
+from dt_edge_env.model.world import begin_episode
+
+STEP, RESET = range(2)
+# Results, as bits.
+ENDED, BAD_ACTION, INFEASIBLE = 1, 2, 4
+
+
+class Interface:
+    """The start of every environment's state: a network, and what passes between it and the agent."""
+
+    net = part(Network)
+    restart = own(np.int64)  # whether RESET concerns this row
+    action = own(np.float32, "actions")
+    observation = own(np.float32, "observations")
+
+
+def compile_driver(
+    name: str,
+    state: type[Interface],
+    begin: Callable[[Any], None],
+    observe: Callable[[Any], None],
+    decide: Callable[[Any], None],
+    action_space: spaces.Space,
+) -> Driver:
+    """Actions are whole numbers from 0, or in a Box lie between -1 and 1."""
+    binary = not isinstance(action_space, spaces.Box)
+
+    @inline
+    def objection(env: Interface, command: int) -> int:
+        valid, action = True, env.action
+        for i in range(len(action) if command == STEP else 0):
+            valid &= (action[i] == 0) | (action[i] == 1) if binary else abs(action[i]) <= 1
+        return 0 if valid else BAD_ACTION
+
+    @inline
+    def advance(env: Interface, command: int) -> None:
+        net = env.net
+        if command == STEP and net.slot < net.num_slots:
+            decide(env)
+            commit(net)
+        elif command == STEP or env.restart:
+            begin_episode(net)
+            begin(env)
+        else:
+            return
+        observe(env)
+
+    @inline
+    def status(env: Interface) -> int:
+        return ENDED * (env.net.slot == env.net.num_slots) | INFEASIBLE * (env.net.fault[0] != FEASIBLE)
+
+    return make_driver(name, state, objection, advance, status)

@@ -1,0 +1,103 @@
+"""DTEdge/Twins-v0: each scheduled device's twin stays, or moves to its target."""
+
+import numpy as np
+from gymnasium import spaces
+
+from dt_edge_env.machinery.compiler import inline, kernel
+from dt_edge_env.machinery.lanes import WIDTH, load, positions, store, where
+from dt_edge_env.machinery.records import part, scratch
+from dt_edge_env.model.accounts import backhaul_price_j, migration_price_j
+from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
+from dt_edge_env.model.matching import Solver, assign
+
+from .definition import Task
+from .parts.cyclic import expected_sync_j, list_scheduled
+from .parts.levels import FRACTION
+from .parts.targets import (
+    DEVICE_FEATURES,
+    Aims,
+    count_twins,
+    describe,
+    has_heading,
+    lay_out,
+    measure_leads,
+    take_aim,
+)
+from .stepping import Interface
+
+FEATURES = DEVICE_FEATURES | {"scheduled": FRACTION}
+_COUNT = len(FEATURES)
+# Targets are proposed as if migrating cost half its price, which leaves the close calls to the agent.
+_PRICE_SHARE = 0.5
+
+
+class Twins(Interface):
+    solver = part(Solver)
+    aims = part(Aims)
+    outlook_j = scratch(np.float32, "R", "M")  # the expected energy of later syncs, from each host
+    nearest = scratch(np.int32, "R")
+
+
+@inline
+def begin(env: Twins) -> None:
+    measure_leads(env.net, env.aims)
+
+
+@inline
+def _propose_targets(env: Twins) -> None:
+    """Match the devices, which always sync together, to distinct servers near where they are heading."""
+    net, solver, aims = env.net, env.solver, env.aims
+    outlook_j, mean_j = env.outlook_j, net.mean_j
+    if has_heading(net):
+        mean_j = outlook_j
+        price_means(net, net.listed[: net.count], aims.aim_x, aims.aim_y, mean_j)
+    for i in range(net.count):
+        device = net.listed[i]
+        price_j = backhaul_price_j(net, device)
+        for start in range(0, net.num_servers, WIDTH):
+            sync_j = expected_sync_j(load(mean_j[i], start), price_j) * aims.span[i]
+            store(outlook_j[i], start, where(positions() < net.num_servers - start, sync_j, np.inf))
+        solver.favourite[i], solver.limit[i] = net.host[device], np.inf
+        solver.discount[i] = _PRICE_SHARE * migration_price_j(net, device)
+    for i in range(net.count):
+        env.nearest[i] = cheapest_of(outlook_j[i])
+    assign(solver, outlook_j, env.nearest, aims.target, net.count)
+
+
+@kernel
+def observe(env: Twins) -> None:
+    net, aims = env.net, env.aims
+    list_scheduled(net)
+    price_listed(net)
+    take_aim(net, aims)
+    _propose_targets(env)
+    count_twins(net, aims)
+    store(aims.features, (_COUNT - 1) * WIDTH, 1)
+    for start in range(0, net.count, WIDTH):
+        describe(net, aims, start)
+        lay_out(net, aims, start, _COUNT, env.observation)
+    env.observation[net.count * _COUNT :] = 0
+
+
+@kernel
+def decide(env: Twins) -> None:
+    """Move the chosen twins, then solve P3.2 on the new hosts."""
+    net, solver, aims = env.net, env.solver, env.aims
+    for i in range(net.count):
+        device = net.listed[i]
+        net.new_host[i] = solver.favourite[i] = aims.target[i] if env.action[i] == 1 else net.host[device]
+        solver.discount[i], solver.limit[i] = backhaul_price_j(net, device), np.inf
+    assign(solver, net.transmit_j, net.cheapest, net.server, net.count)
+
+
+TASK = Task(
+    name="twins",
+    schedule="cyclic",
+    per_device=True,
+    bounds=FEATURES,
+    action_space=spaces.MultiBinary,
+    state=Twins,
+    begin=begin,
+    observe=observe,
+    decide=decide,
+)

@@ -1,1 +1,0 @@
-"""The dynamics, compiled with Numba. Nothing here is public."""

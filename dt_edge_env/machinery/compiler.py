@@ -1,0 +1,66 @@
+"""How kernels are compiled, and cached without ever going stale."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No kernel allocates, so reference counting (_nrt) is off: its atomic operations would make threads
+# fight over cache lines. There is no fastmath either: every CPU rounds every operation alike.
+_jit = partial(cast(Any, numba.njit), error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+
+_PACKAGE = Path(__file__).parent.parent
+_SOURCES = hashlib.sha256(
+    b"".join(
+        path.read_bytes()
+        for folder in ("machinery", "model", "envs")
+        for path in sorted((_PACKAGE / folder).rglob("*.py"))
+    )
+    + bytes([bool(numba.config.BOUNDSCHECK)])  # type: ignore[attr-defined]
+).hexdigest()
+
+
+class _Cache(FunctionCache):
+    """Numba's cache watches the date of one file. This one watches its text, and that of all the kernels."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        own = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, (_SOURCES, own))
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return sig, codegen.magic_tuple()
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next start a compilation, and nothing else
+            super().save_overload(sig, data)
+
+
+def intrinsic(typing: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's decorator for a function that writes LLVM code. Its callers leave out the first argument."""
+    return numba.extending.intrinsic(typing)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, _jit(no_cpython_wrapper=True, forceinline=False)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function into its callers, so that vectors stay in registers."""
+    return cast(Function, _jit(no_cpython_wrapper=True, forceinline=True)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached by its qualified name."""
+    dispatcher = _jit(nogil=True)(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)

@@ -1,0 +1,138 @@
+"""Minimum-weight matching of the listed devices to servers: a rectangular assignment.
+
+Row i's weight to server m is `costs[i, m]`, less `discount[i]` if m is `favourite[i]`. That is the paper's
+"transmit energy, plus a price anywhere but at the host" up to a constant, and lets P3.1 and P3.2 share
+one matrix. A row may also stay unmatched, at the weight `limit[i]`; with an infinite limit it must not.
+
+Each row first takes its best server. Only rows that collide go through shortest augmenting paths (the
+Hungarian method, in float64), which leaves in `price` what each server is worth to those who lost it.
+"""
+
+import numpy as np
+
+from dt_edge_env.machinery.compiler import inline, kernel
+from dt_edge_env.machinery.lanes import WIDTH, convert, first, lane, load, lowest, positions, store, where
+from dt_edge_env.machinery.records import scratch, shared
+
+
+class Solver:
+    """The rows' terms, which the caller sets before each matching, and the search's state."""
+
+    num_servers = shared(np.int64)
+    favourite = scratch(np.int32, "R")
+    discount = scratch(np.float64, "R")
+    limit = scratch(np.float64, "R")
+    pending = scratch(np.int32, "R")
+    owner = scratch(np.int32, "M")  # the row that holds each server, or -1
+    price = scratch(np.float64, "M")
+    distance = scratch(np.float64, "M")
+    via = scratch(np.int32, "M")
+    settled = scratch(np.int32, "M")
+    settled_price = scratch(np.float64, "M")
+
+
+@inline
+def _weight(solver: Solver, costs: np.ndarray, row: int, server: int) -> float:
+    return costs[row, server] - (solver.discount[row] if server == solver.favourite[row] else 0.0)
+
+
+@inline
+def _relax(solver: Solver, costs: np.ndarray, row: int, base: float, closed: int) -> tuple[float, int]:
+    """Offer every server a path through `row`; return the nearest unsettled one and its distance.
+
+    `closed` is settled on the way, by an infinite price. Writing that one number before the loop would stall
+    the vector loads that follow it.
+    """
+    least, index = convert(np.inf, np.float64), positions()
+    for start in range(0, solver.num_servers, WIDTH):
+        servers = positions() + start
+        cost = convert(load(costs[row], start), np.float64)
+        cost = where(servers == solver.favourite[row], cost - solver.discount[row], cost)
+        price = where(servers == closed, np.inf, load(solver.price, start))
+        offer, distance = cost + price + base, where(servers == closed, np.inf, load(solver.distance, start))
+        store(solver.price, start, price)
+        store(solver.via, start, where(offer < distance, row, load(solver.via, start)))
+        distance = min(offer, distance)
+        store(solver.distance, start, distance)
+        least, index = min(distance, least), where(distance < least, servers, index)
+    nearest = lowest(least)
+    return nearest, lane(index, first(least == nearest))
+
+
+@kernel
+def augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
+    """Fit one more row in, along the cheapest chain that ends at a free server or at a row that leaves."""
+    for start in range(0, solver.num_servers, WIDTH):
+        store(solver.distance, start, np.inf)
+    row, base, settled, server = newcomer, 0.0, 0, -1
+    leaver, leaving = newcomer, np.inf
+    while True:
+        if base + solver.limit[row] < leaving:
+            leaver, leaving = row, base + solver.limit[row]
+        length, server = _relax(solver, costs, row, base, server)
+        if leaving <= length:
+            length, server, match[leaver] = leaving, match[leaver], -1
+            break
+        if solver.owner[server] < 0:
+            break
+        row = solver.owner[server]
+        base = length - _weight(solver, costs, row, server) - solver.price[server]
+        solver.settled[settled], solver.settled_price[settled] = server, solver.price[server] - length
+        settled += 1
+    for i in range(settled):
+        solver.price[solver.settled[i]] = solver.settled_price[i] + length
+    while server >= 0:
+        row = solver.via[server]
+        solver.owner[server], match[row], server = row, server, match[row]
+
+
+@kernel
+def assign_rows(
+    solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, count: int
+) -> None:
+    """Give the rows pending[:count] a server, or -1, in `match`. `cheapest` holds the rows' minima."""
+    for start in range(0, solver.num_servers, WIDTH):
+        store(solver.owner, start, -1)
+        store(solver.price, start, 0.0)
+    collisions = 0
+    for i in range(count):
+        row = solver.pending[i]
+        home, away = costs[row, solver.favourite[row]] - solver.discount[row], costs[row, cheapest[row]]
+        # Arithmetic in place of branches, which would be mispredicted half of the time.
+        server = cheapest[row] + (home <= away) * (solver.favourite[row] - cheapest[row])
+        wanted, free = min(home, away) < solver.limit[row], solver.owner[server] < 0
+        match[row] = (wanted & free) * (server + 1) - 1
+        solver.owner[server] += (wanted & free) * (row + 1)
+        solver.pending[collisions] = row
+        collisions += wanted & (not free)
+    for i in range(collisions):
+        augment(solver, costs, solver.pending[i], match)
+
+
+@inline
+def assign(solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, count: int) -> None:
+    """Match the first `count` rows."""
+    for start in range(0, count, WIDTH):
+        store(solver.pending, start, positions() + start)
+    assign_rows(solver, costs, cheapest, match, count)
+
+
+@inline
+def _least_price(solver: Solver) -> float:
+    least = convert(np.inf, np.float64)
+    for start in range(0, solver.num_servers, WIDTH):
+        least = min(where(positions() < solver.num_servers - start, load(solver.price, start), np.inf), least)
+    return lowest(least)
+
+
+@kernel
+def assign_latecomers(
+    solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, rows: np.ndarray
+) -> None:
+    """Fit in unmatched rows that will mostly lose. One that cannot afford the least price needs no search."""
+    least_price = _least_price(solver)
+    for row in rows:
+        home = _weight(solver, costs, row, solver.favourite[row]) + solver.price[solver.favourite[row]]
+        if min(home, costs[row, cheapest[row]] + least_price) < solver.limit[row]:
+            augment(solver, costs, row, match)
+            least_price = _least_price(solver)

@@ -1,0 +1,72 @@
+"""Counter-based randomness: every draw is a pure function of the seed and of what it is for.
+
+The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel Random Numbers: As Easy as
+1, 2, 3", SC 2011). Its 64-bit key is the seed. Its counter is (index, device, slot, 16 x episode + stream).
+Changing anything here changes every world, and takes new environment ids.
+"""
+
+import math
+
+import numpy as np
+
+from dt_edge_env.machinery.compiler import inline, kernel
+from dt_edge_env.machinery.elementary import log2_split, split
+from dt_edge_env.machinery.lanes import Lanes, convert, positions, where
+
+from .state import Network
+
+SERVERS, DEVICES, DEVICE_STARTS, MOVEMENT, FADING, SITE_PICKS, DEVICE_PICKS, STRETCH = range(8)
+_STREAMS = 16
+_LOW = 0xFFFFFFFF
+
+
+@inline
+def philox(key: np.uint64, c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Sixteen Philox blocks. Words ride in uint64 lanes, whose 32 x 32 bit product is one instruction."""
+    k0, k1 = convert(key, np.uint64), convert(key, np.uint64) >> 32
+    for _ in range(10):
+        p0, p1 = (c0 & _LOW) * 0xD2511F53, (c2 & _LOW) * 0xCD9E8D57
+        c0, c1, c2, c3 = (p1 >> 32) ^ c1 ^ k0, p1, (p0 >> 32) ^ c3 ^ k1, p0
+        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
+    return convert(c0, np.uint32), convert(c1, np.uint32), convert(c2, np.uint32), convert(c3, np.uint32)
+
+
+@inline
+def draw(net: Network, stream: int, slot: int, device: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Four random words for each of the indices start, ..., start + 15."""
+    return philox(
+        net.seed,
+        convert(positions() + start, np.uint64),
+        convert(device, np.uint64),
+        convert(slot, np.uint64),
+        convert(net.episode * _STREAMS + stream, np.uint64),
+    )
+
+
+@kernel
+def draw_once(net: Network, stream: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """`draw` for what is fixed at the start of an episode."""
+    return draw(net, stream, 0, 0, start)
+
+
+@inline
+def uniform(word: Lanes, low: float, high: float) -> Lanes:
+    return min(convert(word, np.float32) * ((high - low) * 2.0**-32) + low, high)
+
+
+@inline
+def below(word: Lanes, count: int) -> Lanes:
+    """A whole number in [0, count), uniform to within count / 2**32."""
+    return convert((convert(word, np.uint64) * count) >> 32, np.int32)
+
+
+@inline
+def exponential(word: Lanes) -> Lanes:
+    """-ln(1 - u) for u = (word + 1/2) / 2**32: mean 1, from 1.2e-10 to 22.9.
+
+    Deep fades decide the transmit energy, and 1 - u would round them away in float32. So a small u
+    goes to the logarithm as it is, and keeps its relative precision.
+    """
+    u = (convert(word, np.float32) + 0.5) * 2.0**-32
+    exponent, fraction = split((convert(word ^ _LOW, np.float32) + 0.5) * 2.0**-32)
+    return log2_split(exponent, where(u < 0.25, 0 - u, fraction)) * -math.log(2)

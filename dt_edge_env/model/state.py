@@ -1,0 +1,100 @@
+"""Everything a network is, as one record with a type and a shape on every field.
+
+`own` fields belong to one network, `shared` fields to all of a batch, and `scratch` fields last for one step.
+Sizes: K devices, M servers, R listed devices (those a slot's decision can concern), each padded to
+whole vectors.
+"""
+
+import numpy as np
+
+from dt_edge_env.machinery.records import opener, own, scratch, shared
+
+RANDOM_WALK, STEADY, STILL, TRACE = range(4)
+STAT_NAMES = ("cost", "aoi", "energy_mj", "transmit_mj", "backhaul_mj", "migration_mj", "migrations")
+
+
+class Network:
+    """One network, as a kernel sees it."""
+
+    # The scenario
+    num_devices = shared(np.int64)  # K
+    num_servers = shared(np.int64)  # M
+    max_aoi = shared(np.int64)  # Gamma
+    num_slots = shared(np.int64)  # T
+    slot_s = shared(np.float64)  # T_s
+    size_m = shared(np.float64, 2)
+    bandwidth_hz = shared(np.float64)  # B
+    noise_w = shared(np.float64)  # sigma^2
+    sync_bits_range = shared(np.float64, 2)
+    twin_bits_range = shared(np.float64, 2)
+    backhaul_j_per_bit = shared(np.float64)  # eta
+    migration_j_per_bit = shared(np.float64)  # lambda
+    cost_per_aoi = shared(np.float64)  # xi / AoI unit
+    cost_per_j = shared(np.float64)  # (1 - xi) / energy unit
+    energy_unit_j = shared(np.float64)
+    loss_at_1km = shared(np.float64)
+    loss_exponent = shared(np.float64)
+    min_distance_m = shared(np.float64)
+    movement = shared(np.int64)
+    speed_range = shared(np.float64, 2)
+    turn_rad = shared(np.float64)
+    fading_changes = shared(np.int64)
+    radio_only = shared(np.int64)
+
+    # The user's data; empty where there is none
+    site_xy = shared(np.float32, "sites", 2)
+    first_fix = shared(np.int64, "tracks + 1")
+    fix_s = shared(np.float64, "fixes")
+    fix_xy = shared(np.float32, "fixes", 2)
+    spare_slots = shared(np.int64)  # how much longer than an episode the trace is
+    given_loss = shared(np.float32, "T or 1", "K * M")  # relative to loss_at_1km
+
+    # The world
+    seed = own(np.uint64)
+    episode = own(np.int64)
+    slot = own(np.int64)  # t, from 0
+    phase = own(np.int64)  # t mod Gamma
+    server_x = own(np.float32, "M")
+    server_y = own(np.float32, "M")
+    x = own(np.float32, "K")
+    y = own(np.float32, "K")
+    vx = own(np.float32, "K")  # m/s; 0 on a random walk, which has no heading
+    vy = own(np.float32, "K")
+    sync_bits = own(np.float32, "K")  # D_k
+    twin_bits = own(np.float32, "K")  # D~_k
+    j_at_1km = own(np.float32, "K")  # a sync's transmit energy at 1 km with no fading
+    first_slot = own(np.int64)  # where on the trace the episode starts
+    track = own(np.int64, "traced")
+    cursor = own(np.int64, "traced")  # the track's first fix that is not in the past
+
+    # The twins and the accounts
+    host = own(np.int32, "K")  # b
+    last_sync = own(np.int32, "K")  # the AoI is slot - last_sync
+    due = own(np.int32, "Gamma")  # how many devices reach the AoI limit in a slot of each phase
+    aoi_sum = own(np.int64)
+    peak_aoi = own(np.int64)
+    stats = own(np.float64, len(STAT_NAMES))  # of the last slot
+    totals = own(np.float64, len(STAT_NAMES))
+    device_cost = own(np.float64, "costed")
+    fault = own(np.int64, 2)  # the broken constraint, and the server or device that broke it
+
+    # This slot's links, and the decision
+    count = own(np.int64)
+    listed = own(np.int32, "R")
+    listed_x = scratch(np.float32, "K")
+    listed_y = scratch(np.float32, "K")
+    mean_j = scratch(np.float32, "R", "M")  # transmit energy with no fading
+    transmit_j = own(np.float32, "R", "M")  # E_{k,m}; infinite in the padding
+    cheapest = own(np.int32, "R")  # the server with the least transmit_j
+    server = own(np.int32, "R")  # a; -1 for no sync
+    new_host = own(np.int32, "R")
+    acting = scratch(np.int32, "R")  # the listed devices that sync or move
+    taken_by = scratch(np.int32, "M")
+
+    # The last slot's decision, entry by entry
+    logged = own(np.int64)
+    log = own(np.int32, "R", 3)  # device, server, previous host
+    log_transmit_j = own(np.float32, "R")
+
+
+network = opener(Network)

@@ -1,0 +1,19 @@
+"""What a scenario is: its fields and their checks, the named ones, and the user's own data."""
+
+from dt_edge_env.files.sources import DataFile
+
+from .catalogue import NAMED, ScenarioLike, load_scenario
+from .fields import MAX_LINKS, Scenario
+from .user_data import DATA_FIELDS, dump, parse_options
+
+__all__ = [
+    "DATA_FIELDS",
+    "MAX_LINKS",
+    "NAMED",
+    "DataFile",
+    "Scenario",
+    "ScenarioLike",
+    "dump",
+    "load_scenario",
+    "parse_options",
+]

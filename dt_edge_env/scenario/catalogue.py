@@ -1,0 +1,96 @@
+"""Finding a scenario: by name, or in a TOML file."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from dt_edge_env.support import check_version, unknown
+
+from .fields import Scenario
+from .user_data import FILE_FIELDS
+
+ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str]
+FORMAT_VERSION = 1
+_MAX_FILE_BYTES = 10_000_000
+
+NAMED: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "crowded": {"num_devices": 300, "num_servers": 30, "max_aoi": 10},
+    "static": {"num_servers": 10, "movement": "none", "fading": "once"},
+    "campus": {"max_aoi": 10, "num_slots": 600, "movement": "steady"},
+    "vehicles": {"max_aoi": 10, "num_slots": 1000, "movement": "steady", "speed_m_s": (10, 30)},
+}
+
+
+def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
+    """The scenario with this name, in this TOML file, or given as it is, with some fields overridden.
+
+    `sites`, `devices`, `trace` and `crop` may be overridden one option at a time, as in "trace.units".
+    """
+    if isinstance(scenario, Scenario):
+        tables = {key.partition(".")[0] for key in overrides if "." in key}
+        stored = scenario.to_dict() if tables else {}
+        return scenario.replace(**_merge({name: stored.get(name) for name in tables}, overrides))
+    if isinstance(scenario, str) and scenario in NAMED:
+        return Scenario(**NAMED[scenario]).replace(**_merge({}, overrides))
+    if not isinstance(scenario, str | os.PathLike):
+        raise ValueError(f"scenario must be a name, a TOML path or a Scenario, not {scenario!r:.60}.")
+    path = Path(scenario).expanduser()
+    if not path.is_file():
+        if path.suffix or len(path.parts) > 1:
+            raise ValueError(f"there is no scenario file {path}.")
+        raise unknown("scenario", str(scenario), NAMED)
+    base, fields = _read(path)
+    try:
+        return Scenario(**NAMED[base]).replace(**_merge(fields, overrides))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(fields)
+    for key, value in overrides.items():
+        table, dot, option = key.partition(".")
+        if dot:
+            held = merged.get(table) or {}
+            value = (held if isinstance(held, dict) else {"file": held}) | {option: value}
+        merged[table] = value
+    return merged
+
+
+def _tidy(path: Path, table: dict[str, Any]) -> dict[str, Any]:
+    """Keys in lower case, as people do not always type them."""
+    tidy = {
+        key.strip().lower(): _tidy(path, item) if isinstance(item, dict) else item
+        for key, item in table.items()
+    }
+    if len(tidy) < len(table):
+        raise ValueError(f"{path} gives a key twice, in different letter case.")
+    return tidy
+
+
+def _read(path: Path) -> tuple[str, dict[str, Any]]:
+    from dt_edge_env.files.text import read_text  # slow to import
+
+    if path.stat().st_size > _MAX_FILE_BYTES:
+        raise ValueError(f"{path} is too large for a scenario file: the limit is {_MAX_FILE_BYTES:,} bytes.")
+    try:
+        fields = _tidy(path, tomllib.loads("\n".join(read_text(path).splitlines())))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}.") from None
+    if not fields:
+        raise ValueError(f'{path} sets nothing. Write at least base = "paper" in it.')
+    check_version(fields.pop("format_version", 1), path, FORMAT_VERSION)
+    for key in ("base", "movement", "fading", "matching"):
+        if isinstance(fields.get(key), str):
+            fields[key] = fields[key].strip().lower()
+    base = fields.pop("base", "paper")
+    if not isinstance(base, str) or base not in NAMED:
+        raise ValueError(f"{path}: {unknown('base', base, NAMED)}")
+    for name in FILE_FIELDS:
+        if isinstance(fields.get(name), str):
+            fields[name] = {"file": fields[name]}
+        if isinstance(fields.get(name), dict) and isinstance(file := fields[name].get("file"), str):
+            fields[name]["file"] = path.parent / Path(file.strip().replace("\\", "/")).expanduser()
+    return base, fields

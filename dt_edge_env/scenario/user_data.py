@@ -1,0 +1,115 @@
+"""A scenario's own sites, devices, trace and gains: checking them, placing them and storing them."""
+
+import base64
+import io
+from collections.abc import Mapping
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from dt_edge_env.files.sources import Crop, DataFile, Geography, Tracks
+from dt_edge_env.support import explain
+
+FILE_FIELDS = ("sites", "devices", "trace")
+DATA_FIELDS = (*FILE_FIELDS, "mean_gain", "crop")
+_SHAPES = {"sites": "[M, 2]", "devices": "[K, 2]", "trace": "[T, K, 2]", "mean_gain": "[K, M] or [T, K, M]"}
+_DIMENSIONS = {"sites": (2,), "devices": (2,), "trace": (3,), "mean_gain": (2, 3)}
+_MAX_COORDINATE_M = 1e8
+
+
+def parse_options(model: type[BaseModel], name: str, value: Any) -> Any:
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        raise ValueError(f"{name}: {explain(error, model, 'option')}") from None
+
+
+def _array(name: str, value: Any) -> np.ndarray:
+    try:
+        if isinstance(value, Mapping):
+            value = np.load(io.BytesIO(base64.b64decode(value["npy"])), allow_pickle=False)
+        frozen = isinstance(value, np.ndarray) and value.flags.owndata and not value.flags.writeable
+        array = np.array(value, np.float64, copy=None if frozen else True)
+    except (TypeError, ValueError, KeyError, EOFError):
+        raise ValueError(f"{name} must be an array of numbers, of shape {_SHAPES[name]}.") from None
+    if (
+        array.ndim not in _DIMENSIONS[name]
+        or not array.size
+        or (name != "mean_gain" and array.shape[-1] != 2)
+    ):
+        raise ValueError(f"{name} must have the shape {_SHAPES[name]}, not {list(array.shape)}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity, first at {np.argwhere(~np.isfinite(array))[0]}.")
+    if name == "mean_gain" and not (array.min() > 0 and array.max() <= 1):
+        raise ValueError(
+            "mean_gain must hold linear power gains above 0 and at most 1. Convert decibels with "
+            "10 ** (dB / 10), and give blocked links a small gain such as 1e-20."
+        )
+    if np.abs(array).max() > _MAX_COORDINATE_M:
+        raise ValueError(f"{name} must be in metres, at most {_MAX_COORDINATE_M:g} from the origin.")
+    array.flags.writeable = False
+    return array
+
+
+def parse(name: str, value: Any) -> DataFile | Crop | np.ndarray | None:
+    """One of DATA_FIELDS, from any of the forms that users and `dump` give it."""
+    if value is None:
+        return None
+    if name == "crop":
+        return parse_options(Crop, name, value)
+    if name in FILE_FIELDS:
+        if isinstance(value, str | PurePath):
+            value = {"file": value}
+        if isinstance(value, DataFile) or (isinstance(value, Mapping) and "npy" not in value):
+            source = parse_options(DataFile, name, value)
+            return source.model_copy(update={"file": str(Path(source.file).expanduser().resolve())})
+    return _array(name, value)
+
+
+def dump(value: Any) -> Any:
+    """A scenario field as JSON."""
+    if isinstance(value, np.ndarray):
+        buffer = io.BytesIO()
+        np.save(buffer, value, allow_pickle=False)
+        return {"npy": base64.b64encode(buffer.getvalue()).decode()}
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_defaults=True)
+    return list(value) if isinstance(value, tuple) else value
+
+
+def tracks_of(positions: np.ndarray, slot_s: float) -> Tracks:
+    """Positions [T, K, 2], one for each slot, as tracks."""
+    slots, devices, _ = positions.shape
+    return Tracks(
+        first_fix=np.arange(devices + 1, dtype=np.int64) * slots,
+        time_s=np.tile(np.arange(slots) * slot_s, devices),
+        xy_m=np.ascontiguousarray(positions.transpose(1, 0, 2), np.float32).reshape(-1, 2),
+    )
+
+
+def place(sites: Any, devices: Any, trace: Any, crop: Crop | None, area_m: float, slot_s: float) -> Geography:
+    """Put the places in one frame.
+
+    Arrays that lie within the scenario's square keep their coordinates and the square. Otherwise the
+    area is the bounding box of all that is given.
+    """
+    places = [sites, devices, trace]
+    given = [value for value in places if value is not None]
+    if devices is not None and trace is not None:
+        raise ValueError("give either devices (fixed positions) or a trace, not both.")
+    if crop is not None or any(isinstance(value, DataFile) for value in given):
+        from dt_edge_env.files.geography import load_geography  # slow to import
+
+        tracks = tracks_of(trace, slot_s) if isinstance(trace, np.ndarray) else trace
+        return load_geography(sites, devices, tracks, crop)
+    width_m = height_m = area_m
+    if any(value.min() < 0 or value.max() > area_m for value in given):
+        points = np.concatenate([value.reshape(-1, 2) for value in given])
+        corner = points.min(axis=0)
+        width_m, height_m = map(float, points.max(axis=0) - corner)
+        places = [None if value is None else value - corner for value in places]
+    sites, devices = (None if xy is None else np.ascontiguousarray(xy, np.float32) for xy in places[:2])
+    tracks = None if trace is None else tracks_of(places[2], slot_s)
+    return Geography(sites, devices, tracks, width_m, height_m, checksums={}, oddities=())

@@ -1,0 +1,69 @@
+"""Long runs of random actions on random scenarios."""
+
+import gc
+import os
+
+import gymnasium as gym
+import numpy as np
+import psutil
+import pytest
+from support import ENVS, ROOT, env_id, python, random_scenario
+
+
+def soak(env, scenarios, rows, steps):
+    """Returns the memory in use after each scenario."""
+    rng, memory = np.random.default_rng(ENVS.index(env)), []
+    for seed in range(scenarios):
+        scenario = random_scenario(rng)
+        envs = gym.make_vec(env_id(env), num_envs=rows, scenario=scenario)
+        envs.action_space.seed(seed)
+        actions, space = [envs.action_space.sample() for _ in range(7)], envs.single_observation_space
+        actions.append(np.ones_like(actions[0]))
+        envs.reset(seed=seed)
+        for _ in range(steps):
+            observation, reward, ended, _, info = envs.step(actions[rng.integers(8)])
+            assert ((observation >= space.low) & (observation <= space.high)).all(), scenario
+            assert all(np.isfinite(value).all() for name, value in info.items() if name != "summary"), (
+                scenario
+            )
+            assert (reward <= 0).all()
+            if ended.any():
+                assert info["summary"]["peak_aoi"].max() <= scenario.max_aoi
+        del envs
+        gc.collect(1)
+        memory.append(psutil.Process().memory_info().rss)
+    return memory
+
+
+@pytest.mark.parametrize("env", ENVS)
+def test_a_million_random_steps(env):
+    memory = soak(env, scenarios=100, rows=50, steps=200)
+    assert min(memory[-20:]) - max(memory[:20]) < 10e6
+
+
+def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
+    code = """
+import numpy as np, support
+from env.envs import test_soak
+from dt_edge_baselines import lower_bound
+for env in ("migrate", "twins", "schedule"):
+    print(len(test_soak.soak(env, 60, 2, 80)))
+rng = np.random.default_rng(0)
+for _ in range(10):
+    lower_bound(support.random_scenario(rng), 0, str(rng.choice(["cyclic", "free"])))
+"""
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert python(code, env=environment, cwd=ROOT / "tests").split() == ["60"] * 3
+
+
+def test_a_large_network_with_a_long_horizon_fits_in_a_gigabyte():
+    code = """
+import gymnasium as gym, psutil, dt_edge_env
+for name in ("Migrate", "Schedule"):
+    env = gym.make(f"DTEdge/{name}-v0", num_devices=10_000, num_servers=500, max_aoi=50, num_slots=10**9)
+    env.reset(seed=0)
+    for _ in range(5):
+        env.step(env.action_space.sample())
+    print(psutil.Process().memory_info().rss)
+"""
+    assert max(map(int, python(code).split())) < 1e9

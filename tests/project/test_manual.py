@@ -1,0 +1,61 @@
+"""The README's and the manual's examples run, their links hold, and so do the notebooks."""
+
+import re
+import shlex
+import tomllib
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ENVS, ROOT, python
+
+from dt_edge_bench.cli.arguments import make_parser
+from dt_edge_env import Scenario, feature_names
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_the_python_examples_run(page, tmp_path):
+    assert python("\n".join([*blocks(page, "python"), "print('ran')"]), cwd=tmp_path).endswith("ran\n")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_commands_and_scenario_files_are_valid(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
+            ]
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("dt-edge "):
+            assert make_parser().parse_args(shlex.split(line, comments=True)[1:]).command
+    for block in blocks(page, "toml"):
+        assert set(tomllib.loads(block)) <= {"base", *Scenario.model_fields}
+
+
+def test_every_field_and_feature_is_documented():
+    for page, names in [
+        ("scenarios", Scenario.model_fields),
+        *(("environments", feature_names(env)) for env in ENVS),
+    ]:
+        text = (ROOT / f"docs/{page}.md").read_text()
+        assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("name", ["1-environment", "2-paper", "3-training"])
+def test_a_notebook_is_stored_with_its_outputs_and_runs_at_a_small_size(name, tmp_path):
+    notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", as_version=4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(cell.execution_count for cell in code) and sum(bool(cell.outputs) for cell in code) >= 3
+    (sizes,) = (cell for cell in code if "parameters" in cell.metadata.get("tags", []))
+    sizes.source += "\nEPISODES, STEPS, JOBS = 2, 2000, 1"
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
