@@ -67,7 +67,8 @@ def test_bad_input_gets_a_line_or_two_and_leaves_nothing_behind(tmp_path, capsys
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, dt_edge_bench.cli.entry as c; c.make_parser().format_help(); print('numpy' in sys.modules)"
+    code = "import sys, dt_edge_bench.cli.entry as c; c.make_parser().format_help()"
+    code += "; print('numpy' in sys.modules)"
     assert python(code).strip() == "False"
 
 
