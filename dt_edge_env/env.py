@@ -7,12 +7,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from .conventions import Conventions, scenario_from
 from .envs.batch import Batch
 from .envs.definition import find_task
 from .envs.stepping import STEP
-from .scenario import ScenarioLike, load_scenario
+from .scenario import Scenario, ScenarioLike
 from .simulation.views import Outcome, View
-from .support import unknown, valid_seed
+from .support import check_reset_options, unknown, valid_seed
 
 if TYPE_CHECKING:
     from .rendering import Renderer
@@ -21,7 +22,7 @@ RENDER_FPS = 20
 _BITS = (int, np.int64)
 
 
-class EdgeEnv(gym.Env[np.ndarray, Any]):
+class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
     """Any of the four environments, as `gym.make` builds it. See docs/environments.md."""
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -31,10 +32,11 @@ class EdgeEnv(gym.Env[np.ndarray, Any]):
     ) -> None:
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        self.scenario, self.render_mode = load_scenario(scenario, **overrides), render_mode
+        self.scenario, self.render_mode = scenario_from(scenario, overrides), render_mode
         self._batch = Batch(find_task(env), self.scenario, 1)
         self.observation_space, self.action_space = self._batch.observation_space, self._batch.action_space
         self._running = False
+        self._draw_first_seed()
         self._bind()
 
     def _bind(self) -> None:
@@ -59,7 +61,10 @@ class EdgeEnv(gym.Env[np.ndarray, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        if options:
+            check_reset_options(options, Scenario.model_fields)
         super().reset(seed=None if seed is None else valid_seed(seed))
+        seed = self._implied_seed() if seed is None else seed
         self._batch.reset(None if seed is None else [seed])
         self._running = True
         if self.render_mode == "human":

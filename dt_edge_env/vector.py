@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from .conventions import Conventions, scenario_from
 from .env import RENDER_FPS
 from .envs.batch import Batch
 from .envs.definition import find_task
-from .scenario import ScenarioLike, load_scenario
-from .support import unknown, valid_seed
+from .scenario import Scenario, ScenarioLike
+from .support import check_reset_options, unknown, valid_seed, whole_number
 
 if TYPE_CHECKING:
     from .rendering import Renderer
@@ -30,10 +32,18 @@ def _only(values: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
     return _masked(values, mask)
 
 
-class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
+def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown("autoreset_mode", mode, (known.value for known in AutoresetMode)) from None
+
+
+class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     """Many networks stepped by one native call, as `gym.make_vec` builds it.
 
-    Row i is the single environment seeded `seed + i`. A row that has ended is reset by the next step.
+    Row i is the single environment seeded `seed + i`. `max_episode_steps` and `autoreset_mode` act as in
+    Gymnasium's own vector environments. There is no checker for `disable_env_checker` to turn off.
     """
 
     metadata = {  # noqa: RUF012
@@ -49,11 +59,20 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         scenario: ScenarioLike = "paper",
         threads: int = 1,
         render_mode: str | None = None,
+        *,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        disable_env_checker: bool | None = None,
         **overrides: Any,
     ) -> None:
         if render_mode not in (None, "rgb_array"):
             raise unknown("render_mode", render_mode, ["rgb_array"])
-        self.scenario, self.render_mode = load_scenario(scenario, **overrides), render_mode
+        self.scenario, self.render_mode = scenario_from(scenario, overrides), render_mode
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        unlimited = max_episode_steps in (None, -1)
+        self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
+        self._plain = unlimited and self.autoreset_mode is AutoresetMode.NEXT_STEP
         self._batch = Batch(find_task(env), self.scenario, num_envs, threads)
         self.num_envs = self._batch.rows
         self.single_observation_space = self._batch.observation_space
@@ -62,6 +81,7 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, bool)
         self._renderer: Renderer | None = None
+        self._draw_first_seed()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_renderer": None}
@@ -69,6 +89,7 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        check_reset_options(options, Scenario.model_fields)
         mask = (options or {}).get("reset_mask", self._everyone)
         if not isinstance(mask, np.ndarray) or mask.dtype != bool or mask.shape != (self.num_envs,):
             raise ValueError(
@@ -78,6 +99,8 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             first = valid_seed(seed)
             super().reset(seed=first)
             seed = range(first, first + self.num_envs)
+        elif seed is None and (implied := self._implied_seed()) is not None:
+            seed = range(implied, implied + self.num_envs)
         self._batch.reset(seed, mask)
         return self._batch.observation.copy(), _only(self._batch.infos(), mask)
 
@@ -85,17 +108,40 @@ class EdgeVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self, actions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         batch = self._batch
-        any_ended = batch.step(actions)
+        any_ended = batch.step(actions) if self._plain else self._step_or_restart(actions)
         infos, ended = _masked(batch.infos(), self._everyone), batch.ended()
         if any_ended:
             infos["summary"], infos["_summary"] = _only(batch.summaries(), ended), ended.copy()
-        return (
-            batch.observation.copy(),
-            0.0 - infos["cost"],
-            ended,
-            np.zeros(self.num_envs, bool),
-            infos,
-        )
+        rewards, truncated = 0.0 - infos["cost"], self._truncated()
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and (done := ended | truncated).any():
+            infos = self._restart_now(done, infos)
+        return batch.observation.copy(), rewards, ended, truncated, infos
+
+    def _truncated(self) -> np.ndarray:
+        return np.zeros(self.num_envs, bool) if self._limit is None else self._batch.net.slot >= self._limit
+
+    def _step_or_restart(self, actions: np.ndarray) -> bool:
+        """The batch itself restarts the rows that terminated. The truncated ones are restarted here."""
+        batch, ended, truncated = self._batch, self._batch.ended(), self._truncated()
+        if self.autoreset_mode is AutoresetMode.DISABLED and (done := ended | truncated).any():
+            raise ResetNeeded(
+                f"the episode of row {done.argmax()} has ended and autoreset is off. Call "
+                'reset(options={"reset_mask": terminated | truncated}) before step().'
+            )
+        batch.step(actions)
+        if (cut := truncated & ~ended).any():
+            batch.reset(mask=cut)
+        return bool(batch.ended().any())
+
+    def _restart_now(self, done: np.ndarray, infos: dict[str, Any]) -> dict[str, Any]:
+        """Reset the rows that are done, and move their last observation and info to Gymnasium's keys."""
+        batch, final_obs = self._batch, np.full(self.num_envs, None)
+        for row in np.flatnonzero(done):
+            final_obs[row] = batch.observation[row].copy()
+        final_info = _only(batch.infos(), done) | {k: infos[k] for k in ("summary", "_summary") if k in infos}
+        batch.reset(mask=done)
+        finals = _masked({"final_obs": final_obs, "final_info": final_info}, done)
+        return _masked(batch.infos(), self._everyone) | finals
 
     def render(self) -> Any:
         if self.render_mode is None or not self._batch.started:

@@ -1,8 +1,6 @@
 """A trained agent, from a run or from those that ship with the package."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +9,13 @@ import torch
 from stable_baselines3 import DQN, PPO, SAC
 
 from dt_edge_baselines.predictor import Predictor
-from dt_edge_env.support import unknown
+from dt_edge_env.support import one_thread, unknown
 
 from . import runs
 from .shaping import stretch
 
 ALGORITHM_CLASSES: dict[str, Any] = {"ppo": PPO, "dqn": DQN, "sac": SAC}
 _SHIPPED = Path(__file__).parent / "shipped"
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Networks this small gain nothing from threads, and their sums then do not depend on the core count."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 class Agent(Predictor):
@@ -43,7 +30,8 @@ class Agent(Predictor):
         self._stretched = recipe.algo == "sac"
         kind = ALGORITHM_CLASSES[recipe.algo].policy_aliases["MlpPolicy"]
         spaces = self.task.observation_space(1), self.task.action_space(1)
-        with torch.random.fork_rng():  # building a network draws from the user's random stream
+        # Building a network draws from the user's random stream. Forking a GPU's too would start that GPU.
+        with torch.random.fork_rng(devices=[]), one_thread():
             self.network = kind(*spaces, lambda _: 0.0, net_arch=recipe.net_arch)
         runs.restore_policy(self.network, runs.read_weights(weights)[1], weights)
 

@@ -14,7 +14,7 @@ from dt_edge_baselines.names import PAPER_POLICIES
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import whole_number
 
-from .events import EventFile
+from .events import draw_flat_lines
 from .shaping import Stretched, stretch
 
 FIRST_VALIDATION_SEED = 2**62
@@ -102,9 +102,7 @@ class TensorBoardCallback(BaseCallback):
                 for group in ("validation", "training")
                 for key, value in score.items()
             }
-            events = EventFile(folder / name.replace(":", "-"))
-            for step in (0, self.locals["total_timesteps"]):
-                events.write(line, {}, step)
+            draw_flat_lines(folder / name.replace(":", "-"), line, self.locals["total_timesteps"])
 
     def _on_step(self) -> bool:
         infos = self.locals["infos"]

@@ -28,6 +28,8 @@ class DeviceVecEnv(BatchVecEnv):
         scenario: ScenarioLike = "paper",
         threads: int = 1,
         congestion: bool = False,
+        *,
+        render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
         task, scenario = find_task(env), load_scenario(scenario, **overrides)
@@ -36,7 +38,13 @@ class DeviceVecEnv(BatchVecEnv):
         batch = Batch(task, scenario, whole_number("num_networks", num_networks, 1), threads)
         self._scout = Batch(task, scenario, batch.rows) if task.name == "twins" else None
         self._congestion = congestion
-        super().__init__(batch, batch.rows * scenario.num_devices, 1)
+        super().__init__(batch, batch.rows * scenario.num_devices, 1, render_mode)
+        self._returns = np.zeros(self.num_envs)
+        self._steps = -(-scenario.num_slots // (1 if self._scout is None else scenario.max_aoi))
+
+    def reset(self) -> np.ndarray:
+        self._returns[:] = 0
+        return super().reset()
 
     def _cycle(self) -> range:
         """The phases that are left of this cycle. On Twins, all networks are in the same slot."""
@@ -81,10 +89,12 @@ class DeviceVecEnv(BatchVecEnv):
         batch, devices, ended = self.batch, self.scenario.num_devices, self.batch.ended()
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         dones = ended.repeat(devices)
+        self._returns += rewards
         if ended.any():
-            final = self.observe()
+            final, returns = self.observe(), self._returns.tolist()
             for row in np.flatnonzero(dones).tolist():
-                infos[row] = {"terminal_observation": final[row], "TimeLimit.truncated": False}
+                infos[row] = self._ending(final[row], returns[row], self._steps)
+            self._returns[dones] = 0
             for network, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
                 infos[network * devices]["summary"] = summary
             batch.reset(mask=ended)

@@ -12,10 +12,10 @@ from dt_edge_baselines import Index
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.envs import find_task
 from dt_edge_env.scenario import ScenarioLike
-from dt_edge_env.support import claim, differences, progress, whole_number
+from dt_edge_env.support import claim, differences, one_thread, progress, whole_number
 
 from . import runs
-from .agent import Agent, load_agent, one_thread
+from .agent import Agent, load_agent
 from .callback import TensorBoardCallback
 from .events import EventFile
 from .imitation import imitate
@@ -79,16 +79,22 @@ def _resumed(
     folder: Path, asked: dict[str, Any], steps: int | None, scenario: Scenario | None
 ) -> tuple[Recipe, Scenario]:
     recipe, stored = runs.read_configuration(folder)
-    changed = differences(
-        dataclasses.asdict(recipe), {name: value for name, value in asked.items() if value is not None}
-    )
+    given = {name: value for name, value in asked.items() if value is not None}
+    changed = differences({name: getattr(recipe, name) for name in given}, given)
     changed += [] if scenario is None else differences(stored, scenario.to_dict())
     if changed:
         raise ValueError(
             f"{folder} holds a run with other settings: {'; '.join(changed)}. Choose another folder."
         )
     scenario = scenario or Scenario.from_dict(stored)
-    if steps is not None and steps != recipe.steps:
+    latest = folder / runs.LATEST
+    done = runs.read_weights(latest)[0]["steps"] if latest.exists() else 0
+    if steps is not None and steps < min(done, recipe.steps):
+        raise ValueError(
+            f"{folder} has already trained for {done:,} steps, so it cannot stop at {steps:,}. Give more "
+            "steps or none, or choose another folder."
+        )
+    if steps is not None and steps != recipe.steps and steps >= done:  # a last rollout may have gone past it
         recipe = dataclasses.replace(recipe, steps=steps)
         runs.write_configuration(folder, recipe, scenario)
     return recipe, scenario

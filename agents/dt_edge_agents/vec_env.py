@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 VecEnv."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,25 +9,37 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from dt_edge_env import load_scenario
 from dt_edge_env.envs import Batch, find_task
-from dt_edge_env.scenario import ScenarioLike
-from dt_edge_env.support import valid_seed
+from dt_edge_env.scenario import Scenario, ScenarioLike
+from dt_edge_env.support import Fixed, check_reset_options, unknown, valid_seed
 
 
 class BatchVecEnv(VecEnv):
     """What a VecEnv needs besides stepping, when its rows are parts of one batch and not separate objects."""
 
-    render_mode = None
+    scenario = Fixed[Scenario]()
 
-    def __init__(self, batch: Batch, rows: int, seats: int) -> None:
-        self.batch, self.scenario = batch, batch.scenario
+    def __init__(self, batch: Batch, rows: int, seats: int, render_mode: str | None = None) -> None:
+        if render_mode not in (None, "rgb_array"):
+            raise unknown("render_mode", render_mode, ["rgb_array"])
+        self.batch, self.scenario, self.render_mode = batch, batch.scenario, render_mode
         self._pending_seeds: Sequence[int] | None = None
+        self._renderer: Any = None
+        self._made_at = time.time()
         super().__init__(rows, batch.task.observation_space(seats), batch.task.action_space(seats))
+        self.metadata = {"render_modes": ["rgb_array"]}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_renderer": None}
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Network i starts from `seed + i` at the next reset."""
         first = int(np.random.randint(2**31 - 1)) if seed is None else valid_seed(seed)
         self._pending_seeds = range(first, first + self.batch.rows)
         return list(self._pending_seeds)
+
+    def set_options(self, options: list[dict] | dict | None = None) -> None:
+        for one in options if isinstance(options, list) else [options]:
+            check_reset_options(one, Scenario.model_fields)
 
     def reset(self) -> np.ndarray:
         self.batch.reset(self._pending_seeds)
@@ -38,6 +51,21 @@ class BatchVecEnv(VecEnv):
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
+
+    def _ending(self, observation: np.ndarray, reward: float, steps: int) -> dict[str, Any]:
+        """A row's last `info`. "episode" is Monitor's, from which `rollout/ep_rew_mean` is logged."""
+        episode = {"r": reward, "l": steps, "t": round(time.time() - self._made_at, 6)}
+        return {"terminal_observation": observation, "TimeLimit.truncated": False, "episode": episode}
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        """A picture of each network."""
+        if self.render_mode is None or not self.batch.started:
+            raise ValueError('a picture needs render_mode="rgb_array", and a reset().')
+        if self._renderer is None:
+            from dt_edge_env.rendering import Renderer  # loads matplotlib
+
+            self._renderer = Renderer()
+        return [self._renderer.draw_row(self.batch, row) for row in range(self.batch.rows)]
 
     def close(self) -> None:
         self.batch.close()
@@ -60,7 +88,8 @@ class BatchVecEnv(VecEnv):
 class EdgeVecEnv(BatchVecEnv):
     """A row for each network. Row i is the single environment seeded `seed + i`.
 
-    A row that ends is reset in the same step, and its `info` has "terminal_observation" and "summary".
+    A row that ends is reset in the same step, and its `info` has "terminal_observation", "episode" and
+    "summary".
     """
 
     def __init__(
@@ -69,10 +98,12 @@ class EdgeVecEnv(BatchVecEnv):
         num_envs: int = 64,
         scenario: ScenarioLike = "paper",
         threads: int = 1,
+        *,
+        render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
         batch = Batch(find_task(env), load_scenario(scenario, **overrides), num_envs, threads)
-        super().__init__(batch, batch.rows, batch.task.seats(batch.scenario))
+        super().__init__(batch, batch.rows, batch.task.seats(batch.scenario), render_mode)
 
     def step_wait(self) -> VecEnvStepReturn:
         batch = self.batch
@@ -80,12 +111,8 @@ class EdgeVecEnv(BatchVecEnv):
         infos = [batch.info(row, stats) for row, stats in enumerate(batch.net.stats.tolist())]
         rewards, ended = (-batch.net.stats[:, 0]).astype(np.float32), batch.ended()
         if any_ended:
-            final = self.observe()
+            final, slots = self.observe(), self.scenario.num_slots
             for row, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
-                infos[row] |= {
-                    "summary": summary,
-                    "terminal_observation": final[row],
-                    "TimeLimit.truncated": False,
-                }
+                infos[row] |= self._ending(final[row], -summary["cost"] * slots, slots) | {"summary": summary}
             batch.reset(mask=ended)
         return self.observe(), rewards, ended, infos

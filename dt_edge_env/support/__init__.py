@@ -1,6 +1,6 @@
 """What all four packages share besides the model: checks of input, safe files and a progress bar."""
 
-from .checks import MAX_SEED, explain, unknown, valid_seed, whole_number
+from .checks import MAX_SEED, Fixed, check_reset_options, explain, unknown, valid_seed, whole_number
 from .progress_bar import progress
 from .storage import (
     atomic,
@@ -15,16 +15,20 @@ from .storage import (
     write_document,
     write_text,
 )
+from .threads import one_thread
 
 __all__ = [
     "MAX_SEED",
+    "Fixed",
     "atomic",
     "cannot_write",
+    "check_reset_options",
     "check_version",
     "claim",
     "differences",
     "ensure_writable",
     "explain",
+    "one_thread",
     "progress",
     "read_arrays",
     "read_document",

@@ -125,8 +125,11 @@ def write_arrays(
     path: Path, kind: str, version: int, body: Mapping[str, Any], arrays: Mapping[str, Any]
 ) -> None:
     """An .npz of plain arrays, and under "meta" a JSON document."""
+    # Before NumPy 2.2, savez has no allow_pickle, and would store that argument as an array.
+    if objects := [name for name, array in arrays.items() if np.asarray(array).dtype.hasobject]:
+        raise ValueError(f"{objects[0]} holds Python objects, which only a pickle could store.")
     with atomic(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, allow_pickle=False, meta=json.dumps(header(kind, version) | dict(body)), **arrays)
+        np.savez(file, meta=json.dumps(header(kind, version) | dict(body)), **arrays)
 
 
 def read_arrays(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -137,13 +140,21 @@ def read_arrays(path: Path, kind: str, version: int) -> tuple[dict[str, Any], di
             arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
     except (ValueError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error):
         raise ValueError(f"{path} is truncated, damaged or not a dt-edge {kind} file.") from None
+    arrays.pop("allow_pickle", None)  # version 0.1.0 stored it under NumPy 2.0 and 2.1
     return parse_document(str(arrays.pop("meta", "{}")), path, kind, version), arrays
 
 
 def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
-    """Where settings differ from those that a folder was started with, a phrase each."""
+    """Where settings differ from those that a folder was started with, a phrase each.
+
+    A name that only one side has is a setting that is off on the other.
+    """
+
+    def shown(settings: Mapping[str, Any], name: str) -> str:
+        return f"{settings[name]!s:.40}" if name in settings else "unset"
+
     return [
-        f"{name} is {stored.get(name)!s:.40} there, not {value!s:.40}"
-        for name, value in asked.items()
-        if stored.get(name) != value
+        f"{name} is {shown(stored, name)} there, not {shown(asked, name)}"
+        for name in {**asked, **stored}
+        if stored.get(name) != asked.get(name)
     ]

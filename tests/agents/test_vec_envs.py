@@ -1,9 +1,12 @@
 """The Stable-Baselines3 adapters."""
 
+from unittest.mock import ANY
+
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecMonitor
 from support import ENVS, SMALL, env_id
 
 from dt_edge_agents import DeviceVecEnv, EdgeVecEnv
@@ -24,8 +27,10 @@ def test_the_native_vec_env_equals_stable_baselines_own(env):
         (*a, our_infos), (*b, their_infos) = ours.step(actions), theirs.step(actions)
         assert data_equivalence(tuple(a), tuple(b), exact=True)
         for mine, other in zip(our_infos, their_infos, strict=True):
+            if "episode" in other:
+                assert mine.pop("episode") == pytest.approx(other.pop("episode") | {"t": ANY}, abs=1e-5)
             assert data_equivalence(mine, {key: other[key] for key in mine}, exact=True)
-            assert set(other) - set(mine) <= {"episode", "TimeLimit.truncated"}
+            assert set(other) - set(mine) <= {"TimeLimit.truncated"}
     ours.close()
 
 
@@ -66,6 +71,32 @@ def test_a_schedule_row_is_its_devices_part_of_the_environment(congestion):
         np.testing.assert_array_equal(observations.ravel(), expected.ravel())
         costs = [info["device_cost"] + congestion * info["congestion_cost"] for info in infos]
         np.testing.assert_allclose(rewards, -np.ravel(costs), rtol=1e-6)
+
+
+@pytest.mark.parametrize("env", ["twins", "schedule"])
+def test_a_devices_row_reports_its_episode_as_a_monitor_would(env):
+    ours, monitored = DeviceVecEnv(env, 1, **SMALL), VecMonitor(DeviceVecEnv(env, 1, **SMALL))
+    episodes = []
+    for envs in (ours, monitored):
+        envs.seed(0), envs.action_space.seed(0), envs.reset()
+        envs.step(random_actions(envs)), envs.reset()
+        infos = [info for _ in range(24) for info in envs.step(random_actions(envs))[3]]
+        episodes.append([(info["episode"]["r"], info["episode"]["l"]) for info in infos if "episode" in info])
+    assert len(episodes[0]) >= 2 * 23
+    np.testing.assert_allclose(*episodes, rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [EdgeVecEnv, DeviceVecEnv])
+def test_a_vec_env_draws_its_networks_and_keeps_its_scenario(kind):
+    envs = kind("twins", 2, render_mode="rgb_array", **SMALL)
+    single = make_vec_env(env_id("twins"), 1, seed=4, env_kwargs=SMALL)
+    envs.seed(3), envs.reset(), single.reset()
+    np.testing.assert_array_equal(envs.get_images()[1], single.get_images()[0])
+    assert envs.render().shape == (2 * 608, 640, 3)
+    with pytest.raises(AttributeError, match="cannot be changed"):
+        envs.scenario = envs.scenario.replace(area_m=9)
+    with pytest.raises(ValueError, match="cannot change area_m"):
+        envs.set_options({"area_m": 9})
 
 
 def test_the_device_view_refuses_what_does_not_fit():

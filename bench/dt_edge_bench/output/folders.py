@@ -16,7 +16,8 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
     """With the scenario's fields among the others, so that a message can name the one that differs."""
     flat = dict(settings)
     scenario = flat.pop("scenario", None)
-    flat.pop("fingerprints", None)
+    for name in ("fingerprints", "format", "format_version", "libraries"):
+        flat.pop(name, None)
     return flat | (scenario if isinstance(scenario, dict) else {})
 
 

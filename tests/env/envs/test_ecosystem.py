@@ -6,15 +6,13 @@ import pytest
 from stable_baselines3 import PPO
 from support import ROOT, SMALL, python
 
-from dt_edge_agents.agent import one_thread
 from dt_edge_baselines import RandomPolicy, evaluate
 
 ID = "DTEdge/Migrate-v0"
 
 
 def test_plain_ppo_improves_on_random():
-    with one_thread():
-        model = PPO("MlpPolicy", gym.make(ID), seed=0).learn(10_000)
+    model = PPO("MlpPolicy", gym.make(ID), seed=0).learn(10_000)
     seeds = range(1000, 1050)
     assert (
         evaluate(model, "paper", seeds)["cost"].mean()

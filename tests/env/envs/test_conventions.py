@@ -1,0 +1,105 @@
+"""Gymnasium's smaller conventions: each argument and attribute either works or is refused."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from support import SMALL
+
+from dt_edge_env import Scenario
+
+ID = "DTEdge/Twins-v0"
+both = pytest.mark.parametrize("rows", [None, 3])
+
+
+def make(rows, **options):
+    return gym.make_vec(ID, rows, **options) if rows else gym.make(ID, **options)
+
+
+@both
+def test_the_scenario_cannot_be_changed_in_silence(rows):
+    env = make(rows, **SMALL)
+    before = env.reset(seed=0)[0]
+    with pytest.raises(AttributeError, match="Make a new environment"):
+        env.unwrapped.scenario = Scenario()
+    for options in ({"num_servers": 9}, {"scenario": "campus"}, {"trace.units": "metres"}):
+        with pytest.raises(ValueError, match=r"reset\(\) cannot change"):
+            env.reset(options=options)
+    with pytest.warns(UserWarning, match="ignores the option 'num_server'"):
+        env.reset(options={"num_server": 9})
+    np.testing.assert_array_equal(env.reset(seed=0, options={"for_a_wrapper": 1})[0], before)
+    assert env.unwrapped.scenario == Scenario(**SMALL)
+
+
+@both
+def test_the_seed_of_an_unseeded_environment_brings_its_worlds_back(rows):
+    env, other = make(rows, **SMALL), make(rows, **SMALL)
+    worlds = [env.reset()[0], env.reset()[0]]
+    assert not np.array_equal(other.reset()[0], worlds[0])
+    np.testing.assert_array_equal([env.reset(seed=env.np_random_seed)[0], env.reset()[0]], worlds)
+
+
+@both
+def test_a_generator_of_the_users_chooses_the_worlds_until_a_seed_is_given(rows):
+    env = make(rows, **SMALL)
+
+    def worlds(seed):
+        env.np_random = np.random.default_rng(seed)
+        return np.array([env.reset()[0], env.reset()[0]])
+
+    first = worlds(1)
+    assert not np.array_equal(*first) and not np.array_equal(worlds(2), first)
+    np.testing.assert_array_equal(worlds(1), first)
+    new = make(rows, **SMALL)
+    np.testing.assert_array_equal(*([one.reset(seed=5)[0], one.reset()[0]] for one in (env, new)))
+
+
+@both
+@pytest.mark.parametrize("form", ["scenario", "path", "arrays"])
+def test_a_spec_goes_through_json(tmp_path, rows, form):
+    sites = np.arange(14.0).reshape(7, 2) ** 2
+    (tmp_path / "mine.toml").write_text("area_m = 300")
+    options = {
+        "scenario": {"scenario": Scenario(sites=sites, **SMALL), "max_aoi": 6},
+        "path": {"scenario": tmp_path / "mine.toml", **SMALL},
+        "arrays": SMALL | {"sites": sites, "num_slots": np.int64(9)},
+    }[form] | ({"autoreset_mode": AutoresetMode.SAME_STEP} if rows else {})
+    env = make(rows, **options)
+    assert type(env.spec.kwargs.get("scenario")) is type(options.get("scenario"))
+    again = (gym.make_vec if rows else gym.make)(EnvSpec.from_json(env.spec.to_json()))
+    assert (again.unwrapped.scenario, again.metadata) == (env.unwrapped.scenario, env.metadata)
+    np.testing.assert_array_equal(again.reset(seed=1)[0], env.reset(seed=1)[0])
+
+
+@pytest.mark.parametrize("limit", [None, 1, 5, 11, 12, 20])
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_time_limits_and_autoreset_modes_equal_gymnasiums_own(mode, limit):
+    options = SMALL | {"max_episode_steps": limit, "disable_env_checker": True}
+    native = gym.make_vec(ID, 3, autoreset_mode=mode, **options)
+    plain = gym.make_vec(ID, 3, "sync", {"autoreset_mode": mode}, **options)
+    assert native.metadata["autoreset_mode"] is mode
+    native.action_space.seed(0)
+    restart = np.ones(3, bool)
+    for step in range(40):
+        if restart.any():
+            seed = None if step else 7
+            resets = [envs.reset(seed=seed, options={"reset_mask": restart}) for envs in (native, plain)]
+            assert data_equivalence(*resets, exact=True)
+        actions = native.action_space.sample()
+        ours = native.step(actions)
+        assert data_equivalence(ours, plain.step(actions), exact=True)
+        restart = (ours[2] | ours[3]) & (mode is AutoresetMode.DISABLED)
+        if restart.any():
+            with pytest.raises(ResetNeeded, match="autoreset is off"):
+                native.step(actions)
+        restart[1] |= step == 2  # so that the rows end at different times
+
+
+def test_a_bad_limit_or_mode_is_named():
+    with pytest.raises(ValueError, match="max_episode_steps must be"):
+        gym.make_vec(ID, max_episode_steps=0)
+    with pytest.raises(ValueError, match="unknown autoreset_mode 'never'"):
+        gym.make_vec(ID, autoreset_mode="never")
