@@ -4,11 +4,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from dt_edge_env.files.points import Flags, Floats, Points, Reading
+from dt_edge_env.files.points import Flags, Floats, Points, Reading, counted
 from dt_edge_env.files.sphere import around_middle
 
 _NEAREST_STRAY_M = 50_000.0
 _STRAY_SPREADS = 10
+
+
+def across_files(points: Points, reading: Reading) -> Points:
+    """Keep the ids of different files apart if the user asked for that, or else say where they meet."""
+    assert points.time_s is not None
+    if len(reading.paths) == 1 or (reading.source.layout == "geolife" and reading.source.ids == "shared"):
+        return points
+    pairs, pair = np.unique((points.place >> 32 << 32) + points.device, return_inverse=True)
+    if reading.source.ids == "per-file":
+        return replace(points, device=pair.astype(np.int32))
+    first, last = np.full(len(pairs), np.inf), np.full(len(pairs), -np.inf)
+    np.minimum.at(first, pair, points.time_s)
+    np.maximum.at(last, pair, points.time_s)
+    order = np.lexsort((first, pairs % (1 << 32)))
+    device = pairs[order] % (1 << 32)
+    again = device[1:] == device[:-1]
+    if again.any():
+        shared = counted(len(np.unique(device[1:][again])), "id")
+        at_once = (again & (first[order][1:] < last[order][:-1])).any()
+        sentence = (
+            f"found {shared} in several files{', at overlapping times,' if at_once else ''} and took each as "
+            'one device; if each file numbers its own devices, set ids = "per-file".'
+        )
+        (reading.note if at_once else reading.notes.append)(sentence)
+    return points
 
 
 def without_repeats(points: Points, reading: Reading) -> Points:

@@ -11,6 +11,8 @@ _ALWAYS_UNPACKED = 32 * 2**20
 
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".plt", ".xml", ".json", ".geojson"}
 _SUFFIXES |= {".ns_movements", ".ns2", ".tcl"}
+# These count only where there is nothing else, since tools often write them beside a table of the same data.
+_SECOND_SUFFIXES = {".gpx", ".movements", ".parquet", ".one"}
 _NOT_DATA = ("_", "~$", "readme", "license", "licence", "labels.txt")
 
 
@@ -27,15 +29,21 @@ def list_files(root: Path) -> tuple[list[Path], list[Path]]:
         raise FileNotFoundError(f"{root} does not exist. A scenario's paths start from its own folder.")
     if not root.is_dir():
         raise ValueError(f"{root} is neither a regular file nor a folder. Save the data to a file.")
-    data: list[Path] = []
-    others: list[Path] = []
-    for path in sorted(root.rglob("*")):
-        if path.is_file() and not any(part.startswith(".") for part in path.relative_to(root).parts):
-            known = without_gz(path).suffix.lower() in _SUFFIXES
-            (data if known and not path.name.lower().startswith(_NOT_DATA) else others).append(path)
-    if not data:
-        raise ValueError(f"{root} holds no file that ends in {', '.join(sorted(_SUFFIXES))}.")
-    return data, others
+    visible = [
+        path
+        for path in sorted(root.rglob("*"))
+        if path.is_file() and not any(part.startswith(".") for part in path.relative_to(root).parts)
+    ]
+    for suffixes in (_SUFFIXES, _SECOND_SUFFIXES):
+        data = {
+            path: None
+            for path in visible
+            if without_gz(path).suffix.lower() in suffixes and not path.name.lower().startswith(_NOT_DATA)
+        }
+        if data:
+            return list(data), [path for path in visible if path not in data]
+    endings = ", ".join(sorted(_SUFFIXES | _SECOND_SUFFIXES))
+    raise ValueError(f"{root} holds no file that ends in {endings}. Unpack any archives, or name one file.")
 
 
 def check_size(root: Path, paths: list[Path]) -> None:
@@ -58,7 +66,12 @@ def check_size(root: Path, paths: list[Path]) -> None:
                     )
         total -= sizes[path] if unpacked else 0
     if total > MAX_BYTES:
-        raise ValueError(
-            f"{root} is past the size limit of {MAX_BYTES / 2**30:g} GiB, unpacked. "
-            "Use fewer files, or cut out the devices or days you need."
-        )
+        raise too_large(root)
+
+
+def too_large(root: Path | str) -> ValueError:
+    """The error for a source past the size limit."""
+    return ValueError(
+        f"{root} is past the size limit of {MAX_BYTES / 2**30:g} GiB, unpacked. "
+        "Use fewer files, or cut out the devices or days you need."
+    )

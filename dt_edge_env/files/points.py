@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from dt_edge_env.files.sources import DataFile
 
 MAX_ROWS = 25_000_000
+_PIECES = {"GeoJSON": "feature", "Parquet": "row"}
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -66,11 +67,18 @@ class Reading:
     format: str = ""
     columns: dict[str, str] = field(default_factory=dict)  # role -> where it was found
     degrees: bool | None = None  # None until something says
+    feet: bool = False
+    rate_hz: float | None = None  # of frames, or of a polyline's points
+    maybe_time: str = ""  # a column that looks like times, in a table that is read without them
     start_s: float = 0.0  # the time of the earliest fix, which the points count from
     dated: bool = False  # whether start_s counts from 1970
     utc_offset_s: float = 0.0  # of the earliest fix
     checksums: dict[str, str] = field(default_factory=dict)
     oddities: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # for `inspect` alone: most likely nothing is wrong
+    faults: dict[int, str] = field(default_factory=dict)  # file -> its first broken row, in words
+    bad_rows: Counter[int] = field(default_factory=Counter)  # by file
+    good_rows: Counter[int] = field(default_factory=Counter)  # by file, where a row is not one point
     _tallies: Counter[tuple[str, str]] = field(default_factory=Counter)
     _firsts: dict[tuple[str, str], str] = field(default_factory=dict)
 
@@ -88,7 +96,7 @@ class Reading:
     def where(self, place: Any) -> str:
         """A place in words."""
         file, line = divmod(int(place), 1 << 32)
-        return f"{self.paths[file]}, {'feature' if self.format == 'GeoJSON' else 'line'} {line}"
+        return f"{self.paths[file]}, {_PIECES.get(self.format, 'line')} {line}"
 
     def note(self, sentence: str) -> None:
         """Report an oddity of the whole source."""
@@ -104,13 +112,18 @@ class Reading:
         if len(places):
             self.tally(noun, sentence, self.where(places.min()), len(places))
 
-    def broken(self, place: Any, why: str, number: int = 1) -> None:
-        """Stop at a broken row, or report that it was dropped if the user asked for that."""
-        fault = f"{self.where(place)}: {why}"
-        if self.source.broken_rows == "stop":
-            more = f" (and {counted(number - 1, 'more such row')})" if number > 1 else ""
-            raise ValueError(f'{fault}{more}. Correct it, or set broken_rows = "drop".')
-        self.tally("broken row", "dropped {count} (first: {first}).", fault, number)
+    def broken(self, places: Any, why: str) -> None:
+        """Record rows that cannot be read: one place, or an array. ``why`` describes the first."""
+        if np.ndim(places):
+            files, first, counts = np.unique(places >> 32, return_index=True, return_counts=True)
+            found = list(zip(files.tolist(), places[first].tolist(), counts.tolist(), strict=True))
+        else:
+            found = [(int(places) >> 32, places, 1)]
+        for file, place, count in found:
+            if file not in self.faults:
+                self.faults[file] = f"{self.where(place)}: {why}"
+            self.bad_rows[file] += count
+            why = "the row cannot be read"
 
     def check_rows(self, rows: int) -> None:
         """Stop reading once there are too many rows."""

@@ -10,7 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-COLUMN_ROLES = ("id", "time", "date", "lat", "lon", "x", "y", "lat_lon", "lon_lat", "x_y")
+COLUMN_ROLES = (
+    "id",
+    "time",
+    "date",
+    "frame",
+    "lat",
+    "lon",
+    "x",
+    "y",
+    "lat_lon",
+    "lon_lat",
+    "x_y",
+    "polyline",
+)
 
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "meters": "metres", "center": "centre", "": "_"}
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -29,11 +42,15 @@ class DataFile(BaseModel):
 
     file: str = Field(min_length=1)
     columns: tuple[str, ...] | None = None
-    layout: Literal["rome", "tdrive", "cabspotting", "geolife", "opencellid"] | None = None
+    layout: (
+        Literal["rome", "tdrive", "cabspotting", "geolife", "opencellid", "ngsim", "bonnmotion"] | None
+    ) = None
+    ids: Literal["shared", "per-file"] = "shared"
 
     # What a file may leave open. None works it out, and stops if it cannot.
-    units: Literal["degrees", "metres"] | None = None
+    units: Literal["degrees", "metres", "feet"] | None = None
     time_unit: Literal["days", "h", "min", "s", "ms", "us", "ns"] | None = None
+    frame_rate_hz: float | None = Field(default=None, ge=1e-6, le=1e6)
     day_first: bool | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -52,7 +69,9 @@ class DataFile(BaseModel):
     def _path_as_text(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
-    @field_validator("layout", "units", "time_unit", "align", "jumps", "strays", "broken_rows", mode="before")
+    @field_validator(
+        "layout", "ids", "units", "time_unit", "align", "jumps", "strays", "broken_rows", mode="before"
+    )
     @classmethod
     def _any_letter_case(cls, value: Any) -> Any:
         return _keyword(value) if isinstance(value, str) else value
@@ -93,6 +112,8 @@ class DataFile(BaseModel):
     def _columns_or_layout(self) -> Self:
         if self.columns and self.layout:
             raise ValueError("set columns or layout, not both")
+        if self.time_unit and self.frame_rate_hz:
+            raise ValueError("set time_unit or frame_rate_hz, not both")
         return self
 
 

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from dt_edge_env.files.foreign import refuse_binary
+
 MAX_WHOLE_CHARACTERS = 100_000_000
 BLOCK = 1 << 22
 
@@ -23,13 +25,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)] + ["gbk"]
-_NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    b"PAR1": "a Parquet file; save it as CSV",
-    b"\xfd7zXZ": "an xz archive; unpack it",
-    b"BZh9": "a bzip2 archive; unpack it",
-}
 
 
 def is_gzip(path: Path) -> bool:
@@ -55,9 +50,7 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
         for mark, encoding in _MARKS:
             if head.startswith(mark):
                 return encoding, False
-        for mark, what in _NOT_TEXT.items():
-            if head.startswith(mark):
-                raise ValueError(f"{path} is {what}.")
+        refuse_binary(head, path)
         if head.count(0) > 1 + len(head) / 50:
             even, odd = head[::2].count(0), head[1::2].count(0)
             if abs(even - odd) < len(head) / 5:

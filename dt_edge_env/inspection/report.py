@@ -46,8 +46,9 @@ def _facts(points: Points, reading: Reading) -> dict[str, Any]:
         "format": reading.format,
         "files": len(reading.paths),
         "columns": reading.columns,
-        "units": "degrees" if reading.degrees else "metres",
+        "units": "degrees" if reading.degrees else "feet" if reading.feet else "metres",
         "oddities": list(reading.flush()),
+        "notes": reading.notes,
     }
 
 

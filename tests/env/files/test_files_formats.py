@@ -2,57 +2,19 @@
 
 import gzip
 import json
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from journey import FIXES, assert_is_the_journey, lines, save, trace
 
-from dt_edge_env.files import folders, points, rows
+from dt_edge_env.files import folders, points
 from dt_edge_env.files.geography import load_geography
 from dt_edge_env.files.sources import Crop, DataFile
+from dt_edge_env.files.tables import rows
 from dt_edge_env.files.text import read_text
-
-START = datetime(2019, 3, 24, 23, 59, 30, tzinfo=UTC)
-FIXES = [
-    (device, START + timedelta(seconds=seconds), lon, lat)
-    for device, seconds, lon, lat in [
-        (2, 0, 116.31, 39.98),
-        (2, 20, 116.312, 39.981),
-        (2, 45, 116.314, 39.9805),
-        (10, 10, 116.32, 39.99),
-        (10, 70, 116.325, 39.992),
-    ]
-]
-
-
-def lines(template, fixes=FIXES):
-    return "".join(
-        template.format(i=i, t=t, lon=lon, lat=lat, unix=int(t.timestamp()), cet=t + timedelta(hours=1))
-        + "\n"
-        for i, t, lon, lat in fixes
-    )
-
 
 HEADER = "id,time,lon,lat,note\n"
 CLEAN = HEADER + lines("{i},{t:%Y-%m-%d %H:%M:%S},{lon},{lat},café")
-
-
-def save(path, content):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return path
-
-
-def trace(path, **options):
-    return load_geography(None, None, DataFile(file=path, **options), None)
-
-
-def assert_is_the_journey(found):
-    assert found.tracks.first_fix.tolist() == [0, 3, 5]
-    assert found.tracks.time_s.tolist() == [0, 20, 45, 10, 70]
-    offsets = np.radians([(lon - 116.31, lat - 39.98) for _, _, lon, lat in FIXES])
-    expected = 6_371_008.8 * offsets * [np.cos(np.radians(39.986)), 1]
-    np.testing.assert_allclose(found.tracks.xy_m, expected, atol=0.3)
 
 
 SAVED = {
@@ -287,7 +249,7 @@ def test_broken_row(tmp_path, monkeypatch, row, block):
         ("x" * 200_000, "limit"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><fcd-export>&b;</fcd-export>', "entities"),
         ('<!DOCTYPE a SYSTEM "other.dtd"><fcd-export/>', "entities"),
-        ("<net/>", "fcd-export"),
+        ("<other/>", "fcd-export"),
         ('<fcd-export>\n<timestep time="0">\n<vehicle id="a" x="1"/>', "line 3: a vehicle needs"),
         ('<fcd-export>\n<timestep time="0">', "line 2: the XML is broken"),
         ('$node_(0) set X_ 1\n$ns_ at 1 "$node_(0) setdest 1 2"', "line 2"),

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 from dateutil import parser
 
-from dt_edge_env.files.numbers import matches, to_numbers
 from dt_edge_env.files.points import Floats, Reading, shown
+from dt_edge_env.files.tables.numbers import matches, to_numbers
 
 _UNIT_S = {"days": 86_400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _ZONE_H = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9}

@@ -11,21 +11,41 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from dt_edge_env.files.columns import Shape, split
 from dt_edge_env.files.points import Reading, shown
+from dt_edge_env.files.tables.columns import Shape, split
+from dt_edge_env.files.tables.dialects import is_sumo
 from dt_edge_env.files.text import BLOCK
 
 MAX_LINE = 100_000
+_MAX_PATH = 20_000_000  # characters
+_HEAD_LINES = 200
 _TOTAL = re.compile(r'\n"?(grand )?(total|sum)\b.*\s*$', re.IGNORECASE)
 _PADDING = " \t\xa0\u202f\u200b\ufeff\x1a\"'"
 
 
-def read_line(stream: TextIO, file: int, reading: Reading) -> str:
+def read_line(stream: TextIO, file: int, reading: Reading, limit: int = MAX_LINE) -> str:
     """The rest of the current line."""
-    line = stream.readline(MAX_LINE + 1)
-    if len(line) > MAX_LINE:
-        raise ValueError(f"{reading.paths[file]} has a line past the limit of {MAX_LINE:,} characters.")
+    line = stream.readline(limit + 1)
+    if len(line) > limit:
+        raise ValueError(f"{reading.paths[file]} has a line past the limit of {limit:,} characters.")
     return line
+
+
+def long_lines(stream: TextIO, file: int, reading: Reading) -> Iterator[tuple[int, str]]:
+    """The place and text of each line that is not blank, where one line may be a device's whole path."""
+    place = reading.place(file, 0)
+    while line := read_line(stream, file, reading, _MAX_PATH):
+        place += 1
+        if line := line.strip(_PADDING + "\n"):
+            yield place, line
+
+
+def read_head(stream: TextIO, file: int, reading: Reading) -> list[str]:
+    """The first lines, among which the header is sought."""
+    head: list[str] = []
+    while len(head) < _HEAD_LINES and (line := read_line(stream, file, reading)):
+        head.append(line)
+    return head
 
 
 def read_rows(
@@ -92,13 +112,16 @@ def _irregular_rows(text: str, shape: Shape, place: int, reading: Reading) -> pa
         text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=shape.delimiter, skipinitialspace=True)
     cells: dict[str, list[str]] = {role: [] for role in shape.index}
-    places, needed, done = [], max(shape.index.values()) + 1, 0
+    places, needed, done = [], shape.needed, 0
+    sumo = is_sumo(shape.header)
     try:
         for row in reader:
             here, spanned, done = place + done, reader.line_num - done, reader.line_num
             whole = "".join(row)
+            if len(row) == 1 and sumo and re.fullmatch(r"[\d.]+", whole):
+                continue
             if spanned > 1 and any(shape.fits(split(s, shape.delimiter)) for s in whole.split("\n")[1:]):
-                reading.broken(here, "a quotation mark is not closed", spanned)
+                reading.broken(here + np.arange(spanned), "a quotation mark is not closed")
             elif not whole.strip(_PADDING) or (whole.startswith("#") and not _is_row(row, shape)):
                 continue
             elif len(row) < needed or "".join(row[shape.width :]).strip():
@@ -110,7 +133,7 @@ def _irregular_rows(text: str, shape: Shape, place: int, reading: Reading) -> pa
                     reading.tally("row", sentence, reading.where(here))
                 places.append(here)
                 for role, column in shape.index.items():
-                    cells[role].append(row[column])
+                    cells[role].append(row[column] if column < len(row) else "")
     except csv.Error:
         where = reading.where(place + done)
         raise ValueError(f"{where}: a cell is too long. Is a quotation mark not closed?") from None

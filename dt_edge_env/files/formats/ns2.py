@@ -9,8 +9,9 @@ from typing import TextIO
 
 import numpy as np
 
+from dt_edge_env.files.formats.waypoints import along
 from dt_edge_env.files.points import Points, Reading, shown
-from dt_edge_env.files.rows import read_line
+from dt_edge_env.files.tables.rows import read_line
 
 _NUMBER = r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,2})?)"
 _COMMAND = re.compile(
@@ -25,10 +26,12 @@ _BEFORE_START = -math.inf
 
 def read_ns2(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: bool) -> Points | None:
     """The waypoints of all the nodes."""
-    commands: dict[int, array[float]] = defaultdict(lambda: array("d"))  # time, kind, 3 values, place
+    commands: dict[tuple[int, int], array[float]] = defaultdict(
+        lambda: array("d")
+    )  # time, kind, 3 values, place
     rows = 0
     for file, stream in streams:
-        place = reading.place(file, 0)
+        place, group = reading.place(file, 0), file if reading.source.ids == "per-file" else 0
         while line := read_line(stream, file, reading):
             place, line, rows = place + 1, line.strip(), rows + 1
             reading.check_rows(rows)
@@ -37,12 +40,14 @@ def read_ns2(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: boo
                 at = float(time) if time else _BEFORE_START
                 if axis is None and float(speed) < 0:
                     reading.broken(place, f"the speed {speed} is negative")
-                elif axis is None:
-                    commands[int(node)].extend(
+                    continue
+                reading.good_rows[file] += 1
+                if axis is None:
+                    commands[group, int(node)].extend(
                         (max(at, 0), _SETDEST, float(x), float(y), float(speed), place)
                     )
                 elif axis not in "Zz":
-                    commands[int(node)].extend(
+                    commands[group, int(node)].extend(
                         (at, _SET_X if axis in "Xx" else _SET_Y, float(value), 0, 0, place)
                     )
             elif line and not _NOT_MOVEMENT.match(line):
@@ -51,17 +56,8 @@ def read_ns2(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: boo
         return None
     reading.degrees = bool(reading.degrees)
     reading.columns = {"id": "$node_", "time": "at", "x": "X_, setdest", "y": "Y_, setdest"}
-    paths = [_waypoints(node, np.reshape(commands.pop(node), (-1, 6)), reading) for node in sorted(commands)]
-    end = max(path[-1, 0] for path in paths)
-    # A node that has stopped is still there, also when only a later time is cropped out.
-    paths = [path if path[-1, 0] == end else np.vstack((path, [end, *path[-1, 1:]])) for path in paths]
-    for path in paths:
-        path[-1, 4] = False
-    fixes = np.concatenate(paths)
-    device = np.repeat(np.arange(len(paths), dtype=np.int32), [len(path) for path in paths])
-    return Points(
-        fixes[:, 1:3].copy(), fixes[:, 3].astype(np.int64), device, fixes[:, 0].copy(), fixes[:, 4] > 0
-    )
+    paths = [_waypoints(key[1], np.reshape(commands.pop(key), (-1, 6)), reading) for key in sorted(commands)]
+    return along(paths)
 
 
 def _waypoints(node: int, commands: np.ndarray, reading: Reading) -> np.ndarray:

@@ -4,14 +4,13 @@ import re
 from array import array
 from collections.abc import Iterable
 from typing import TextIO
-from xml.parsers import expat
 
 import numpy as np
 import pyarrow as pa
 
+from dt_edge_env.files.formats.xml_stream import Document
 from dt_edge_env.files.points import Points, Reading, number_devices, shown
-from dt_edge_env.files.text import BLOCK
-from dt_edge_env.files.times import to_seconds
+from dt_edge_env.files.tables.times import to_seconds
 
 _GEO = re.compile(
     r"""fcd-output\.geo(?:\s+value\s*=\s*["'](?:true|1|yes|on)|(?:[ =]true)?\s*(?:--|$))""", re.I
@@ -30,19 +29,12 @@ class _Fixes:
         self.in_degrees: set[bool] = set()
 
     def parse(self, file: int, stream: TextIO) -> None:
-        reading, ids, times, path = self.reading, self.ids, self.times, self.reading.paths[file]
+        reading, ids, times = self.reading, self.ids, self.times
         xy, places, devices, steps = self.xy, self.place, self.device, self.step
-        parser = expat.ParserCreate()
-        text = stream.read(BLOCK)
-        blank = len(text) - len(text.lstrip())
-        base, first_step = reading.place(file, text.count("\n", 0, blank)), len(times)
+        document, first_step = Document(stream, file, reading), len(times)
+        parser, base = document.parser, document.base
 
         def root(tag: str, _: dict[str, str]) -> None:
-            if tag != "fcd-export":
-                raise ValueError(
-                    f"{path} is XML, but its root is {shown(tag)} and not 'fcd-export'. "
-                    "Write floating-car data with sumo --fcd-output."
-                )
             parser.StartElementHandler, parser.CommentHandler = element, None
 
         def element(tag: str, values: dict[str, str]) -> None:
@@ -71,26 +63,11 @@ class _Fixes:
             if (geo := bool(_GEO.search(words))) or re.search(r"<\w*configuration", words, re.I):
                 self.in_degrees.add(geo)
 
-        def doctype(name: str, system: str | None, public: str | None, has_subset: int) -> None:
-            if has_subset or system:
-                raise ValueError(
-                    f"{path} has a DOCTYPE, which can define entities. Remove it: none is expanded."
-                )
-
         parser.StartElementHandler, parser.CommentHandler = root, comment
-        parser.StartDoctypeDeclHandler = doctype
-        text = text[blank:]
-        try:
-            while text:
-                parser.Parse(text, False)
-                reading.check_rows(max(len(places), len(times)))
-                text = stream.read(BLOCK)
-            parser.Parse("", True)
-        except expat.ExpatError as error:
-            raise ValueError(
-                f"{reading.where(base + error.lineno)}: the XML is broken ({expat.ErrorString(error.code)}). "
-                "If SUMO was interrupted, end the file with </fcd-export> after its last whole timestep."
-            ) from None
+        for _ in document.blocks(
+            "If SUMO was interrupted, end the file with </fcd-export> after its last whole timestep."
+        ):
+            reading.check_rows(max(len(places), len(times)))
 
 
 def _step_seconds(fixes: _Fixes, reading: Reading) -> np.ndarray:
@@ -120,7 +97,7 @@ def read_sumo(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: bo
     if not good.all():
         first = step[good.argmin()]
         reading.broken(
-            fixes.time_places[first], f"{shown(fixes.times[first])} is not a time", int((~good).sum())
+            np.asarray(fixes.time_places)[step[~good]], f"{shown(fixes.times[first])} is not a time"
         )
     device = number_devices([f"{name} {tag[0]}" for tag, name in fixes.ids])[np.asarray(fixes.device)]
     points = Points(np.asarray(fixes.xy).reshape(-1, 2), np.asarray(fixes.place), device, step_s[step])

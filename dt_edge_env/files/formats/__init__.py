@@ -1,0 +1,1 @@
+"""A reader for each format, and how to tell the formats apart."""

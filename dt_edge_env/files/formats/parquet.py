@@ -1,0 +1,120 @@
+"""Read Parquet, and the points of GeoParquet. Its columns take the same way as the cells of a text."""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from dt_edge_env.files import folders
+from dt_edge_env.files.formats.features import check_wgs84
+from dt_edge_env.files.points import Points, Reading, shown
+from dt_edge_env.files.tables.cells import describe, gathered, to_points
+from dt_edge_env.files.tables.columns import in_order, roles_in_order
+from dt_edge_env.files.tables.dialects import adapted, as_fixes
+from dt_edge_env.files.tables.doubts import watched
+from dt_edge_env.files.tables.names import Index, clock_roles, find_roles, position_roles, to_read
+
+_TICKS_PER_S = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
+
+
+def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, timed: bool) -> Points | None:
+    """The rows of all the files. Without ``timed``, they are fixed positions."""
+
+    def blocks() -> Iterator[pa.Table]:
+        rows = size = 0
+        for file, stream in streams:
+            try:
+                metadata = pq.read_metadata(stream)
+                reading.check_rows(rows := rows + metadata.num_rows)
+                groups = map(metadata.row_group, range(metadata.num_row_groups))
+                _check_size(size + sum(group.total_byte_size for group in groups), reading)
+                schema = metadata.schema.to_arrow_schema()
+                index = _columns(schema, file, reading, timed)
+                names = {role: schema.names[column] for role, column in index.items()}
+                wanted = list(dict.fromkeys(names.values()))
+                # A text that is stored once may fill every row, so measure it before it is spelt out.
+                texts = [name for name in wanted if schema.field(name).type.num_fields == 0]
+                place = reading.place(file, 1)
+                for batch in pq.ParquetFile(stream, read_dictionary=texts).iter_batches(
+                    columns=wanted, use_threads=False
+                ):
+                    _check_size(size := size + sum(map(_bytes, batch.columns)), reading)
+                    cells = {role: _text(batch[name], role, name, reading) for role, name in names.items()}
+                    block = pa.table(cells | {"place": place + np.arange(len(batch))})
+                    yield as_fixes(block, schema.names, reading)
+                    place += len(batch)
+            except (pa.ArrowException, OSError) as error:
+                raise ValueError(
+                    f"{reading.paths[file]} is a Parquet file that cannot be read ({str(error).strip()}). "
+                    "Download or write it again."
+                ) from None
+
+    return to_points(gathered(blocks(), reading), reading, timed, decimal=reading.source.decimal or ".")
+
+
+def _columns(schema: pa.Schema, file: int, reading: Reading, timed: bool) -> Index:
+    names, source = schema.names, reading.source
+    roles = in_order(roles_in_order(source)) or find_roles(names, source)
+    geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
+    if position_roles(roles) is None and geo.get("primary_column") in names and (roles or not source.columns):
+        crs = geo.get("columns", {}).get(geo["primary_column"], {}).get("crs")
+        check_wgs84(crs.get("id", crs) if isinstance(crs, dict) else crs, file, reading)
+        roles |= dict.fromkeys(("lon", "lat"), names.index(geo["primary_column"]))
+    index = to_read(roles, timed)
+    if index is None or max(index.values()) >= len(names) or len(set(names)) < len(names):
+        raise ValueError(
+            f"{reading.paths[file]} has the columns {shown(', '.join(names))}. Set columns to say which of "
+            'them give the position, as in "lat=North,lon=East". No two may have the same name.'
+        )
+    index = adapted(index, names, reading)
+    if not clock_roles(index):
+        example = ["00:00" if pa.types.is_temporal(field.type) else "" for field in schema]
+        index = watched(names, [example], roles, reading, timed) | index
+    describe(index, names, file, reading)
+    return index
+
+
+def _bytes(column: pa.Array) -> int:
+    if pa.types.is_dictionary(column.type) and column.type.value_type in (pa.string(), pa.binary()):
+        return pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
+    return column.nbytes
+
+
+def _check_size(size: int, reading: Reading) -> None:
+    if size > folders.MAX_BYTES:
+        raise folders.too_large(reading.source.file)
+
+
+def _text(column: pa.Array, role: str, name: str, reading: Reading) -> pa.Array:
+    """A column as text that loses no digit. A null is an empty cell."""
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if pa.types.is_duration(column.type):
+        column = pc.divide(
+            column.cast(pa.int64()).cast(pa.float64(), safe=False), _TICKS_PER_S[column.type.unit]
+        )
+    if role in ("lon", "lat") and column.type in (pa.binary(), pa.large_binary()):
+        column = _coordinate(column, "x" if role == "lon" else "y")
+    if column.type.num_fields and role == "polyline":
+        column = pa.array(map(json.dumps, column.to_pylist()), pa.string())
+    if role in ("id", "label") and not column.type.num_fields and "binary" in str(column.type):
+        column = pa.array([(cell or b"").hex() for cell in column.to_pylist()], pa.string())
+    if column.type.num_fields:
+        raise ValueError(
+            f"{reading.source.file}: the column {shown(name)} holds {shown(str(column.type))}. "
+            "Save one number or text per cell, or set columns to use another."
+        )
+    return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+
+
+def _coordinate(geometries: pa.Array, axis: str) -> pa.Array:
+    """One coordinate of points in well-known binary, and null for any other geometry."""
+    starts = pc.binary_slice(geometries.fill_null(b""), 0, _WKB_POINT.itemsize).to_pylist()
+    points = np.frombuffer(b"".join(start.ljust(_WKB_POINT.itemsize, b"\0") for start in starts), _WKB_POINT)
+    is_point = (points["order"] == 1) & np.isin(points["kind"], (1, 1001, 2001, 3001, 0x80000001))
+    return pa.array(points[axis].copy(), mask=~is_point)

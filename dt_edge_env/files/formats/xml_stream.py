@@ -1,0 +1,42 @@
+"""Parse XML block by block, with line numbers, and without expanding any entity."""
+
+from collections.abc import Iterator
+from typing import TextIO
+from xml.parsers import expat
+
+from dt_edge_env.files.points import Reading
+from dt_edge_env.files.text import BLOCK
+
+
+class Document:
+    """Set handlers on ``parser``, then run ``blocks``. A line's place is ``base`` plus its number."""
+
+    def __init__(self, stream: TextIO, file: int, reading: Reading) -> None:
+        self._stream, self._reading, self._path = stream, reading, reading.paths[file]
+        text = stream.read(BLOCK)
+        self._text = text.lstrip()
+        self.base = reading.place(file, text.count("\n", 0, len(text) - len(self._text)))
+        self.parser = expat.ParserCreate()
+        self.parser.StartDoctypeDeclHandler = self._doctype
+
+    def _doctype(self, name: str, system: str | None, public: str | None, has_subset: int) -> None:
+        if has_subset or system:
+            raise ValueError(
+                f"{self._path} has a DOCTYPE, which can define entities. Remove it: none is expanded."
+            )
+
+    def blocks(self, advice: str) -> Iterator[None]:
+        """Parse, and pause after each block. ``advice`` ends the message about broken XML."""
+        text = self._text
+        try:
+            while text:
+                self.parser.Parse(text, False)
+                yield
+                text = self._stream.read(BLOCK)
+            self.parser.Parse("", True)
+        except expat.ExpatError as error:
+            where = self._reading.where(self.base + error.lineno)
+            raise ValueError(
+                f"{where}: the XML is broken ({expat.ErrorString(error.code)}). {advice}"
+            ) from None
+        yield

@@ -1,0 +1,1 @@
+"""From a header and cells of text to positions, ids and times."""

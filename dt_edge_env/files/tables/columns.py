@@ -1,0 +1,144 @@
+"""Find a table's delimiter, its first row, and which column holds what."""
+
+import csv
+import re
+from dataclasses import dataclass, replace
+
+from dt_edge_env.files.points import Reading, shown
+from dt_edge_env.files.sources import DataFile
+from dt_edge_env.files.tables.advice import first_line, no_header
+from dt_edge_env.files.tables.dialects import adapted
+from dt_edge_env.files.tables.doubts import watched
+from dt_edge_env.files.tables.names import POSITION_ROLES, Index, clock_roles, find_roles, plain, to_read
+
+LAYOUTS = {
+    "rome": "id,time,lat_lon",
+    "tdrive": "id,time,lon,lat",
+    "cabspotting": "lat,lon,_,time",
+    "geolife": "lat,lon,_,_,_,date,time",
+    "opencellid": "_,_,_,_,_,_,lon,lat,_,_,_,_,_,_",
+    "ngsim": "id,_,_,time,x,y" + 18 * ",_",
+}
+_NGSIM = ["Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y"]
+_DELIMITERS = (";", "\t", "|", ",", " ")
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?:[\d.,'\u2019]|\s\d{3}(?!\d))*(?:e[-+]?\d+)?[\s°]*[NSEW]?", re.I)
+_PAIR = re.compile(r"[a-z ]*[(\[]?\s*[-+]?\d[\d.]*[\s,;]+[-+]?\d", re.I)
+_PATTERNS = dict.fromkeys(("lat_lon", "lon_lat", "x_y"), _PAIR) | {"polyline": re.compile(r"\[")}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How one file's rows are laid out."""
+
+    delimiter: str
+    start: int  # the number of lines above the first row
+    width: int
+    index: Index
+    header: tuple[str, ...] = ()
+
+    @property
+    def needed(self) -> int:
+        """The fewest cells that a row can have."""
+        return 1 + max(column for role, column in self.index.items() if role != "label")
+
+    def fits(self, cells: list[str]) -> bool:
+        """Whether the cells have coordinates in the right places."""
+        return len(cells) >= self.needed and all(
+            _PATTERNS[role].match(cells[column]) if role in _PATTERNS else _NUMBER.fullmatch(cells[column])
+            for role, column in self.index.items()
+            if role in POSITION_ROLES
+        )
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """One line's cells."""
+    line = " ".join(line.split()) if delimiter == " " else line.rstrip("\n")
+    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def find_shape(lines: list[str], file: int, reading: Reading, timed: bool) -> Shape:
+    """The shape of the table that starts with ``lines``. Without ``timed``, only positions are sought."""
+    source = reading.source
+    if roles := roles_in_order(source):
+        shape, found = by_position(lines, roles, file, reading, timed), in_order(roles)
+        header = _NGSIM if source.layout == "ngsim" else [f"column {i + 1}" for i in range(shape.width)]
+    elif by_name := _by_name(lines, file, reading, timed):
+        shape, header, found = by_name, list(by_name.header), find_roles(by_name.header, source)
+    else:
+        raise no_header(lines, reading.paths[file], source)
+    index = adapted(shape.index, header, reading)
+    if not clock_roles(index):
+        rows = (split(line, shape.delimiter) for line in lines[shape.start :])
+        index = watched(header, rows, found, reading, timed) | index
+    return replace(shape, index=index)
+
+
+def roles_in_order(source: DataFile) -> list[str]:
+    """The role of each column, if the user gave them by position or through a layout."""
+    entries = LAYOUTS[source.layout].split(",") if source.layout else list(source.columns or ())
+    return entries if entries and "=" not in entries[0] else []
+
+
+def in_order(roles: list[str]) -> Index:
+    """Roles that were given by position, as an index."""
+    return {role: column for column, role in enumerate(roles) if role != "_"}
+
+
+def _by_name(lines: list[str], file: int, reading: Reading, timed: bool) -> Shape | None:
+    shape = None
+    for number, line in enumerate(lines):
+        # A title can mention latitude and longitude too: the header is the last such line above the rows.
+        if shape and shape.fits(split(line, shape.delimiter)):
+            break
+        for delimiter in _DELIMITERS:
+            cells = split(line.lstrip("#% "), delimiter)
+            if index := to_read(find_roles(cells, reading.source), timed):
+                shape = Shape(delimiter, number + 1, len(cells), index, tuple(cells))
+                break
+    if shape:
+        names = [plain(cell) for cell in shape.header]
+        for role, column in shape.index.items():
+            if names.count(names[column]) > 1:
+                raise ValueError(
+                    f"{reading.where(reading.place(file, shape.start))}: two columns are called "
+                    f"{shown(shape.header[column])}. Rename one, or give columns by position for {role}."
+                )
+    return shape
+
+
+def by_position(lines: list[str], roles: list[str], file: int, reading: Reading, timed: bool) -> Shape:
+    """The shape of a table whose columns have these roles."""
+    index = to_read(in_order(roles), timed)
+    if index is None:
+        raise ValueError(f"columns for {reading.source.file} must include lat and lon, or x and y.")
+    # GeoLife's preamble has a line of numbers that would pass for a row, but no time of day.
+    preamble = [reading.source.layout == "geolife" and not re.search(r"\d:\d\d", line) for line in lines]
+    for number, line in enumerate(lines):
+        for delimiter in () if preamble[number] or line.startswith("#") else _DELIMITERS:
+            cells = split(line, delimiter)
+            if not Shape(delimiter, number, len(cells), index).fits(cells):
+                continue
+            if any(cells[len(roles) :]):
+                reading.tally(
+                    "file",
+                    "left columns beyond the named ones unused in {count} (first: {first}).",
+                    reading.paths[file],
+                )
+            # Rows above this one that are mostly digits are broken rows, not a title.
+            rows = [i for i in range(number) if not preamble[i] and _mostly_digits(lines[i], delimiter)]
+            return Shape(delimiter, min(rows, default=number), len(cells), index)
+    if all(preamble) and len(lines) <= 6:
+        return Shape(",", len(lines), len(roles), index)
+    raise ValueError(
+        f"{reading.paths[file]}, line 1 onwards: no row has the columns {','.join(roles)}. "
+        f"It starts {shown(first_line(lines))}. Correct columns or layout."
+    )
+
+
+def _mostly_digits(line: str, delimiter: str) -> bool:
+    cells = [cell for cell in split(line, delimiter) if cell]
+    numbers = sum(bool(re.match(r"[-+]?\d", cell)) for cell in cells)
+    return numbers > 0 and (
+        2 * numbers > len(cells) or (delimiter != " " and delimiter in line.strip(",; \n"))
+    )

@@ -1,0 +1,93 @@
+"""What the tables of SUMO, NGSIM and the Porto taxis mean beyond the names of their columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dt_edge_env.files.points import Reading, shown
+from dt_edge_env.files.tables.names import Index, named_columns, plain
+
+_PORTO_RATE_HZ = 1 / 15
+_PAIR = r"\[[^\[\],]+,[^\[\],]+\]"
+
+
+def is_sumo(header: Sequence[str]) -> bool:
+    """Whether a table is laid out as SUMO's, where a row with only a time is a step with nobody in it."""
+    names = [plain(name) for name in header]
+    return "timesteptime" in names or (names[:2] == ["time", "id"] and "x" in names)
+
+
+def adapted(index: Index, header: Sequence[str], reading: Reading) -> Index:
+    """The columns to read from a table whose header is a known one. Its units and rate go to ``reading``."""
+    column = {plain(name): i for i, name in enumerate(header)}
+    source, named, index = reading.source, named_columns(reading.source), dict(index)
+    if {"vehicleid", "frameid", "globaltime", "localx", "localy"} <= column.keys() and "x" in index:
+        if source.units is None and not reading.feet:
+            reading.feet, reading.degrees = True, False
+            if source.columns:
+                reading.note(
+                    'took x and y as feet, as in NGSIM; if they were converted, set units = "metres".'
+                )
+        if index.get("id") == column["vehicleid"] and "totalframes" in column:
+            index["id_suffix"] = column["totalframes"]  # each recording numbers its vehicles anew
+    if "lon_lat" in index and index["lon_lat"] == column.get("polyline"):
+        index["polyline"] = index.pop("lon_lat")
+    if "polyline" in index and {"tripid", "taxiid"} & column.keys():
+        reading.rate_hz = source.frame_rate_hz or _PORTO_RATE_HZ
+        if "id" in index and "id" not in named:
+            index["id"] = column.get("taxiid", index["id"])
+    if is_sumo(header) and "id" in index and "x" in index and not named.keys() & {"id", "x", "y"}:
+        kinds = [
+            kind for kind in ("vehicle", "person") if {kind + "id", kind + "x", kind + "y"} <= column.keys()
+        ]
+        for prefix, kind in zip(("", "person_"), kinds, strict=False):
+            index |= {prefix + role: column[kind + role] for role in ("id", "x", "y")}
+        if "containerx" in column:
+            reading.tally("file", "left out the containers in {count} (first: {first}).", source.file)
+    return index
+
+
+def as_fixes(block: pa.Table, header: Sequence[str], reading: Reading) -> pa.Table:
+    """A block of rows with one fix in each."""
+    if "id_suffix" in block.column_names:
+        block = _with(block, "id", _suffixed(block["id"], block["id_suffix"])).drop_columns("id_suffix")
+    if "person_id" in block.column_names:
+        block = _with(block, "person_id", _suffixed(block["person_id"], "person"))
+        walks = pc.not_equal(block["person_id"], "")
+        for role in ("id", "x", "y"):
+            merged = pc.if_else(walks, block[f"person_{role}"], block[role])
+            block = _with(block, role, merged).drop_columns(f"person_{role}")
+    if is_sumo(header) and {"id", "time", "x", "y"} <= set(block.column_names):
+        nobody = pc.equal(pc.binary_join_element_wise(block["id"], block["x"], block["y"], ""), "")
+        block = block.filter(pc.invert(pc.and_(nobody, pc.match_substring_regex(block["time"], r"^\d"))))
+    return _unrolled(block, reading) if "polyline" in block.column_names else block
+
+
+def _with(block: pa.Table, role: str, cells: pa.ChunkedArray) -> pa.Table:
+    return block.set_column(block.column_names.index(role), role, cells)
+
+
+def _suffixed(ids: pa.ChunkedArray, suffix: pa.ChunkedArray | str) -> pa.ChunkedArray:
+    return pc.if_else(pc.equal(ids, ""), ids, pc.binary_join_element_wise(ids, suffix, " "))
+
+
+def _unrolled(block: pa.Table, reading: Reading) -> pa.Table:
+    """A row for each point of ``[[lon,lat],...]``, with its number in the line under ``step``."""
+    lines = pc.replace_substring(block["polyline"].combine_chunks(), " ", "")
+    places = block["place"].to_numpy()
+    empty = pc.equal(lines, "[]").to_numpy(zero_copy_only=False)
+    good = pc.match_substring_regex(lines, rf"^\[{_PAIR}(,{_PAIR})*\]$").to_numpy(zero_copy_only=False)
+    reading.report("trip", "left out {count} with no positions (first: {first}).", places[empty])
+    if len(bad := np.flatnonzero(~good & ~empty)):
+        cell = shown(block["polyline"][int(bad[0])].as_py())
+        reading.broken(places[bad], f"{cell} is not a list such as [[-8.61,41.14],[-8.62,41.15]]")
+    points = pc.split_pattern(pc.utf8_trim(lines.filter(good), "[]"), "],[")
+    row = pc.list_parent_indices(points).to_numpy()
+    halves = pc.split_pattern(points.flatten(), ",")
+    block = block.drop_columns("polyline").filter(good).take(row)
+    block = block.append_column("step", pa.array(np.arange(len(row)) - points.offsets.to_numpy()[row]))
+    return block.append_column("lon", pc.list_element(halves, 0)).append_column(
+        "lat", pc.list_element(halves, 1)
+    )
