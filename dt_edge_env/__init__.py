@@ -4,10 +4,15 @@ from .envs import feature_names
 from .model.channel import optimal_power_w
 from .model.theory import cycle_aoi_sum, is_feasible, is_slot_feasible
 from .scenario import Scenario, load_scenario
-from .simulation.simulator import Simulator
+from .simulation import BatchOutcome, BatchView
+from .simulation.simulator import BatchSimulator, Simulator
+from .simulation.solving import match
 from .simulation.views import Decision, InfeasibleDecisionError, Outcome, View
 
 __all__ = [
+    "BatchOutcome",
+    "BatchSimulator",
+    "BatchView",
     "Decision",
     "InfeasibleDecisionError",
     "Outcome",
@@ -19,5 +24,6 @@ __all__ = [
     "is_feasible",
     "is_slot_feasible",
     "load_scenario",
+    "match",
     "optimal_power_w",
 ]

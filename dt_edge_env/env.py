@@ -10,7 +10,6 @@ from gymnasium.error import ResetNeeded
 from .conventions import Conventions, scenario_from
 from .envs.batch import Batch
 from .envs.definition import find_task
-from .envs.stepping import STEP
 from .scenario import Scenario, ScenarioLike
 from .simulation.views import Outcome, View
 from .support import check_reset_options, unknown, valid_seed
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from .rendering import Renderer
 
 RENDER_FPS = 20
-_BITS = (int, np.int64)
 
 
 class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
@@ -42,13 +40,11 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
     def _bind(self) -> None:
         """Look up once what every step touches: a step is only a couple of microseconds."""
         batch = self._batch
-        self._action, self._observation = batch.actions[0, ...], batch.observation[0]
-        self._stats = batch.net.stats[0]
-        self._bit = memoryview(batch.state.action[0]) if batch.task.name == "migrate" else None
+        self._observation, self._stats = batch.observation[0], batch.net.stats[0]
         self._renderer: Renderer | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        bound = ("_action", "_observation", "_stats", "_bit", "_renderer")
+        bound = ("_observation", "_stats", "_renderer")
         return {name: value for name, value in vars(self).items() if name not in bound}
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
@@ -76,12 +72,7 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         if not self._running:
             when = "the episode has ended" if batch.started else "no episode has started"
             raise ResetNeeded(f"{when}. Call reset() before step().")
-        if self._bit is not None and type(action) in _BITS and 0 <= action <= 1:
-            self._bit[0] = action
-        else:
-            batch.put(action, self._action)
-        result = batch.task.drive(batch.table, batch.board, STEP)
-        ended = result != 0 and batch.check(result, action)
+        ended = batch.step_single(action)
         info = batch.info(0, self._stats.tolist())
         if ended:
             self._running = False

@@ -15,7 +15,11 @@ from .simulation.views import Outcome, View
 
 _PIXELS, _DPI = (640, 608), 100
 _MOST_LABELS = 150  # beyond this many servers the counts would cover one another
-_SERVER = "#303030"
+_SERVER, _FULL = "#303030", "#B3261E"
+_MARKS: dict[str, dict[str, Any]] = {
+    "overdue": {"marker": "o", "facecolors": "none", "edgecolors": _FULL, "linewidths": 1.3},
+    "no usable link": {"marker": "x", "color": "black", "linewidths": 1.0},
+}
 _LINES: dict[str, dict[str, Any]] = {
     "uplink": {"color": "#0072B2", "linewidth": 1.5},
     "backhaul": {"color": "#E69F00", "linewidth": 1.1, "linestyle": "--"},
@@ -31,6 +35,16 @@ class Renderer:
         self._canvas = FigureCanvasAgg(self._figure)
         self._window_fps, self._laid_out = window_fps, False
         self._image: Any = None
+
+    @staticmethod
+    def _marks(view: View) -> dict[str, np.ndarray]:
+        """The devices to mark, for the limits that the scenario has."""
+        marks = {}
+        if view.scenario.overdue_cost is not None:
+            marks["overdue"] = view.aoi > view.scenario.max_aoi
+        if view.scenario.max_power_w is not None:
+            marks["no usable link"] = view.present & ~view.usable.any(axis=1)
+        return marks
 
     def _lay_out(self, view: View) -> None:
         scenario, (width, height) = view.scenario, view.scenario.size_m
@@ -52,6 +66,10 @@ class Renderer:
             cmap="viridis_r",
             zorder=3,
         )
+        self._rings = {
+            name: axes.scatter([], [], 2.5 * size, zorder=3.5, label=name, **_MARKS[name])
+            for name in self._marks(view)
+        }
         side = 13 if scenario.num_servers <= 60 else 10 if scenario.num_servers <= _MOST_LABELS else 3
         self._servers = axes.scatter(
             view.server_xy[:, 0],
@@ -79,6 +97,12 @@ class Renderer:
             Line2D([], [], marker="o", color="#21918c", linestyle="", markersize=5, label="device"),
             *(Line2D([], [], label=name, **style) for name, style in _LINES.items()),
         ]
+        full = Line2D([], [], marker="s", color=_FULL, linestyle="", label="full server")
+        limits = [*self._rings.values(), *[full] * (scenario.twins_per_server is not None)]
+        if limits:
+            self._figure.legend(
+                handles=limits, loc="center", bbox_to_anchor=(0.5, 0.062), ncols=3, fontsize=8, frameon=False
+            )
         self._figure.legend(
             handles=handles, loc="lower center", ncols=5, fontsize=8, frameon=False, columnspacing=1
         )
@@ -89,7 +113,8 @@ class Renderer:
         """An RGB frame of the network, with the links of `outcome`."""
         if not self._laid_out:
             self._lay_out(view)
-        servers, synced = view.server_xy, outcome.server >= 0
+        servers, present = view.server_xy, view.present
+        synced = (outcome.server >= 0) & present
         forwarded, moved = synced & (outcome.server != outcome.host), outcome.host != outcome.previous_host
         ends = {
             "uplink": (view.device_xy[synced], servers[outcome.server[synced]]),
@@ -98,10 +123,16 @@ class Renderer:
         }
         for name, pair in ends.items():
             self._lines[name].set_segments(list(np.stack(pair, axis=1)))
-        self._devices.set_offsets(view.device_xy)
-        self._devices.set_array(view.aoi)
+        self._devices.set_offsets(view.device_xy[present])
+        self._devices.set_array(view.aoi[present])
+        for name, marked in self._marks(view).items():
+            self._rings[name].set_offsets(view.device_xy[marked])
         self._servers.set_offsets(servers)
-        twins = np.bincount(outcome.host, minlength=len(servers))
+        twins = np.bincount(np.where(view.entered, view.host, outcome.host)[present], minlength=len(servers))
+        if view.scenario.twins_per_server is not None:
+            self._servers.set_facecolor(
+                np.where(twins < view.scenario.twins_per_server, _SERVER, _FULL).tolist()
+            )
         for label, xy, count in zip(self._counts, servers, twins, strict=False):
             label.set(position=xy, text=str(count))
         self._title.set_text(

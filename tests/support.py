@@ -28,7 +28,36 @@ def shaped(shape, **fields):
     return Scenario(**dict(zip(("num_devices", "num_servers", "max_aoi"), shape, strict=True)), **fields)
 
 
-def random_scenario(rng):
+def random_limits(rng, devices, servers):
+    """Some of the fields beyond the paper, at harsh values too."""
+    hops = rng.integers(0, 5, (servers, servers)) * (1 - np.eye(servers))
+    choices = [
+        {"max_power_w": float(rng.choice([1e-4, 0.2, 1e6]))},
+        {"overdue_cost": float(rng.choice([0, 10]))},
+        {"twins_per_server": -(-devices // servers) + int(rng.integers(3))},
+        [{"hop_m": float(rng.choice([20, 250]))}, {"hops": hops}][rng.integers(2)],
+        {"shadowing_db": 8, "shadowing_m": float(rng.choice([1, 50]))},
+        {"first_hosts": "nearest"},
+    ]
+    return {name: value for choice in choices if rng.random() < 0.5 for name, value in choice.items()}
+
+
+def visiting_trace(path, rng, ids=12, seconds=3.0):
+    """The [trace] table of a file in which devices come, fall silent, come back and go."""
+    lines = [
+        "id,time,x,y",
+        "stays,0,0,0",
+        *(f"stays,{t:.3f},{t * 50},0" for t in np.arange(0.2, seconds, 0.2)),
+    ]
+    for name in range(ids):
+        times = rng.uniform(0, seconds / 2) + rng.choice([0.1, 0.17, 0.6], rng.integers(1, 9)).cumsum()
+        xy = rng.uniform(0, 500, 2) + rng.uniform(-3, 3, (len(times), 2)).cumsum(axis=0)
+        lines += [f"v{name},{t:.3f},{x:.2f},{y:.2f}" for t, (x, y) in zip(times, xy, strict=True)]
+    path.write_text("\n".join(lines))
+    return {"file": path, "max_gap_s": 0.5, "absent": "leave"}
+
+
+def random_scenario(rng, limits=False):
     servers, max_aoi = int(rng.choice([1, 2, 5, 16, 17, 40, 65])), int(rng.choice([1, 2, 3, 7, 20]))
     most = min(servers * max_aoi, 90)
     devices, slots = int(rng.choice([most, rng.integers(1, most + 1)])), int(rng.integers(1, 70))
@@ -41,6 +70,12 @@ def random_scenario(rng):
         {"trace": rng.uniform(-area_m, area_m, (slots + 5, devices + 2, 2))},
         {"mean_gain": 10 ** rng.uniform(-18, -4, (slots, devices, servers))},
     ][rng.integers(6)]
+    if limits:
+        data |= random_limits(rng, devices, servers)
+        if "hops" in data and "sites" in data:
+            data["sites"] = data["sites"][:servers]
+        if "overdue_cost" in data and rng.random() < 0.5:
+            max_aoi = -(-max_aoi // 3)
     return shaped(
         (devices, servers, max_aoi),
         num_slots=slots,

@@ -58,3 +58,23 @@ def account(gain, d, twin, servers, hosts):
 
 def cost(aoi, energy_j):
     return XI * aoi + (1 - XI) * energy_j * 1e3
+
+
+def hop_counts(server_xy, hop_m):
+    return np.array(
+        [
+            [0 if i == j else max(1, math.ceil(math.dist(a, b) / hop_m)) for j, b in enumerate(server_xy)]
+            for i, a in enumerate(server_xy)
+        ]
+    )
+
+
+def account_with_limits(gain, d, twin, servers, hosts, previous, hops, present, entered):
+    """The same with hops, and with devices that come and go. All but `d`, `twin` and `hops` are by slot."""
+    aoi, energy = np.zeros(servers.shape), np.zeros((*servers.shape, 3))
+    for t, k in zip(*np.nonzero(present), strict=True):
+        aoi[t, k] = 1 if t == 0 or entered[t, k] or servers[t - 1, k] >= 0 else aoi[t - 1, k] + 1
+        if (m := servers[t, k]) >= 0:
+            energy[t, k, :2] = transmit_energy(d[k], gain[t, k, m]), hops[m, hosts[t, k]] * ETA * d[k]
+        energy[t, k, 2] = hops[previous[t, k], hosts[t, k]] * LAMBDA * twin[k]
+    return aoi, energy

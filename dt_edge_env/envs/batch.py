@@ -2,22 +2,25 @@
 
 import os
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
 
 from dt_edge_env.machinery.driver import make_board
 from dt_edge_env.machinery.threads import Helpers
 from dt_edge_env.model.state import STAT_NAMES
 from dt_edge_env.scenario import Scenario
-from dt_edge_env.simulation.networks import Networks
+from dt_edge_env.simulation.networks import Networks, in_use
 from dt_edge_env.support import valid_seed, whole_number
 
 from .definition import Task
 from .stepping import BAD_ACTION, ENDED, INFEASIBLE, RESET, STEP
 
 MAX_THREADS = 256
+_BITS = (int, np.int64)
 
 
 class Batch(Networks):
@@ -39,7 +42,15 @@ class Batch(Networks):
         self.board = make_board(rows, self.threads)
         self.actions = self.state.action.reshape(rows, *(self.action_space.shape or ()))
         self.device_info = {"device_cost": self.net.device_cost} if task.per_device else {}
-        self.device_info |= {name: getattr(self.state, name) for name in task.device_info}
+        self.device_info |= {
+            path.rpartition(".")[2]: attrgetter(path)(self.state) for path in task.device_info
+        }
+        if scenario.overdue_cost is not None:
+            self.device_info["overdue"] = self.net.overdue
+        if scenario.devices_leave:
+            self.device_info["present"] = self.net.counted
+        self._action = self.actions[0, ...]
+        self._bit = memoryview(self.state.action[0]) if self.action_space == Discrete(2) else None
         self._helpers: Helpers | None = None
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -58,22 +69,37 @@ class Batch(Networks):
         """Start a new episode in every row, or in those of `mask`."""
         if mask is not None and not self.started and not mask.all():
             raise ResetNeeded("reset every row once before resetting some of them.")
-        self.state.restart[:] = True if mask is None else mask
-        if seeds is not None:
-            if len(seeds) != self.rows:
-                raise ValueError(f"give one seed for each of the {self.rows} rows, not {len(seeds)}.")
-            checked = [None if seed is None else valid_seed(seed) for seed in seeds]
-            for row in np.flatnonzero(self.state.restart):
+        if seeds is not None and len(seeds) != self.rows:
+            raise ValueError(f"give one seed for each of the {self.rows} rows, not {len(seeds)}.")
+        checked = [None if seed is None else valid_seed(seed) for seed in (() if seeds is None else seeds)]
+        with self.alone():
+            self.state.restart[:] = True if mask is None else mask
+            for row in np.flatnonzero(self.state.restart) if checked else ():
                 self.seed(int(row), checked[row])
-        self._run(RESET)
+            self._run(RESET)
         self.started = True
 
     def step(self, actions: Any) -> bool:
         """Step every row, and tell whether any episode ended. A row that had ended is reset instead."""
         if not self.started:
             raise ResetNeeded("call reset() before step().")
-        self.put(actions, self.actions)
-        return self.check(self._run(STEP), actions)
+        with self.alone():
+            self.put(actions, self.actions)
+            return self.check(self._run(STEP), actions)
+
+    def step_single(self, action: Any) -> bool:
+        """`step` for a batch of one row, with that row's action. Here every call of a function shows."""
+        if not self.lock.acquire(False):
+            raise in_use()
+        try:
+            if self._bit is not None and type(action) in _BITS and 0 <= action <= 1:
+                self._bit[0] = action
+            else:
+                self.put(action, self._action)
+            result = self.task.drive(self.table, self.board, STEP)
+        finally:
+            self.lock.release()
+        return result != 0 and self.check(result, action)
 
     def put(self, actions: Any, buffer: np.ndarray) -> None:
         try:
@@ -113,9 +139,6 @@ class Batch(Networks):
                 self._helpers = Helpers(self.task.drive, self.table, self.board, self.threads - 1)
             self._helpers.wake()
         return self.task.drive(self.table, self.board, command)
-
-    def ended(self) -> np.ndarray:
-        return self.net.slot == self.scenario.num_slots
 
     def info(self, row: int, stats: list[float]) -> dict[str, Any]:
         """One row's `info`, given its `net.stats` as a list."""

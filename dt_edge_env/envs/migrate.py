@@ -6,9 +6,10 @@ from gymnasium import spaces
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import load, store
 from dt_edge_env.machinery.records import own, part, scratch
-from dt_edge_env.model.accounts import backhaul_price_j, migration_price_j
+from dt_edge_env.model.association import MIGRATE, STAY, Association, associate
+from dt_edge_env.model.backhaul import backhaul_price_j, forwarding_j, migrating_j
 from dt_edge_env.model.channel import price_listed
-from dt_edge_env.model.matching import Solver, assign
+from dt_edge_env.model.hosting import has_room, is_present
 
 from .definition import Task
 from .parts.cyclic import expected_sync_j, list_scheduled
@@ -31,8 +32,9 @@ _TIME_LEFT, THRESHOLD = list(FEATURES).index("time_left"), list(FEATURES).index(
 
 
 class Migrate(Interface):
-    solver = part(Solver)
+    work = part(Association)
     migrate_server = own(np.int32, "R")  # P3.1's matching
+    migrate_host = own(np.int32, "R")
     bill_j = own(np.float64)  # Algorithm 1's accumulated backhaul
     best_j = scratch(np.float64, "M")
     features = scratch(np.float32, 32)
@@ -46,15 +48,12 @@ def begin(env: Migrate) -> None:
 @inline
 def _match_both(env: Migrate) -> None:
     """P3.1 into `migrate_server`, P3.2 into `server`."""
-    net, solver = env.net, env.solver
+    net, work = env.net, env.work
     weigh = 0.0 if net.radio_only else 1.0
     for i in range(net.count):
-        solver.favourite[i], solver.limit[i] = net.host[net.listed[i]], np.inf
-        solver.discount[i] = weigh * migration_price_j(net, net.listed[i])
-    assign(solver, net.transmit_j, net.cheapest, env.migrate_server, net.count)
-    for i in range(net.count):
-        solver.discount[i] = weigh * backhaul_price_j(net, net.listed[i])
-    assign(solver, net.transmit_j, net.cheapest, net.server, net.count)
+        work.solver.favourite[i] = net.host[net.listed[i]]
+    associate(net, work, MIGRATE, weigh, env.migrate_server)
+    associate(net, work, STAY, weigh, net.server)
 
 
 @inline
@@ -68,6 +67,8 @@ def _spared_j(env: Migrate, hosts: np.ndarray) -> float:
     for i in range(net.count):
         best_j[hosts[i]] = 0.0
     for i in range(net.count):
+        if not is_present(net, net.listed[i]):
+            continue
         price_j = backhaul_price_j(net, net.listed[i])
         spared_j = max(price_j - expected_sync_j(net.mean_j[i, hosts[i]], price_j), best_j[hosts[i]])
         total_j += spared_j - best_j[hosts[i]]
@@ -77,19 +78,31 @@ def _spared_j(env: Migrate, hosts: np.ndarray) -> float:
 
 @kernel
 def observe(env: Migrate) -> None:
-    net, solver = env.net, env.solver
+    net, solver = env.net, env.work.solver
     list_scheduled(net)
     price_listed(net)
     _match_both(env)
-    stay_j = backhaul_j = migrate_j = migration_j = 0.0
+    stay_j = backhaul_j = migrate_j = migration_j = turned_away_j = 0.0
     for i in range(net.count):
         device, host = net.listed[i], solver.favourite[i]
-        stay_j += net.transmit_j[i, net.server[i]]
-        backhaul_j += (net.server[i] != host) * backhaul_price_j(net, device)
-        migrate_j += net.transmit_j[i, env.migrate_server[i]]
-        migration_j += (env.migrate_server[i] != host) * migration_price_j(net, device)
-    premium_j = migrate_j + migration_j - stay_j - backhaul_j
-    saving_j = _spared_j(env, env.migrate_server) - _spared_j(env, solver.favourite)
+        stay, migrate = net.server[i], env.migrate_server[i]
+        env.migrate_host[i] = migrate
+        if net.extended:
+            if stay >= 0:
+                stay_j += net.transmit_j[i, stay]
+                backhaul_j += forwarding_j(net, device, stay, host)
+            if migrate < 0 or not has_room(net, migrate):
+                env.migrate_host[i] = host
+            if migrate >= 0:
+                migrate_j += net.transmit_j[i, migrate]
+                turned_away_j += forwarding_j(net, device, migrate, env.migrate_host[i])
+        else:
+            stay_j += net.transmit_j[i, stay]
+            backhaul_j += forwarding_j(net, device, stay, host)
+            migrate_j += net.transmit_j[i, migrate]
+        migration_j += migrating_j(net, device, env.migrate_host[i])
+    premium_j = migrate_j + migration_j + turned_away_j - stay_j - backhaul_j
+    saving_j = _spared_j(env, env.migrate_host) - _spared_j(env, solver.favourite)
 
     left = net.num_slots - net.slot
     per_sync = net.max_aoi / (net.num_devices * net.energy_unit_j)
@@ -111,11 +124,12 @@ def choose(env: Migrate, migrate: bool) -> None:
     if migrate:
         env.bill_j = 0.0
         for i in range(net.count):
-            net.server[i] = net.new_host[i] = env.migrate_server[i]
+            net.server[i], net.new_host[i] = env.migrate_server[i], env.migrate_host[i]
     else:
         for i in range(net.count):
             net.new_host[i] = net.host[net.listed[i]]
-            env.bill_j += (net.server[i] != net.new_host[i]) * backhaul_price_j(net, net.listed[i])
+            if net.server[i] >= 0:
+                env.bill_j += forwarding_j(net, net.listed[i], net.server[i], net.new_host[i])
 
 
 @kernel

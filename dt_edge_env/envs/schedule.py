@@ -10,22 +10,20 @@ from dt_edge_env.machinery.elementary import exp2
 from dt_edge_env.machinery.lanes import (
     WIDTH,
     convert,
-    fma,
     gather,
     load,
     lowest,
     positions,
-    prefetch,
-    reinterpret,
     store,
     where,
 )
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
-from dt_edge_env.model.deadlines import FORCED, WAITING, Guard, is_safe, require
-from dt_edge_env.model.matching import Solver, assign_latecomers, assign_rows, augment
+from dt_edge_env.model.hosting import has_room, is_present
+from dt_edge_env.model.state import NO_CAP_J
 
 from .definition import Task
+from .parts.auction import Auction, keep_deadlines, match_bids, open_auction, post_prices, weigh_ways
 from .parts.levels import FRACTION, LEVEL, level
 from .parts.targets import DEVICE_FEATURES, Aims, count_twins, describe, lay_out, measure_leads, take_aim
 from .stepping import Interface
@@ -40,36 +38,25 @@ FEATURES = DEVICE_FEATURES | {
 _SHARED, _COUNT = len(DEVICE_FEATURES), len(FEATURES)
 # An action a > 0 bids BID_FLOOR x (10 ** (BID_DECADES x a) - 1) energy units.
 BID_FLOOR, BID_DECADES = 0.1, 4.0
+_HIGHEST_BID = BID_FLOOR * 10**BID_DECADES
 
 
 class Schedule(Interface):
-    solver = part(Solver)
+    auction = part(Auction)
     aims = part(Aims)
-    guard = part(Guard)
     aimed_at = own(np.int32, "M")  # how many devices have each server as their target
-    usual_price = own(np.float32, "M")
-    forced = own(np.bool_, "costed")
-    congestion_cost = own(np.float64, "costed")
     outlook_j = scratch(np.float32, 1, "M")
-    bid_j = scratch(np.float32, "R")
-    keys = scratch(np.int32, "R")
-    places = scratch(np.int32, "R")
-
-
-@kernel
-def begin(env: Schedule) -> None:
-    net, aims = env.net, env.aims
-    measure_leads(net, aims)
-    net.count = net.num_devices
-    for device in range(net.num_devices):
-        net.listed[device] = device
-    env.aimed_at[:] = 0
-    env.usual_price[:] = 0
-    env.congestion_cost[:] = 0.0
-    env.forced[:] = False
+    arrivals = scratch(np.int32, "M")
 
 
 @inline
+def begin(env: Schedule) -> None:
+    measure_leads(env.net, env.aims)
+    open_auction(env.net, env.auction)
+    env.aimed_at[:] = 0
+
+
+@kernel
 def _retarget(env: Schedule, device: int) -> None:
     """The best server for a twin: near where its device is heading, and not wanted by too many others.
 
@@ -77,23 +64,48 @@ def _retarget(env: Schedule, device: int) -> None:
     """
     net, aims = env.net, env.aims
     costs = env.outlook_j[0]
-    price_means(net, net.listed[device : device + 1], aims.aim_x[device:], aims.aim_y[device:], env.outlook_j)
+    price_means(
+        net, net.listed[device : device + 1], aims.aim_x[device:], aims.aim_y[device:], device, env.outlook_j
+    )
     for start in range(0, net.num_servers, WIDTH):
         queue = convert(load(env.aimed_at, start), np.float32) * (net.cost_per_aoi * net.max_aoi)
         store(costs, start, queue + load(costs, start) * max(net.cost_per_j, 1e-6))
+        if net.extended:
+            roomy = where(load(net.twins, start) < net.capacity, load(costs, start), np.inf)
+            store(costs, start, where(positions() + start == net.host[device], load(costs, start), roomy))
     aims.target[device] = cheapest_of(costs)
     env.aimed_at[aims.target[device]] += 1
 
 
 @inline
+def _renew_targets(env: Schedule) -> None:
+    """All targets are chosen in the first slot; after it, each once in Gamma slots, and on entering."""
+    net, target = env.net, env.aims.target
+    if net.extended and net.devices_leave and net.slot:
+        env.aimed_at[:] = 0
+        for device in range(net.num_devices):
+            env.aimed_at[target[device]] += net.present[device] and not net.entered[device]
+        for device in range(net.num_devices):
+            if net.entered[device]:
+                _retarget(env, device)
+    for device in range(net.phase, net.num_devices, net.max_aoi if net.slot else 1):
+        if is_present(net, device):
+            if net.slot:
+                env.aimed_at[target[device]] -= 1
+            _retarget(env, device)
+
+
+@inline
 def _describe_timing(env: Schedule, start: int) -> None:
     net, aims = env.net, env.aims
-    aoi = convert(net.slot - load(net.last_sync, start), np.float32)
+    aoi = min(convert(net.slot - load(net.last_sync, start), np.float32), net.max_aoi)
     store(aims.features, _SHARED * WIDTH, aoi / net.max_aoi)
     store(aims.features, (_SHARED + 1) * WIDTH, 1 / (net.max_aoi + 1 - aoi))
     store(aims.features, (_SHARED + 2) * WIDTH, max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0))
-    store(aims.features, (_SHARED + 3) * WIDTH, level(gather(env.usual_price, load(net.host, start))))
-    store(aims.features, (_SHARED + 4) * WIDTH, level(gather(env.usual_price, load(aims.target, start))))
+    store(aims.features, (_SHARED + 3) * WIDTH, level(gather(env.auction.usual_price, load(net.host, start))))
+    store(
+        aims.features, (_SHARED + 4) * WIDTH, level(gather(env.auction.usual_price, load(aims.target, start)))
+    )
 
 
 @kernel
@@ -101,11 +113,7 @@ def observe(env: Schedule) -> None:
     net, aims = env.net, env.aims
     price_listed(net)
     take_aim(net, aims)
-    # All targets are chosen in the first slot; after it, each once in Gamma slots.
-    for device in range(net.phase, net.num_devices, net.max_aoi if net.slot else 1):
-        if net.slot:
-            env.aimed_at[aims.target[device]] -= 1
-        _retarget(env, device)
+    _renew_targets(env)
     count_twins(net, aims)
     for start in range(0, net.num_devices, WIDTH):
         describe(net, aims, start)
@@ -120,7 +128,7 @@ def observe(env: Schedule) -> None:
 def _price_of_anything_j(env: Schedule) -> float:
     """More than any sync of this slot can cost, and than any other bid."""
     net = env.net
-    negated = convert(-BID_FLOOR * 10**BID_DECADES * net.energy_unit_j, np.float32)
+    negated = convert(-_HIGHEST_BID * net.energy_unit_j, np.float32)
     for device in range(net.num_devices):
         for start in range(0, net.num_servers, WIDTH):
             link = where(positions() + start < net.num_servers, load(net.transmit_j[device], start), 0)
@@ -129,94 +137,58 @@ def _price_of_anything_j(env: Schedule) -> float:
 
 
 @inline
-def _read_bids(env: Schedule) -> None:
-    net = env.net
+def _read_bids(env: Schedule, beyond_j: float) -> None:
+    net, bid_j = env.net, env.auction.bid_j
     for device in range(net.num_devices):
-        env.bid_j[device] = max(env.action[2 * device], 0)
+        bid_j[device] = max(env.action[2 * device], 0)
     highest = convert(0, np.float32)
     for start in range(0, net.num_devices, WIDTH):
-        highest = max(where(positions() + start < net.num_devices, load(env.bid_j, start), 0), highest)
+        highest = max(where(positions() + start < net.num_devices, load(bid_j, start), 0), highest)
     anything_j = _price_of_anything_j(env) if lowest(0 - highest) == -1 else 0.0
+    if net.extended and (net.has_hops or net.max_transmit_j < NO_CAP_J):
+        anything_j = max(beyond_j, 2 * _HIGHEST_BID * net.energy_unit_j)
     for start in range(0, net.num_devices, WIDTH):
-        action = min(load(env.bid_j, start), 1)
+        action = min(load(bid_j, start), 1)
         units = (exp2(action * (BID_DECADES * math.log2(10))) - 1) * BID_FLOOR
-        store(env.bid_j, start, where(action == 1, anything_j, units * net.energy_unit_j))
+        store(bid_j, start, where(action == 1, anything_j, units * net.energy_unit_j))
 
 
 @inline
-def _queue_bidders(env: Schedule) -> int:
-    """List in `pending` those who can afford a server, by surplus: later ones seldom displace earlier ones.
-
-    The order affects speed alone, so the key is the surplus's leading bits above the device's 17. A key's
-    place is the number of greater keys, which needs no branch.
-    """
-    net, solver = env.net, env.solver
-    for start in range(0, net.num_devices, WIDTH):
-        links = (positions() + start) * len(net.server_x)
-        home_j = gather(net.transmit_j, links + load(solver.favourite, start))
-        away_j = gather(net.transmit_j, links + load(net.cheapest, start))
-        least_j = min(home_j, fma(load(net.sync_bits, start), net.backhaul_j_per_bit, away_j))
-        surplus_j = fma(least_j, -0.999, load(env.bid_j, start))  # rounding must not shut anyone out
-        key = (reinterpret(surplus_j, np.int32) >> 17 << 17) + positions() + start
-        store(env.keys, start, where(surplus_j > 0, key, -1))
-    bidders = 0
-    for device in range(net.num_devices):
-        env.keys[bidders] = env.keys[device]
-        bidders += env.keys[bidders] >= 0
-    for start in range(0, bidders, WIDTH):
-        keys, places = load(env.keys, start), convert(0, np.int32)
-        for other in range(bidders):
-            places = where(keys < env.keys[other], places + 1, places)
-        store(env.places, start, places)
-    for i in range(bidders):
-        solver.pending[env.places[i]] = device = env.keys[i] & (2**17 - 1)
-        for start in range(0, net.num_servers, WIDTH):
-            prefetch(net.transmit_j[device], start)
-    return bidders
+def _turn_away(env: Schedule) -> None:
+    """Where more twins arrive than a server has room for, the one that syncs through it goes first."""
+    net = env.net
+    env.arrivals[:] = 0
+    for through_it in (True, False):
+        for device in range(net.num_devices):
+            host = net.new_host[device]
+            if host != net.host[device] and (net.server[device] == host) == through_it:
+                env.arrivals[host] += 1
+                if net.twins[host] + env.arrivals[host] > net.capacity:
+                    net.new_host[device] = net.host[device]
 
 
 @kernel
 def decide(env: Schedule) -> None:
-    net, solver, aims, guard = env.net, env.solver, env.aims, env.guard
-    _read_bids(env)
+    net, auction, hosts = env.net, env.auction, env.auction.work.solver.favourite
     for start in range(0, net.num_devices, WIDTH):
         moves = gather(env.action, min(positions() + start, net.num_devices - 1) * 2 + 1) > 0
-        store(solver.favourite, start, where(moves, load(aims.target, start), load(net.host, start)))
-        backhaul_j = convert(load(net.sync_bits, start), np.float64) * net.backhaul_j_per_bit
-        store(solver.discount, start, backhaul_j)
-        store(solver.limit, start, convert(load(env.bid_j, start), np.float64) - backhaul_j)
-        store(guard.required, start, WAITING)
-        store(net.server, start, -1)
-    bidders = _queue_bidders(env)
-    assign_rows(solver, net.transmit_j, net.cheapest, net.server, min(bidders, net.num_servers))
-    assign_latecomers(
-        solver, net.transmit_j, net.cheapest, net.server, solver.pending[net.num_servers : bidders]
-    )
-    if not is_safe(net, guard):
-        # Lifting a winner's limit leaves the matching optimal, so only the forced need fitting in.
+        store(hosts, start, where(moves, load(env.aims.target, start), load(net.host, start)))
+    beyond_j = highest_j = np.inf
+    if net.extended:
         for device in range(net.num_devices):
-            guard.keenness[device] = float(env.bid_j[device]) - net.transmit_j[device, net.cheapest[device]]
-        require(net, guard)
-        for device in range(net.num_devices):
-            if guard.required[device] != WAITING:
-                solver.limit[device] = np.inf
-        for device in range(net.num_devices):
-            if guard.required[device] == FORCED:
-                augment(solver, net.transmit_j, net.listed[device], net.server)
-
+            hosts[device] = hosts[device] if has_room(net, hosts[device]) else net.host[device]
+        beyond_j = weigh_ways(net, auction)
+        highest_j = _HIGHEST_BID * net.energy_unit_j if net.soft_limit else np.inf
+    _read_bids(env, beyond_j)
+    match_bids(net, auction)
+    keep_deadlines(net, auction, beyond_j)
+    post_prices(net, auction, highest_j)
     for start in range(0, net.num_devices, WIDTH):
-        waits = load(net.server, start) < 0
-        store(net.new_host, start, where(waits, load(net.host, start), load(solver.favourite, start)))
-    forced, required = env.forced, guard.required
-    for device in range(len(forced)):
-        forced[device] = required[device] == FORCED
-    env.congestion_cost[:] = 0.0
-    for server in range(net.num_servers):
-        price_j = max(solver.price[server], 0.0)
-        if solver.owner[server] >= 0:
-            env.congestion_cost[solver.owner[server]] = price_j * net.cost_per_j
-        units = min(price_j / net.energy_unit_j, 1e6)
-        env.usual_price[server] += (units - env.usual_price[server]) / net.max_aoi
+        store(
+            net.new_host, start, where(load(net.server, start) < 0, load(net.host, start), load(hosts, start))
+        )
+    if net.extended:
+        _turn_away(env)
 
 
 TASK = Task(
@@ -229,5 +201,5 @@ TASK = Task(
     begin=begin,
     observe=observe,
     decide=decide,
-    device_info=("congestion_cost", "forced"),
+    device_info=("auction.congestion_cost", "auction.forced"),
 )

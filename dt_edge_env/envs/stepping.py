@@ -9,7 +9,8 @@ from gymnasium import spaces
 from dt_edge_env.machinery.compiler import inline
 from dt_edge_env.machinery.driver import Driver, make_driver
 from dt_edge_env.machinery.records import own, part
-from dt_edge_env.model.accounts import FEASIBLE, commit
+from dt_edge_env.model.accounts import commit
+from dt_edge_env.model.constraints import FEASIBLE
 from dt_edge_env.model.state import Network
 from dt_edge_env.model.world import begin_episode
 

@@ -4,11 +4,12 @@ import numpy as np
 from gymnasium import spaces
 
 from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, load, positions, store, where
+from dt_edge_env.machinery.lanes import WIDTH, convert, fma, load, positions, store, where
 from dt_edge_env.machinery.records import part, scratch
-from dt_edge_env.model.accounts import backhaul_price_j, migration_price_j
+from dt_edge_env.model.association import STAY, Association, associate, dearest_of, serve_most
+from dt_edge_env.model.backhaul import backhaul_price_j, migration_price_j, row_from
 from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
-from dt_edge_env.model.matching import Solver, assign
+from dt_edge_env.model.matching import assign
 
 from .definition import Task
 from .parts.cyclic import expected_sync_j, list_scheduled
@@ -32,10 +33,9 @@ _PRICE_SHARE = 0.5
 
 
 class Twins(Interface):
-    solver = part(Solver)
+    work = part(Association)
     aims = part(Aims)
     outlook_j = scratch(np.float32, "R", "M")  # the expected energy of later syncs, from each host
-    nearest = scratch(np.int32, "R")
 
 
 @inline
@@ -44,13 +44,34 @@ def begin(env: Twins) -> None:
 
 
 @inline
+def _propose_within_limits(env: Twins) -> None:
+    """Count the hops of a move, and propose no full server. A twin for which none is left stays."""
+    net, solver, target = env.net, env.work.solver, env.aims.target
+    dearest = convert(0, np.float32)
+    for i in range(net.count):
+        host, outlook_j = solver.favourite[i], env.outlook_j[i]
+        for start in range(0, net.num_servers, WIDTH):
+            stay_j = load(outlook_j, start)
+            move_j = fma(load(net.extra_hops[row_from(net, host)], start), solver.discount[i], stay_j)
+            move_j = where(load(net.twins, start) < net.capacity, move_j, np.inf)
+            store(outlook_j, start, where(positions() + start == host, stay_j, move_j))
+            dearest = dearest_of(dearest, load(outlook_j, start))
+        if not net.present[net.listed[i]]:
+            outlook_j[:] = np.inf
+    serve_most(net, env.work, env.outlook_j, dearest, target)
+    for i in range(net.count):
+        if target[i] < 0:
+            target[i] = solver.favourite[i]
+
+
+@inline
 def _propose_targets(env: Twins) -> None:
     """Match the devices, which always sync together, to distinct servers near where they are heading."""
-    net, solver, aims = env.net, env.solver, env.aims
+    net, solver, aims = env.net, env.work.solver, env.aims
     outlook_j, mean_j = env.outlook_j, net.mean_j
     if has_heading(net):
         mean_j = outlook_j
-        price_means(net, net.listed[: net.count], aims.aim_x, aims.aim_y, mean_j)
+        price_means(net, net.listed[: net.count], aims.aim_x, aims.aim_y, np.int64(0), mean_j)
     for i in range(net.count):
         device = net.listed[i]
         price_j = backhaul_price_j(net, device)
@@ -59,9 +80,12 @@ def _propose_targets(env: Twins) -> None:
             store(outlook_j[i], start, where(positions() < net.num_servers - start, sync_j, np.inf))
         solver.favourite[i], solver.limit[i] = net.host[device], np.inf
         solver.discount[i] = _PRICE_SHARE * migration_price_j(net, device)
-    for i in range(net.count):
-        env.nearest[i] = cheapest_of(outlook_j[i])
-    assign(solver, outlook_j, env.nearest, aims.target, net.count)
+    if net.extended:
+        _propose_within_limits(env)
+    else:
+        for i in range(net.count):
+            env.work.cheapest[i] = cheapest_of(outlook_j[i])
+        assign(solver, outlook_j, env.work.cheapest, aims.target, net.count)
 
 
 @kernel
@@ -82,12 +106,11 @@ def observe(env: Twins) -> None:
 @kernel
 def decide(env: Twins) -> None:
     """Move the chosen twins, then solve P3.2 on the new hosts."""
-    net, solver, aims = env.net, env.solver, env.aims
+    net, solver, aims = env.net, env.work.solver, env.aims
     for i in range(net.count):
         device = net.listed[i]
         net.new_host[i] = solver.favourite[i] = aims.target[i] if env.action[i] == 1 else net.host[device]
-        solver.discount[i], solver.limit[i] = backhaul_price_j(net, device), np.inf
-    assign(solver, net.transmit_j, net.cheapest, net.server, net.count)
+    associate(net, env.work, STAY, np.float64(1), net.server)
 
 
 TASK = Task(

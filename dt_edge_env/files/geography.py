@@ -19,7 +19,6 @@ from dt_edge_env.files.sphere import middle, project
 _Input = DataFile | Tracks | np.ndarray
 _Parts = dict[str, tuple[Points, Reading]]
 
-_JUMP_S = 1e-3
 _FAR_APART_M = 10_000.0
 _REMEMBERED = 4
 _recent: OrderedDict[Hashable, Geography] = OrderedDict()
@@ -156,16 +155,12 @@ def _check_near(metres: dict[str, Floats], parts: _Parts, files: list[str]) -> N
 
 
 def _tracks(points: Points, xy: np.ndarray) -> Tracks:
-    """Encode each break in a track as a wait, and then a move within a millisecond."""
     assert points.time_s is not None and points.joined is not None
-    time, continues = points.time_s - points.time_s.min(), points.continues
-    breaks = np.flatnonzero(continues & ~points.joined)
-    breaks = breaks[time[breaks + 1] - time[breaks] > 2 * _JUMP_S]
-    last = np.flatnonzero(~np.insert(continues, breaks + 1, True))
     return Tracks(
-        first_fix=_read_only(np.append(0, last + 1).astype(np.int64)),
-        time_s=_read_only(np.insert(time, breaks + 1, time[breaks + 1] - _JUMP_S)),
-        xy_m=_read_only(np.insert(xy, breaks + 1, xy[breaks], axis=0)),
+        first_fix=_read_only(np.append(0, np.flatnonzero(~points.continues) + 1).astype(np.int64)),
+        time_s=_read_only(points.time_s - points.time_s.min()),
+        xy_m=xy,
+        starts=_read_only(~np.roll(points.joined & points.continues, 1)),
     )
 
 

@@ -64,13 +64,25 @@ class DataFile(BaseModel):
     strays: Literal["keep", "drop"] = "keep"
     broken_rows: Literal["stop", "drop"] = "stop"
 
+    # What a traced device does before its first fix, in its gaps and after its last.
+    absent: Literal["wait", "leave"] = "wait"
+
     @field_validator("file", mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     @field_validator(
-        "layout", "ids", "units", "time_unit", "align", "jumps", "strays", "broken_rows", mode="before"
+        "layout",
+        "ids",
+        "units",
+        "time_unit",
+        "align",
+        "jumps",
+        "strays",
+        "broken_rows",
+        "absent",
+        mode="before",
     )
     @classmethod
     def _any_letter_case(cls, value: Any) -> Any:
@@ -144,11 +156,12 @@ class Crop(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """The fixes of N devices. Each moves straight from fix to fix, and rests before and after them."""
+    """The fixes of N devices. Within a visit, each moves straight from fix to fix."""
 
     first_fix: NDArray[np.int64]  # [N+1]: device i owns fixes first_fix[i]:first_fix[i+1], at least one
     time_s: NDArray[np.float64]  # [R]: strictly increasing within a device; the earliest is 0
     xy_m: NDArray[np.float32]  # [R,2]
+    starts: NDArray[np.bool_]  # [R]: where a visit begins: at a first fix, and after a gap or a jump
 
     @property
     def count(self) -> int:

@@ -10,11 +10,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from .variants import Pipeline
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No kernel allocates, so reference counting (_nrt) is off: its atomic operations would make threads
 # fight over cache lines. There is no fastmath either: every CPU rounds every operation alike.
-_jit = partial(cast(Any, numba.njit), error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+_jit = partial(
+    cast(Any, numba.njit), error_model="numpy", _nrt=False, no_cfunc_wrapper=True, pipeline_class=Pipeline
+)
 
 _PACKAGE = Path(__file__).parent.parent
 _SOURCES = hashlib.sha256(

@@ -70,12 +70,21 @@ class Memory:
     """
 
     def __init__(
-        self, record: type, rows: int, threads: int, sizes: Mapping[str, int], values: Mapping[str, Any]
+        self,
+        record: type,
+        rows: int,
+        threads: int,
+        sizes: Mapping[str, int],
+        values: Mapping[str, Any],
+        extended: bool = False,
     ) -> None:
         fields = fields_of(record)
         arrays = _allocate(fields, sizes, rows, threads)
         self.own = {path: array for path, array in arrays.items() if fields[path].scope == "own"}
-        self.state, self.table = SimpleNamespace(), np.zeros((len(fields), COLUMNS), np.int64)
+        self.state, self.table = (
+            SimpleNamespace(),
+            np.zeros((len(fields), COLUMNS), np.uint64 if extended else np.int64),
+        )
         for line, (path, field) in zip(self.table, fields.items(), strict=True):
             is_shared = field.scope == "shared"
             array = np.asarray(values[path[-1]], field.dtype, order="C") if is_shared else arrays[path]

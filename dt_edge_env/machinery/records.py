@@ -5,6 +5,7 @@ for each thread, where they stay in its cache and mean nothing between two calls
 
 Handing Numba some eighty arrays would cost more than a step itself. Python passes one table with a line for
 each field, and `opener(Record)(table, row, thread)` gives an object with that row's scalars and arrays.
+An unsigned table selects the kernels' extended variant: see `variants`.
 """
 
 from functools import cache
@@ -74,14 +75,14 @@ def fields_of(record: type) -> dict[tuple[str, ...], Field]:
 
 
 class _RecordType(types.Type):
-    def __init__(self, record: type) -> None:
-        self.record = record
-        super().__init__(f"{record.__module__}.{record.__qualname__}")
+    def __init__(self, record: type, extended: bool) -> None:
+        self.record, self.extended = record, extended
+        super().__init__(f"{record.__module__}.{record.__qualname__}{'+' * extended}")
 
     def type_of(self, name: str) -> Any:
         field = _members(self.record)[name][0]
         if field.scope == "part":
-            return _RecordType(field.dtype)
+            return _RecordType(field.dtype, self.extended)
         scalar = numba.from_dtype(np.dtype(field.dtype))
         return DirectArray(scalar, len(field.shape), "C") if field.shape else scalar
 
@@ -98,7 +99,7 @@ def opener(record: type) -> Any:
 
     @intrinsic
     def open_record(_: Any, table: Any, row: Any, thread: Any) -> Any:
-        kind = _RecordType(record)
+        kind = _RecordType(record, not table.dtype.signed)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             opened = cgutils.create_struct_proxy(kind)(context, builder)

@@ -1,10 +1,11 @@
-"""Path loss, fading, and the transmit energy of a link at the optimal power.
+"""Path loss, fading, the optimal power, and the transmit energy of a link at the optimal power.
 
 The work is cut into several short loops over all the links. One long loop would wait on its own chain of
 results; the CPU overlaps the rounds of a short one.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,7 @@ from dt_edge_env.machinery.elementary import exp2, log2
 from dt_edge_env.machinery.lanes import (
     WIDTH,
     Lanes,
+    convert,
     first,
     fma,
     gather,
@@ -28,6 +30,7 @@ from dt_edge_env.machinery.lanes import (
 
 from .movement import locate
 from .randomness import FADING, draw, exponential
+from .shadowing import find_shadows, log2_shadow, log2_shadow_of_pairs, persistence
 from .state import TRACE, Network
 
 
@@ -63,30 +66,61 @@ def _given_slot(net: Network) -> int:
     return min(net.slot, len(net.given_loss) - 1)
 
 
+@inline
+def _shade(
+    net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, row: int, logs: np.ndarray
+) -> None:
+    """Add the shadowing to the logarithms of the losses."""
+    for i in range(len(devices)):
+        share, dx, dy = np.float32(1), x[i] - net.listed_x[row + i], y[i] - net.listed_y[row + i]
+        if dx != 0 or dy != 0:
+            share = lane(persistence(net, convert(dx, np.float32), convert(dy, np.float32)), 0)
+        for start in range(0, len(net.server_x), WIDTH):
+            before = convert(0, np.float32) if len(net.given_loss) else load(logs[i], start)
+            store(logs[i], start, fma(log2_shadow(net, row + i, devices[i], start), share, before))
+
+
 @kernel
-def price_means(net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, mean_j: np.ndarray) -> None:
-    """Row i: the transmit energy with no fading from devices[i], were it at (x[i], y[i]), to each server."""
+def price_means(
+    net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, row: Any, mean_j: np.ndarray
+) -> None:
+    """Row i: the transmit energy with no fading from devices[i], were it at (x[i], y[i]), to each server.
+
+    The devices are those of the last `price_links`, from its `row` on.
+    """
     width, given = len(net.server_x), len(net.given_loss) > 0
     for i in range(0 if given else len(devices)):
         for start in range(0, width, WIDTH):
             dx, dy = load(net.server_x, start) - x[i], load(net.server_y, start) - y[i]
             store(mean_j[i], start, _log2_path_loss(net, dx, dy))
+    if net.extended and net.shadowing_db:
+        _shade(net, devices, x, y, row, mean_j)
     for i in range(len(devices)):
         j_at_1km = net.j_at_1km[devices[i]]
         for start in range(0, width, WIDTH):
             if given:
                 loss = load(net.given_loss[_given_slot(net)], devices[i] * width + start)
+                if net.extended and net.shadowing_db:
+                    loss = loss * exp2(load(mean_j[i], start))
             else:
                 loss = exp2(load(mean_j[i], start))
             store(mean_j[i], start, where(positions() < net.num_servers - start, loss * j_at_1km, np.inf))
 
 
 @inline
-def loss_of_pairs(net: Network, devices: Lanes, x: Lanes, y: Lanes, servers: Lanes) -> Lanes:
-    """The path loss, relative to that at 1 km, of sixteen devices to a server each."""
+def loss_of_pairs(net: Network, start: int, x: Lanes, y: Lanes, servers: Lanes) -> Lanes:
+    """The mean loss, relative to that at 1 km, to a server each, were sixteen listed devices at (x, y)."""
+    devices = load(net.listed, start)
     if len(net.given_loss):
-        return gather(net.given_loss[_given_slot(net)], devices * len(net.server_x) + servers)
-    return exp2(_log2_path_loss(net, gather(net.server_x, servers) - x, gather(net.server_y, servers) - y))
+        loss = gather(net.given_loss[_given_slot(net)], devices * len(net.server_x) + servers)
+    else:
+        loss = exp2(
+            _log2_path_loss(net, gather(net.server_x, servers) - x, gather(net.server_y, servers) - y)
+        )
+    if net.extended and net.shadowing_db:
+        share = persistence(net, x - load(net.listed_x, start), y - load(net.listed_y, start))
+        loss = loss * exp2(log2_shadow_of_pairs(net, start, devices, servers) * share)
+    return loss
 
 
 @inline
@@ -107,7 +141,9 @@ def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_
         if net.movement == TRACE:
             locate(net, devices[i])
         net.listed_x[i], net.listed_y[i] = net.x[devices[i]], net.y[devices[i]]
-    price_means(net, devices, net.listed_x, net.listed_y, mean_j)
+    if net.extended and net.shadowing_db:
+        find_shadows(net, devices)
+    price_means(net, devices, net.listed_x, net.listed_y, np.int64(0), mean_j)
     for i in range(len(devices)):
         for block in range(0, width, 4 * WIDTH):
             words = draw(net, FADING, slot, devices[i], block // 4)

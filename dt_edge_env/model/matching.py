@@ -11,7 +11,19 @@ Hungarian method, in float64), which leaves in `price` what each server is worth
 import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, convert, first, lane, load, lowest, positions, store, where
+from dt_edge_env.machinery.lanes import (
+    WIDTH,
+    convert,
+    first,
+    lane,
+    load,
+    lowest,
+    positions,
+    prefetch,
+    reinterpret,
+    store,
+    where,
+)
 from dt_edge_env.machinery.records import scratch, shared
 
 
@@ -22,6 +34,9 @@ class Solver:
     favourite = scratch(np.int32, "R")
     discount = scratch(np.float64, "R")
     limit = scratch(np.float64, "R")
+    surplus = scratch(np.float32, "R")  # for `assign_by_surplus`: at least the limit less the least weight
+    keys = scratch(np.int32, "R")
+    places = scratch(np.int32, "R")
     pending = scratch(np.int32, "R")
     owner = scratch(np.int32, "M")  # the row that holds each server, or -1
     price = scratch(np.float64, "M")
@@ -87,7 +102,7 @@ def augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray)
 
 
 @kernel
-def assign_rows(
+def _assign_rows(
     solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, count: int
 ) -> None:
     """Give the rows pending[:count] a server, or -1, in `match`. `cheapest` holds the rows' minima."""
@@ -114,7 +129,7 @@ def assign(solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.nd
     """Match the first `count` rows."""
     for start in range(0, count, WIDTH):
         store(solver.pending, start, positions() + start)
-    assign_rows(solver, costs, cheapest, match, count)
+    _assign_rows(solver, costs, cheapest, match, count)
 
 
 @inline
@@ -126,7 +141,7 @@ def _least_price(solver: Solver) -> float:
 
 
 @kernel
-def assign_latecomers(
+def _assign_latecomers(
     solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, rows: np.ndarray
 ) -> None:
     """Fit in unmatched rows that will mostly lose. One that cannot afford the least price needs no search."""
@@ -136,3 +151,35 @@ def assign_latecomers(
         if min(home, costs[row, cheapest[row]] + least_price) < solver.limit[row]:
             augment(solver, costs, row, match)
             least_price = _least_price(solver)
+
+
+@kernel
+def assign_by_surplus(
+    solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, count: int
+) -> None:
+    """Match many rows to few servers. `match` starts at -1, and stays so for rows without a surplus.
+
+    Taken by surplus, later rows seldom displace earlier ones. The order affects speed alone, so the key is
+    the surplus's leading bits above the row's 17. A key's place is the number of greater keys, which needs
+    no branch.
+    """
+    keys = solver.keys
+    for start in range(0, count, WIDTH):
+        surplus = load(solver.surplus, start)
+        key = (reinterpret(surplus, np.int32) >> 17 << 17) + positions() + start
+        store(keys, start, where(surplus > 0, key, -1))
+    bidders = 0
+    for row in range(count):
+        keys[bidders] = keys[row]
+        bidders += keys[bidders] >= 0
+    for start in range(0, bidders, WIDTH):
+        own, places = load(keys, start), convert(0, np.int32)
+        for other in range(bidders):
+            places = where(own < keys[other], places + 1, places)
+        store(solver.places, start, places)
+    for i in range(bidders):
+        solver.pending[solver.places[i]] = row = keys[i] & (2**17 - 1)
+        for start in range(0, solver.num_servers, WIDTH):
+            prefetch(costs[row], start)
+    _assign_rows(solver, costs, cheapest, match, min(bidders, solver.num_servers))
+    _assign_latecomers(solver, costs, cheapest, match, solver.pending[solver.num_servers : bidders])

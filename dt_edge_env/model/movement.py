@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import cos_sin, log2
-from dt_edge_env.machinery.lanes import WIDTH, Lanes, convert, floor, fma, load, magnitude, sqrt, store, where
+from dt_edge_env.machinery.elementary import cos_sin
+from dt_edge_env.machinery.lanes import WIDTH, Lanes, floor, fma, load, magnitude, store, where
 
-from .randomness import MOVEMENT, draw
+from .randomness import MOVEMENT, draw, halves, normal
 from .state import RANDOM_WALK, STEADY, Network
 
 
@@ -21,16 +21,9 @@ def reflect(position: Lanes, side: float) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _halves(word: Lanes) -> tuple[Lanes, Lanes]:
-    """Two uniform numbers of 16 bits each: one word a device and slot is plenty for a step."""
-    high, low = convert(word >> 16, np.float32), convert(word & 0xFFFF, np.float32)
-    return fma(high, 2.0**-16, 2.0**-17), fma(low, 2.0**-16, 2.0**-17)
-
-
-@inline
 def _walk(net: Network, start: int, word: Lanes) -> None:
     """The paper's movement: a new direction and speed in each slot."""
-    direction, pace = _halves(word)
+    direction, pace = halves(word)
     slowest, fastest = net.speed_range[0] * net.slot_s, net.speed_range[1] * net.slot_s
     step_m = fma(pace, fastest - slowest, slowest)
     cos, sin = cos_sin(direction)
@@ -40,10 +33,8 @@ def _walk(net: Network, start: int, word: Lanes) -> None:
 
 @inline
 def _cruise(net: Network, start: int, word: Lanes) -> None:
-    """Steady movement: the velocity turns by a normal angle (Box-Muller; 16 bits reach 4.9 sigma)."""
-    angle, radius = _halves(word)
-    normal = sqrt(log2(radius) * (-2 * math.log(2))) * cos_sin(angle)[0]
-    cos, sin = cos_sin(normal * (net.turn_rad / (2 * math.pi)))
+    """Steady movement: the velocity turns by a normal angle."""
+    cos, sin = cos_sin(normal(word) * (net.turn_rad / (2 * math.pi)))
     vx, vy = load(net.vx, start), load(net.vy, start)
     vx, vy = vx * cos - vy * sin, vx * sin + vy * cos
     x, back_x = reflect(fma(vx, net.slot_s, load(net.x, start)), net.size_m[0])
@@ -69,25 +60,50 @@ def move(net: Network) -> None:
             word, second, third = second, third, fourth
 
 
-@kernel
-def locate(net: Network, device: int) -> None:
-    """Interpolate a device on its track. It waits at its first fix before it, and at its last after.
+@inline
+def _on_track(
+    net: Network, begin: int, end: int, fix: int, time_s: float
+) -> tuple[float, float, float, float]:
+    """The position at a time, and the velocity there. `fix` is the first that is not earlier."""
+    vx = vy = early_s = 0.0
+    if fix < end and not net.fix_starts[fix]:
+        duration_s = net.fix_s[fix] - net.fix_s[fix - 1]
+        vx = (np.float64(net.fix_xy[fix, 0]) - net.fix_xy[fix - 1, 0]) / duration_s
+        vy = (np.float64(net.fix_xy[fix, 1]) - net.fix_xy[fix - 1, 1]) / duration_s
+        early_s = net.fix_s[fix] - time_s
+    elif fix == end or (fix > begin and net.fix_s[fix] > time_s):
+        fix -= 1
+    return net.fix_xy[fix, 0] - vx * early_s, net.fix_xy[fix, 1] - vy * early_s, vx, vy
 
-    The velocity is that of the segment which led here, so it tells nothing of a turn still to come.
+
+@kernel
+def locate(net: Network, device: int) -> tuple[bool, bool]:
+    """Put a device on its track. Tell whether it is there, and whether its visit began since the last slot.
+
+    Between visits it waits where it was last seen, or is nowhere if devices leave. The velocity is the way
+    from the last slot's position, so it tells nothing of a turn still to come. It is 0 when a visit begins.
     """
-    now_s = (net.first_slot + net.slot) * net.slot_s
+    slot = net.first_slot + net.slot
+    now_s, before_s = slot * net.slot_s, (slot - 1) * net.slot_s
     begin, end = net.first_fix[net.track[device]], net.first_fix[net.track[device] + 1]
     fix = net.cursor[device]
     while fix < end and net.fix_s[fix] < now_s:
         fix += 1
     net.cursor[device] = fix
-    vx = vy = early_s = 0.0
-    if begin < fix < end:
-        duration_s = net.fix_s[fix] - net.fix_s[fix - 1]
-        vx = (np.float64(net.fix_xy[fix, 0]) - net.fix_xy[fix - 1, 0]) / duration_s
-        vy = (np.float64(net.fix_xy[fix, 1]) - net.fix_xy[fix - 1, 1]) / duration_s
-        early_s = net.fix_s[fix] - now_s
-    fix = min(fix, end - 1)
-    net.x[device] = net.fix_xy[fix, 0] - vx * early_s
-    net.y[device] = net.fix_xy[fix, 1] - vy * early_s
-    net.vx[device], net.vy[device] = vx, vy
+    x, y, vx, vy = _on_track(net, begin, end, fix, now_s)
+    present = fix < end and (net.fix_s[fix] == now_s or not net.fix_starts[fix])
+    began = present and net.fix_starts[fix]
+    earlier = fix
+    while earlier > begin and net.fix_s[earlier - 1] > before_s:
+        earlier -= 1
+        began |= net.fix_starts[earlier]
+    if began:
+        vx = vy = 0.0
+    elif earlier < fix:
+        earlier -= earlier > begin and net.fix_s[earlier - 1] == before_s
+        last_x, last_y, _, _ = _on_track(net, begin, end, earlier, before_s)
+        vx, vy = (x - last_x) / net.slot_s, (y - last_y) / net.slot_s
+    if net.devices_leave and not present:
+        x = y = vx = vy = 0.0
+    net.x[device], net.y[device], net.vx[device], net.vy[device] = x, y, vx, vy
+    return present, present and began

@@ -10,12 +10,13 @@ import math
 import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import log2_split, split
-from dt_edge_env.machinery.lanes import Lanes, convert, positions, where
+from dt_edge_env.machinery.elementary import cos_sin, log2, log2_split, split
+from dt_edge_env.machinery.lanes import Lanes, convert, fma, positions, sqrt, where
 
 from .state import Network
 
 SERVERS, DEVICES, DEVICE_STARTS, MOVEMENT, FADING, SITE_PICKS, DEVICE_PICKS, STRETCH = range(8)
+SHADOW_GRID, SHADOW_CORNERS, ENTRIES = range(8, 11)
 _STREAMS = 16
 _LOW = 0xFFFFFFFF
 
@@ -70,3 +71,17 @@ def exponential(word: Lanes) -> Lanes:
     u = (convert(word, np.float32) + 0.5) * 2.0**-32
     exponent, fraction = split((convert(word ^ _LOW, np.float32) + 0.5) * 2.0**-32)
     return log2_split(exponent, where(u < 0.25, 0 - u, fraction)) * -math.log(2)
+
+
+@inline
+def halves(word: Lanes) -> tuple[Lanes, Lanes]:
+    """Two uniform numbers of 16 bits each: one word a device and slot is plenty for a step."""
+    high, low = convert(word >> 16, np.float32), convert(word & 0xFFFF, np.float32)
+    return fma(high, 2.0**-16, 2.0**-17), fma(low, 2.0**-16, 2.0**-17)
+
+
+@inline
+def normal(word: Lanes) -> Lanes:
+    """A standard normal number, by Box and Muller's method. 16 bits reach 4.9 sigma."""
+    angle, radius = halves(word)
+    return sqrt(log2(radius) * (-2 * math.log(2))) * cos_sin(angle)[0]

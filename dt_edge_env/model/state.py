@@ -10,11 +10,14 @@ import numpy as np
 from dt_edge_env.machinery.records import opener, own, scratch, shared
 
 RANDOM_WALK, STEADY, STILL, TRACE = range(4)
+NO_CAP_J = float(np.finfo(np.float32).max)
 STAT_NAMES = ("cost", "aoi", "energy_mj", "transmit_mj", "backhaul_mj", "migration_mj", "migrations")
 
 
 class Network:
     """One network, as a kernel sees it."""
+
+    extended: bool  # whether any field beyond the paper is on. It is fixed when a kernel is compiled.
 
     # The scenario
     num_devices = shared(np.int64)  # K
@@ -41,13 +44,28 @@ class Network:
     fading_changes = shared(np.int64)
     radio_only = shared(np.int64)
 
+    # The scenario, beyond the paper
+    max_transmit_j = shared(np.float32)  # the power cap, times the slot
+    soft_limit = shared(np.int64)
+    cost_per_overdue = shared(np.float64)
+    capacity = shared(np.int64)  # twins per server
+    has_hops = shared(np.int64)
+    hop_m = shared(np.float64)
+    shadowing_db = shared(np.float64)
+    shadowing_m = shared(np.float64)
+    nearest_first = shared(np.int64)
+    devices_leave = shared(np.int64)
+
     # The user's data; empty where there is none
     site_xy = shared(np.float32, "sites", 2)
     first_fix = shared(np.int64, "tracks + 1")
     fix_s = shared(np.float64, "fixes")
     fix_xy = shared(np.float32, "fixes", 2)
+    fix_starts = shared(np.bool_, "fixes")  # whether a visit begins here
+    occupied = shared(np.int64, "runs", 2)  # see scenario.traces.occupied_starts
     spare_slots = shared(np.int64)  # how much longer than an episode the trace is
     given_loss = shared(np.float32, "T or 1", "K * M")  # relative to loss_at_1km
+    given_hops = shared(np.float64, "M", "M")
 
     # The world
     seed = own(np.uint64)
@@ -67,14 +85,34 @@ class Network:
     track = own(np.int64, "traced")
     cursor = own(np.int64, "traced")  # the track's first fix that is not in the past
 
+    # The world, beyond the paper
+    present = own(np.bool_, "K if extended")
+    entered = own(np.bool_, "K if extended")  # in this slot
+    most_j = own(np.float32, "K if extended")  # a link with a higher transmit energy is unusable
+    extra_hops = own(np.float32, "hop rows", "M")
+    grid = own(np.float32, 4)  # the shadowing's: cells per metre along x and y, and its offset
+    cell = own(np.int32, "K if shadowed", 2)
+    corners = own(np.int32, "K if shadowed", "M")
+    listed_cell = scratch(np.int32, 2, "K if shadowed")
+    mix = scratch(np.float32, 4, "K if shadowed")
+
     # The twins and the accounts
     host = own(np.int32, "K")  # b
+    former_host = own(np.int32, "K if extended")  # in the last slot, before anybody entered
+    twins = own(np.int32, "M")  # how many each server holds
+    fullest = own(np.int64)  # the most that any has held
+    newcomer = scratch(np.int32, 1)
+    newcomer_j = scratch(np.float32, 2, "M")
     last_sync = own(np.int32, "K")  # the AoI is slot - last_sync
     due = own(np.int32, "Gamma")  # how many devices reach the AoI limit in a slot of each phase
     aoi_sum = own(np.int64)
     peak_aoi = own(np.int64)
     stats = own(np.float64, len(STAT_NAMES))  # of the last slot
     totals = own(np.float64, len(STAT_NAMES))
+    counted = own(np.int64)  # the devices that were there in the last slot
+    overdue = own(np.float64)  # the share of them above the AoI limit
+    overdue_total = own(np.float64)
+    slots_counted = own(np.float64)  # the device-slots so far, over K
     device_cost = own(np.float64, "costed")
     fault = own(np.int64, 2)  # the broken constraint, and the server or device that broke it
 

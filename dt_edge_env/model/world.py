@@ -1,10 +1,14 @@
 """Drawing a new world at the start of an episode."""
 
+import numpy as np
+
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.elementary import cos_sin
 from dt_edge_env.machinery.lanes import WIDTH, lane, store
 
+from .backhaul import count_hops
 from .channel import price_syncs
+from .hosting import place_first_twins
 from .randomness import (
     DEVICE_PICKS,
     DEVICE_STARTS,
@@ -16,6 +20,7 @@ from .randomness import (
     draw_once,
     uniform,
 )
+from .shadowing import begin_shadowing
 from .state import STEADY, TRACE, Network
 
 
@@ -39,16 +44,8 @@ def _place_servers(net: Network) -> None:
 
 
 @inline
-def _is_present(net: Network, track: int) -> bool:
-    """Whether a track overlaps the episode's stretch of time."""
-    enters_s, leaves_s = net.fix_s[net.first_fix[track]], net.fix_s[net.first_fix[track + 1] - 1]
-    return (enters_s < (net.first_slot + net.num_slots) * net.slot_s) & (
-        leaves_s >= net.first_slot * net.slot_s
-    )
-
-
-@inline
-def _follow(net: Network, device: int, track: int) -> None:
+def _first_fix_ahead(net: Network, track: int) -> int:
+    """The track's first fix that is not before the episode."""
     low, high = net.first_fix[track], net.first_fix[track + 1]
     while low < high:
         middle = (low + high) // 2
@@ -56,14 +53,41 @@ def _follow(net: Network, device: int, track: int) -> None:
             low = middle + 1
         else:
             high = middle
-    net.track[device], net.cursor[device] = track, low
+    return low
+
+
+@inline
+def _is_present(net: Network, track: int) -> bool:
+    """Whether a track overlaps the episode's stretch of time. If devices leave, its gaps do not count."""
+    last, end_s = net.first_fix[track + 1] - 1, (net.first_slot + net.num_slots) * net.slot_s
+    present = (net.fix_s[net.first_fix[track]] < end_s) & (net.fix_s[last] >= net.first_slot * net.slot_s)
+    if net.extended and net.devices_leave and present:
+        fix = _first_fix_ahead(net, track)
+        return net.fix_s[fix] < end_s or not net.fix_starts[fix]
+    return present
+
+
+@inline
+def _pick_stretch(net: Network) -> int:
+    """The episode's first slot on the trace. If nobody would be there, a second draw picks among the rest."""
+    words = draw_once(net, STRETCH, 0)
+    runs = net.occupied
+    first = int(lane(words[0], 0) * 2.0**-32 * (net.spare_slots + 1))
+    place = int(lane(words[1], 0) * 2.0**-32 * runs[len(runs) - 1, 1])
+    before, second = np.int64(0), first
+    for run in range(len(runs)):
+        if 0 <= first - runs[run, 0] < runs[run, 1] - before:
+            return first
+        if before <= place < runs[run, 1]:
+            second = runs[run, 0] + place - before
+        before = runs[run, 1]
+    return second
 
 
 @kernel
 def _pick_tracks(net: Network) -> None:
     """Pick a stretch of the trace, then the devices: those present in it first."""
-    chance = lane(draw_once(net, STRETCH, 0)[0], 0) * 2.0**-32
-    net.first_slot = int(chance * (net.spare_slots + 1))
+    net.first_slot = _pick_stretch(net)
     tracks = len(net.first_fix) - 1
     present = 0
     for track in range(tracks):
@@ -81,7 +105,7 @@ def _pick_tracks(net: Network) -> None:
                 take = chance * absent < wanted_absent
                 absent, wanted_absent = absent - 1, wanted_absent - take
             if take:
-                _follow(net, taken, track)
+                net.track[taken], net.cursor[taken] = track, _first_fix_ahead(net, track)
                 taken += 1
 
 
@@ -112,6 +136,12 @@ def begin_episode(net: Network) -> None:
     _place_servers(net)
     _place_devices(net)
     net.last_sync[:] = -1  # every AoI starts at 1
+    if net.extended:
+        count_hops(net)
+        begin_shadowing(net)
+    place_first_twins(net)
+    net.counted = 0
+    net.overdue = net.overdue_total = net.slots_counted = 0.0
     net.due[:] = 0
     net.due[net.max_aoi - 1] = net.aoi_sum = net.num_devices
     net.peak_aoi = 1

@@ -3,7 +3,8 @@
 from dt_edge_env.files.sources import DataFile
 
 from .catalogue import NAMED, ScenarioLike, load_scenario
-from .fields import MAX_LINKS, Scenario
+from .consistency import MAX_LINKS
+from .fields import Scenario
 from .user_data import DATA_FIELDS, dump, parse_options
 
 __all__ = [

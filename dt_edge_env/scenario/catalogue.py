@@ -20,6 +20,17 @@ NAMED: dict[str, dict[str, Any]] = {
     "static": {"num_servers": 10, "movement": "none", "fading": "once"},
     "campus": {"max_aoi": 10, "num_slots": 600, "movement": "steady"},
     "vehicles": {"max_aoi": 10, "num_slots": 1000, "movement": "steady", "speed_m_s": (10, 30)},
+    "city": {
+        "max_aoi": 10,
+        "num_slots": 1000,
+        "movement": "steady",
+        "speed_m_s": (1, 20),
+        "max_power_w": 0.2,
+        "twins_per_server": 7,
+        "hop_m": 250,
+        "shadowing_db": 8,
+        "first_hosts": "nearest",
+    },
 }
 
 
@@ -82,7 +93,7 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
     if not fields:
         raise ValueError(f'{path} sets nothing. Write at least base = "paper" in it.')
     check_version(fields.pop("format_version", 1), path, FORMAT_VERSION)
-    for key in ("base", "movement", "fading", "matching"):
+    for key in ("base", "movement", "fading", "matching", "first_hosts"):
         if isinstance(fields.get(key), str):
             fields[key] = fields[key].strip().lower()
     base = fields.pop("base", "paper")

@@ -1,6 +1,6 @@
 """The parameters of a network: frozen, validated, and the paper's by default."""
 
-import math
+import dataclasses
 import warnings
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -9,15 +9,23 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from dt_edge_env.files.sources import DataFile, Geography
-from dt_edge_env.model.theory import is_feasible
 from dt_edge_env.support import explain
 
-from . import user_data
+from . import consistency, traces, user_data
+from .plausibility import oddities
 
-MAX_LINKS = 50_000_000
-_PLAUSIBLE_EFFICIENCY = 20.0  # bit/s/Hz: 60 dB of signal to noise
-_FADES = (1.1e-10, 23.0)  # the deepest and the strongest that the generator draws
-_ENERGY_DECADES = 36  # links are priced in float32
+_OVERDUE_COST_UNDER_A_CAP = 10.0
+# Fields beyond the paper. While they have their defaults, a stored scenario does not name them.
+_OPTIONAL = (
+    "max_power_w",
+    "overdue_cost",
+    "twins_per_server",
+    "hop_m",
+    "hops",
+    "shadowing_db",
+    "shadowing_m",
+    "first_hosts",
+)
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -36,6 +44,16 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError(f"should be [least, most], not {list(pair)}.")
     return pair
+
+
+def _off(instead: float | None) -> BeforeValidator:
+    """TOML and the command line have no None, so they write "off"."""
+
+    def read(value: Any) -> Any:
+        is_off = value is None or (isinstance(value, str) and value.strip().lower() in ("off", "none"))
+        return instead if is_off else value
+
+    return BeforeValidator(read)
 
 
 _Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
@@ -79,27 +97,46 @@ class Scenario(BaseModel):
     energy_unit_j: _Real = Field(1e-3, ge=1e-12, le=1e12)
     matching: Literal["total", "radio-only"] = "total"
 
+    max_power_w: Annotated[Annotated[_Real, Field(gt=0, le=1e12)] | None, _off(None)] = None
+    overdue_cost: Annotated[Annotated[_Real, Field(ge=0, le=1e12)] | None, _off(None)] = None
+    twins_per_server: Annotated[Annotated[_Count, Field(le=1_000_000)] | None, _off(None)] = None
+    hop_m: Annotated[Annotated[_Real, Field(ge=1, le=1e9)] | None, _off(None)] = None
+    shadowing_db: Annotated[_Real, Field(ge=0, le=20), _off(0.0)] = 0.0
+    shadowing_m: _Real = Field(50.0, ge=1, le=1e6)
+    first_hosts: Literal["random", "nearest"] = "random"
+
     sites: Any = None
     devices: Any = None
     trace: Any = None
     mean_gain: Any = None
+    hops: Any = None
     crop: Any = None
 
     _geography: Geography
     _memo: dict[str, Any]  # what is derived from the fields and dear to make
-    _counted: frozenset[str]  # the counts that came from the data
+    _counted: frozenset[str]  # the fields that follow from the data or from other fields
 
     def __init__(self, **fields: Any) -> None:
         fields |= {name: user_data.parse(name, fields.get(name)) for name in user_data.DATA_FIELDS}
         self._validate(fields)
         geography = user_data.place(self.sites, self.devices, self.trace, self.crop, self.area_m, self.slot_s)
+        if geography.tracks is not None:
+            tracks = traces.on_slots(geography.tracks, self.slot_s)
+            geography = dataclasses.replace(
+                geography, tracks=traces.packed(tracks) if self.devices_leave else tracks
+            )
         available = self._available(geography)
-        counted = frozenset(available) - frozenset(fields)
-        self._validate(fields | {name: available[name][0] for name in counted})
-        self._geography, self._counted, self._memo = geography, counted, {}
+        derived: dict[str, Any] = {name: available[name][0] for name in available if name not in fields}
+        if self.max_power_w is not None and self.overdue_cost is None:
+            derived["overdue_cost"] = _OVERDUE_COST_UNDER_A_CAP
+        self._validate(fields | derived)
+        self._geography, self._counted, self._memo = geography, frozenset(derived), {}
         self._check_counts(available)
-        self._check_energies()
-        self._warn_of_oddities()
+        consistency.check_hops(self)
+        consistency.check_sizes(self)
+        consistency.check_energies(self)
+        for oddity in oddities(self):
+            warnings.warn(oddity, stacklevel=2)
 
     def _validate(self, fields: dict[str, Any]) -> None:
         try:
@@ -132,55 +169,11 @@ class Scenario(BaseModel):
             wanted = getattr(self, name)
             if wanted > count or (wanted < count and field == "mean_gain" and name != "num_slots"):
                 raise ValueError(f"{name} is {wanted}, but {field} holds {count}. Leave {name} out.")
-        devices, servers, max_aoi = self.num_devices, self.num_servers, self.max_aoi
-        if not is_feasible(devices, servers, max_aoi):
-            raise ValueError(
-                f"num_devices = {devices} exceeds num_servers x max_aoi = {servers} x {max_aoi}, so the AoI "
-                f"limit cannot be kept. Raise num_servers to {-(-devices // max_aoi)} or max_aoi to "
-                f"{-(-devices // servers)}, or lower num_devices."
-            )
-        if devices * servers > MAX_LINKS:
-            raise ValueError(
-                f"num_devices x num_servers is {devices * servers:,}; the limit is {MAX_LINKS:,}."
-            )
 
-    def _check_energies(self) -> None:
-        if self.mean_gain is None:
-            reach_m = (self.min_distance_m, max(math.hypot(*self.size_m), self.min_distance_m))
-            loss_db = [
-                self.path_loss_db + self.path_loss_db_per_decade * math.log10(m / 1e3) for m in reach_m
-            ]
-        else:
-            loss_db = [-10 * math.log10(gain) for gain in (self.mean_gain.max(), self.mean_gain.min())]
-        # The kernels hold the energy at 1 km and the loss relative to it, so these must fit as well.
-        for bits, db, fade in zip(self.sync_bits, loss_db, _FADES[::-1], strict=True):
-            efficiency = bits / (self.bandwidth_hz * self.slot_s)
-            snr = math.expm1(min(efficiency, 1000) * math.log(2))
-            lossless = math.log10(max(self.slot_s * self.noise_w * snr, 1e-300))
-            decades = (lossless + db / 10 - math.log10(fade), lossless + self.path_loss_db / 10)
-            if max(*map(abs, decades), abs(db - self.path_loss_db) / 10) > _ENERGY_DECADES:
-                raise ValueError(
-                    f"a sync of {bits:g} bits ({efficiency:.3g} bit/s/Hz) over a loss of {db:.0f} dB has an "
-                    f"energy outside 1e-{_ENERGY_DECADES} to 1e{_ENERGY_DECADES} J. Check the units of "
-                    "sync_bits, bandwidth_hz, slot_s and the path loss."
-                )
-
-    def _warn_of_oddities(self) -> None:
-        oddities = list(self._geography.oddities)
-        efficiency = self.sync_bits[1] / (self.bandwidth_hz * self.slot_s)
-        if efficiency > _PLAUSIBLE_EFFICIENCY:
-            oddities.append(
-                f"sync_bits needs a spectral efficiency of up to {efficiency:.0f} bit/s/Hz, which no radio "
-                "reaches. Sizes are in bits: were megabytes meant as megabits?"
-            )
-        tracks, episode_s = self._geography.tracks, (self.num_slots - 1) * self.slot_s
-        if tracks is not None and tracks.duration_s < episode_s - self.slot_s / 2:
-            oddities.append(
-                f"the trace lasts {tracks.duration_s:.4g} s and an episode {episode_s:.4g} s, so the devices "
-                f"end it standing still. num_slots = {int(tracks.duration_s / self.slot_s) + 1} would fit."
-            )
-        for oddity in oddities:
-            warnings.warn(oddity, stacklevel=3)
+    @property
+    def devices_leave(self) -> bool:
+        """Whether a traced device leaves the network while it has no position."""
+        return getattr(self.trace, "absent", None) == "leave"
 
     @property
     def noise_w(self) -> float:
@@ -226,8 +219,14 @@ class Scenario(BaseModel):
         return self.replace(**(update or {}))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field as JSON, arrays included, and under "checksums" the SHA-256 of each file used."""
+        """The fields as JSON, arrays included, and under "checksums" the SHA-256 of each file used.
+
+        Fields beyond the paper are left out while they are off.
+        """
         fields = {name: user_data.dump(value) for name, value in self._fields().items()}
+        for name in _OPTIONAL:
+            if fields[name] == Scenario.model_fields[name].default:
+                del fields[name]
         return fields | {"checksums": dict(self._geography.checksums)}
 
     @classmethod

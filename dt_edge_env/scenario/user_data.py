@@ -13,10 +13,17 @@ from dt_edge_env.files.sources import Crop, DataFile, Geography, Tracks
 from dt_edge_env.support import explain
 
 FILE_FIELDS = ("sites", "devices", "trace")
-DATA_FIELDS = (*FILE_FIELDS, "mean_gain", "crop")
-_SHAPES = {"sites": "[M, 2]", "devices": "[K, 2]", "trace": "[T, K, 2]", "mean_gain": "[K, M] or [T, K, M]"}
-_DIMENSIONS = {"sites": (2,), "devices": (2,), "trace": (3,), "mean_gain": (2, 3)}
+DATA_FIELDS = (*FILE_FIELDS, "mean_gain", "hops", "crop")
+_SHAPES = {
+    "hops": "[M, M]",
+    "sites": "[M, 2]",
+    "devices": "[K, 2]",
+    "trace": "[T, K, 2]",
+    "mean_gain": "[K, M] or [T, K, M]",
+}
+_DIMENSIONS = {"hops": (2,), "sites": (2,), "devices": (2,), "trace": (3,), "mean_gain": (2, 3)}
 _MAX_COORDINATE_M = 1e8
+_MAX_HOPS = 1_000_000
 
 
 def parse_options(model: type[BaseModel], name: str, value: Any) -> Any:
@@ -37,7 +44,7 @@ def _array(name: str, value: Any) -> np.ndarray:
     if (
         array.ndim not in _DIMENSIONS[name]
         or not array.size
-        or (name != "mean_gain" and array.shape[-1] != 2)
+        or (name in FILE_FIELDS and array.shape[-1] != 2)
     ):
         raise ValueError(f"{name} must have the shape {_SHAPES[name]}, not {list(array.shape)}.")
     if not np.isfinite(array).all():
@@ -47,6 +54,8 @@ def _array(name: str, value: Any) -> np.ndarray:
             "mean_gain must hold linear power gains above 0 and at most 1. Convert decibels with "
             "10 ** (dB / 10), and give blocked links a small gain such as 1e-20."
         )
+    if name == "hops" and (array.min() < 0 or array.max() > _MAX_HOPS or array.diagonal().any()):
+        raise ValueError(f"hops must hold counts from 0 to {_MAX_HOPS:,}, with 0 from each server to itself.")
     if np.abs(array).max() > _MAX_COORDINATE_M:
         raise ValueError(f"{name} must be in metres, at most {_MAX_COORDINATE_M:g} from the origin.")
     array.flags.writeable = False
@@ -64,6 +73,8 @@ def parse(name: str, value: Any) -> DataFile | Crop | np.ndarray | None:
             value = {"file": value}
         if isinstance(value, DataFile) or (isinstance(value, Mapping) and "npy" not in value):
             source = parse_options(DataFile, name, value)
+            if name != "trace" and source.absent != "wait":
+                raise ValueError(f"{name}: absent is an option of a trace. Fixed places never leave.")
             return source.model_copy(update={"file": str(Path(source.file).expanduser().resolve())})
     return _array(name, value)
 
@@ -86,6 +97,7 @@ def tracks_of(positions: np.ndarray, slot_s: float) -> Tracks:
         first_fix=np.arange(devices + 1, dtype=np.int64) * slots,
         time_s=np.tile(np.arange(slots) * slot_s, devices),
         xy_m=np.ascontiguousarray(positions.transpose(1, 0, 2), np.float32).reshape(-1, 2),
+        starts=np.tile(np.arange(slots) == 0, devices),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from dt_edge_env.machinery.memory import padded
 from dt_edge_env.model import state
 from dt_edge_env.scenario import Scenario
+from dt_edge_env.scenario.traces import occupied_starts
 from dt_edge_env.scenario.user_data import tracks_of
 
 _MOVEMENTS = {"random-walk": state.RANDOM_WALK, "steady": state.STEADY, "none": state.STILL}
@@ -21,6 +22,33 @@ def _given_loss(scenario: Scenario) -> np.ndarray:
     return loss.reshape(len(gain), -1)
 
 
+def max_transmit_j(scenario: Scenario) -> float:
+    """The highest float32 energy whose power is within the cap."""
+    if scenario.max_power_w is None:
+        return state.NO_CAP_J
+    energy_j = np.float32(scenario.max_power_w * scenario.slot_s)
+    above = float(energy_j) / scenario.slot_s > scenario.max_power_w
+    return float(np.nextafter(energy_j, np.float32(0)) if above else energy_j)
+
+
+def _beyond_the_paper(scenario: Scenario) -> dict[str, Any]:
+    switches = {
+        "soft_limit": scenario.overdue_cost is not None,
+        "has_hops": scenario.hop_m is not None or scenario.hops is not None,
+        "shadowing_db": scenario.shadowing_db,
+        "nearest_first": scenario.first_hosts == "nearest",
+        "devices_leave": scenario.devices_leave,
+    }
+    return switches | {
+        "extended": any(switches.values()) or scenario.twins_per_server is not None,
+        "max_transmit_j": max_transmit_j(scenario),
+        "cost_per_overdue": scenario.overdue_cost or 0.0,
+        "capacity": scenario.twins_per_server or scenario.num_devices + 1,
+        "hop_m": scenario.hop_m or 0.0,
+        "given_hops": np.zeros((0, 0)) if scenario.hops is None else scenario.hops,
+    }
+
+
 def _shared_values(scenario: Scenario) -> dict[str, Any]:
     geography = scenario._geography
     tracks = geography.tracks
@@ -28,24 +56,36 @@ def _shared_values(scenario: Scenario) -> dict[str, Any]:
         tracks = tracks_of(geography.devices_m[None], scenario.slot_s)
     traced_slots = 0 if tracks is None else int(tracks.duration_s / scenario.slot_s + 1e-6) + 1
     no_points, given_loss = np.zeros((0, 2)), _given_loss(scenario)
-    return dict(scenario) | {
-        **{name: getattr(scenario, name) for name in ("size_m", "noise_w", "cost_per_aoi", "cost_per_j")},
-        "sync_bits_range": scenario.sync_bits,
-        "twin_bits_range": scenario.twin_bits,
-        "speed_range": scenario.speed_m_s,
-        "loss_at_1km": 10 ** (scenario.path_loss_db / 10),
-        "loss_exponent": scenario.path_loss_db_per_decade / 10,
-        "movement": _MOVEMENTS[scenario.movement] if tracks is None else state.TRACE,
-        "fading_changes": scenario.fading == "per-slot",
-        "radio_only": scenario.matching == "radio-only",
-        "site_xy": no_points if geography.sites_m is None else geography.sites_m,
-        "first_fix": [0] if tracks is None else tracks.first_fix,
-        "fix_s": [] if tracks is None else tracks.time_s,
-        "fix_xy": no_points if tracks is None else tracks.xy_m,
-        # Gains given slot by slot belong to the trace's first slots.
-        "spare_slots": max(traced_slots - scenario.num_slots, 0) if len(given_loss) < 2 else 0,
-        "given_loss": given_loss,
-    }
+    # Gains given slot by slot belong to the trace's first slots.
+    spare_slots = max(traced_slots - scenario.num_slots, 0) if len(given_loss) < 2 else 0
+    occupied = (
+        no_points
+        if tracks is None
+        else occupied_starts(tracks, scenario.slot_s, scenario.num_slots, spare_slots)
+    )
+    return (
+        dict(scenario)
+        | _beyond_the_paper(scenario)
+        | {
+            **{name: getattr(scenario, name) for name in ("size_m", "noise_w", "cost_per_aoi", "cost_per_j")},
+            "sync_bits_range": scenario.sync_bits,
+            "twin_bits_range": scenario.twin_bits,
+            "speed_range": scenario.speed_m_s,
+            "loss_at_1km": 10 ** (scenario.path_loss_db / 10),
+            "loss_exponent": scenario.path_loss_db_per_decade / 10,
+            "movement": _MOVEMENTS[scenario.movement] if tracks is None else state.TRACE,
+            "fading_changes": scenario.fading == "per-slot",
+            "radio_only": scenario.matching == "radio-only",
+            "site_xy": no_points if geography.sites_m is None else geography.sites_m,
+            "first_fix": [0] if tracks is None else tracks.first_fix,
+            "fix_s": [] if tracks is None else tracks.time_s,
+            "fix_xy": no_points if tracks is None else tracks.xy_m,
+            "fix_starts": [] if tracks is None else tracks.starts,
+            "spare_slots": spare_slots,
+            "occupied": occupied,
+            "given_loss": given_loss,
+        }
+    )
 
 
 def shared_values(scenario: Scenario) -> dict[str, Any]:
@@ -56,10 +96,16 @@ def shared_values(scenario: Scenario) -> dict[str, Any]:
 
 
 def sizes_of(scenario: Scenario, listed: int) -> dict[str, int]:
+    values, devices = shared_values(scenario), padded(scenario.num_devices)
     return {
-        "K": padded(scenario.num_devices),
+        "K": devices,
         "M": padded(scenario.num_servers),
         "R": padded(listed),
         "Gamma": scenario.max_aoi,
-        "traced": scenario.num_devices if shared_values(scenario)["movement"] == state.TRACE else 0,
+        "Gamma + 1": scenario.max_aoi + 1,
+        "traced": scenario.num_devices if values["movement"] == state.TRACE else 0,
+        "K if extended": devices * values["extended"],
+        "R if extended": padded(listed) * values["extended"],
+        "K if shadowed": devices * (scenario.shadowing_db > 0),
+        "hop rows": scenario.num_servers + len(values["given_hops"]) if values["has_hops"] else 1,
     }

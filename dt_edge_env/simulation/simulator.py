@@ -1,33 +1,37 @@
-"""The simulator for a scheduler that makes P1's whole decision itself."""
+"""The simulators for a scheduler that makes P1's whole decision itself."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from dt_edge_env.machinery.compiler import entry
-from dt_edge_env.model.accounts import FEASIBLE, SERVER_SHARED, commit
-from dt_edge_env.model.channel import price_listed
-from dt_edge_env.model.state import network
-from dt_edge_env.model.world import begin_episode
-from dt_edge_env.scenario import ScenarioLike, load_scenario
+from dt_edge_env.scenario import Scenario, ScenarioLike, load_scenario
+from dt_edge_env.support import valid_seed
 
+from .batch_views import BatchOutcome, BatchView
+from .deciding import begin_episodes, carry_out, check_first_hosts
 from .networks import Networks
-from .views import Decision, InfeasibleDecisionError, Outcome, View
+from .views import Decision, Outcome, View
 
 
-@entry
-def _begin(table: np.ndarray) -> None:
-    begin_episode(network(table, 0, 0))
+def _networks(scenario: Scenario, rows: int) -> Networks:
+    return Networks(scenario, rows, {"listed": scenario.num_devices, "costed": 0})
 
 
-@entry
-def _apply(table: np.ndarray) -> None:
-    """Carry out a decision that Python has written into the network."""
-    net = network(table, 0, 0)
-    price_listed(net)
-    commit(net)
+def _begin(networks: Networks, seeds: list[int | None]) -> None:
+    checked = [None if seed is None else valid_seed(seed) for seed in seeds]
+    with networks.alone():
+        for row, seed in enumerate(checked):
+            networks.seed(row, seed)
+        begin_episodes(networks.table, np.ones(networks.rows, bool))
+
+
+def _advance(networks: Networks, decision: Any, batched: bool) -> None:
+    if networks.net.slot[0] == networks.scenario.num_slots:
+        raise ResetNeeded(f"the episode ended after its {networks.scenario.num_slots} slots. Call reset().")
+    carry_out(networks, decision, batched)
 
 
 class Simulator:
@@ -37,20 +41,21 @@ class Simulator:
         self, scenario: ScenarioLike = "paper", *, seed: int | None = None, **overrides: Any
     ) -> None:
         self.scenario = load_scenario(scenario, **overrides)
-        sizes = {"listed": self.scenario.num_devices, "costed": 0}
-        self._networks = Networks(self.scenario, 1, sizes)
+        self._networks = _networks(self.scenario, 1)
         self.reset(seed)
 
     def reset(self, seed: int | None = None) -> None:
         """Start the first episode of `seed`, or with None the next episode of the present seed."""
-        self._networks.seed(0, seed)
-        _begin(self._networks.table)
+        _begin(self._networks, [seed])
 
     def place_twins(self, host: ArrayLike) -> None:
         """Choose the first hosts, free of charge, as P2 does. P1 draws them at random."""
-        if self._networks.net.slot[0]:
+        net = self._networks.net
+        if net.slot[0]:
             raise ValueError("twins can be placed only before the first slot. Later, a Decision moves them.")
-        self._networks.net.host[0, : self.scenario.num_devices] = self._hosts(host)
+        hosts = net.host[0, : self.scenario.num_devices] = check_first_hosts(self._networks, host)
+        net.twins[0] = np.bincount(hosts[self.view().present], minlength=net.twins.shape[1])
+        net.fullest[0] = net.twins.max()
 
     @property
     def done(self) -> bool:
@@ -61,50 +66,46 @@ class Simulator:
 
     def step(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> Outcome:
         """Carry out one slot. An infeasible decision raises InfeasibleDecisionError and changes nothing."""
-        if self.done:
-            raise ResetNeeded(f"the episode ended after its {self.scenario.num_slots} slots. Call reset().")
-        if not isinstance(decision, tuple | list) or len(decision) != 2:
-            raise ValueError(f"a decision is Decision(server, host), not {decision!r:.60}.")
-        server = self._indices(decision[0], "server", -1, "C1 (a device syncs through one server, or none)")
-        host = self._hosts(decision[1])
-        net = self._networks.net
-        listed = np.flatnonzero((server >= 0) | (host != net.host[0, : len(host)]))
-        count = net.count[0] = len(listed)
-        net.listed[0, :count] = listed
-        net.server[0, :count], net.new_host[0, :count] = server[listed], host[listed]
-        _apply(self._networks.table)
-        if net.fault[0, 0] != FEASIBLE:
-            raise InfeasibleDecisionError(f"slot {net.slot[0]}: {self._describe_fault(server)}")
+        _advance(self._networks, decision, batched=False)
         return self._networks.outcome(0)
 
     def summary(self) -> dict[str, Any]:
         """The episode so far: the columns of episodes.csv. The peak AoI is complete when it ends."""
         return self._networks.summary(0)
 
-    def _hosts(self, values: ArrayLike) -> np.ndarray:
-        return self._indices(values, "host", 0, "C3 (each twin lives on one server)")
 
-    def _indices(self, values: ArrayLike, name: str, least: int, constraint: str) -> np.ndarray:
-        array, devices, servers = np.asarray(values), self.scenario.num_devices, self.scenario.num_servers
-        if array.shape != (devices,) or array.dtype.kind not in "iu":
-            raise InfeasibleDecisionError(
-                f"{constraint} needs `{name}` as {devices} integers, not {array.dtype} {array.shape}."
-            )
-        if array.min() < least or array.max() >= servers:
-            device = np.flatnonzero((array < least) | (array >= servers))[0]
-            raise InfeasibleDecisionError(
-                f"{constraint} is broken: {name}[{device}] is {array[device]}, "
-                f"outside {least} to {servers - 1}."
-            )
-        return array
+class BatchSimulator:
+    """A network for each seed, stepped together. Every array has a first axis for the networks."""
 
-    def _describe_fault(self, server: np.ndarray) -> str:
-        fault, culprit = self._networks.net.fault[0]
-        if fault == SERVER_SHARED:
-            devices = np.flatnonzero(server == culprit)[:5].tolist()
-            return f"C2 (one device a server) is broken: devices {devices} all sync through server {culprit}."
-        late = np.flatnonzero((self.view().aoi == self.scenario.max_aoi) & (server < 0))
-        return (
-            f"C4 (the AoI limit) is broken: {len(late)} devices, first {late[:5].tolist()}, are at "
-            f"max_aoi = {self.scenario.max_aoi} and do not sync."
-        )
+    def __init__(
+        self, scenario: ScenarioLike = "paper", seeds: Iterable[int] = (0,), **overrides: Any
+    ) -> None:
+        self.scenario, seeds = load_scenario(scenario, **overrides), list(seeds)
+        if not seeds:
+            raise ValueError("give at least one seed.")
+        self._networks = _networks(self.scenario, len(seeds))
+        self.reset(seeds)
+
+    def reset(self, seeds: Iterable[int] | None = None) -> None:
+        """Start the first episodes of `seeds`, or with None the next episodes of the present seeds."""
+        rows = self._networks.rows
+        chosen: list[int | None] = [None] * rows if seeds is None else list(seeds)
+        if len(chosen) != rows:
+            raise ValueError(f"give one seed for each of the {rows} networks, not {len(chosen)}.")
+        _begin(self._networks, chosen)
+
+    @property
+    def done(self) -> bool:
+        return bool(self._networks.net.slot[0] == self.scenario.num_slots)
+
+    def view(self) -> BatchView:
+        return self._networks.batch_view()
+
+    def step(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> BatchOutcome:
+        """Carry out one slot. If any network's decision is infeasible, it raises and nothing changes."""
+        _advance(self._networks, decision, batched=True)
+        return self._networks.batch_outcome()
+
+    def summary(self) -> dict[str, np.ndarray]:
+        """The episodes so far, as an array for each figure."""
+        return self._networks.summaries()

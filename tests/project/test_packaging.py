@@ -10,8 +10,9 @@ from support import ROOT
 FOLDERS = ["dt_edge_env", "baselines/dt_edge_baselines", "agents/dt_edge_agents", "bench/dt_edge_bench"]
 PACKAGES = [folder.rpartition("/")[2] for folder in FOLDERS]
 PROMISED = {
-    "dt_edge_env": "Decision InfeasibleDecisionError Outcome Scenario Simulator View cycle_aoi_sum "
-    "feature_names is_feasible is_slot_feasible load_scenario optimal_power_w",
+    "dt_edge_env": "BatchOutcome BatchSimulator BatchView Decision InfeasibleDecisionError Outcome "
+    "Scenario Simulator View cycle_aoi_sum "
+    "feature_names is_feasible is_slot_feasible load_scenario match optimal_power_w",
     "dt_edge_baselines": "AlwaysMigrate Index Lookahead NeverMigrate OldestFirst Online Optimum RandomPolicy "
     "RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
     "dt_edge_agents": "DeviceVecEnv EdgeVecEnv TensorBoardCallback load_agent train",

@@ -16,6 +16,7 @@ from dt_edge_env.machinery.lanes import (
 )
 from dt_edge_env.machinery.records import own, scratch
 from dt_edge_env.model.channel import loss_of_pairs
+from dt_edge_env.model.hosting import is_present
 from dt_edge_env.model.movement import reflect
 from dt_edge_env.model.state import STEADY, TRACE, Network
 
@@ -91,7 +92,7 @@ def count_twins(net: Network, aims: Aims) -> None:
     for start in range(0, net.num_servers, WIDTH):
         store(aims.twins, start, 0)
     for i in range(net.count):
-        aims.twins[net.host[net.listed[i]]] += 1
+        aims.twins[net.host[net.listed[i]]] += is_present(net, net.listed[i])
 
 
 @kernel
@@ -105,8 +106,8 @@ def describe(net: Network, aims: Aims, start: int) -> None:
     to_target = ahead_to_target = gather(net.mean_j, links + targets)
     if has_heading(net):
         x, y, j_at_1km = load(aims.aim_x, start), load(aims.aim_y, start), gather(net.j_at_1km, devices)
-        ahead_to_host = loss_of_pairs(net, devices, x, y, hosts) * j_at_1km
-        ahead_to_target = loss_of_pairs(net, devices, x, y, targets) * j_at_1km
+        ahead_to_host = loss_of_pairs(net, start, x, y, hosts) * j_at_1km
+        ahead_to_target = loss_of_pairs(net, start, x, y, targets) * j_at_1km
     can_move = 1 - convert(hosts == targets, np.float32)
     left = net.num_slots - net.slot
     amounts = (
@@ -139,3 +140,5 @@ def lay_out(net: Network, aims: Aims, start: int, width: int, observation: np.nd
     for i in range(min(WIDTH, net.count - start)):
         for feature in range(width):
             observation[(start + i) * width + feature] = features[feature * WIDTH + i]
+        if not is_present(net, net.listed[start + i]):
+            observation[(start + i) * width : (start + i + 1) * width] = 0

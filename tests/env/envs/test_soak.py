@@ -10,11 +10,11 @@ import pytest
 from support import ENVS, ROOT, env_id, python, random_scenario
 
 
-def soak(env, scenarios, rows, steps):
+def soak(env, scenarios, rows, steps, limits=None):
     """Returns the memory in use after each scenario."""
     rng, memory = np.random.default_rng(ENVS.index(env)), []
     for seed in range(scenarios):
-        scenario = random_scenario(rng)
+        scenario = random_scenario(rng, seed % 2 if limits is None else limits)
         envs = gym.make_vec(env_id(env), num_envs=rows, scenario=scenario)
         envs.action_space.seed(seed)
         actions, space = [envs.action_space.sample() for _ in range(7)], envs.single_observation_space
@@ -28,7 +28,9 @@ def soak(env, scenarios, rows, steps):
             )
             assert (reward <= 0).all()
             if ended.any():
-                assert info["summary"]["peak_aoi"].max() <= scenario.max_aoi
+                summary = info["summary"]
+                assert scenario.overdue_cost is not None or summary["peak_aoi"].max() <= scenario.max_aoi
+                assert summary["fullest_server"].max() <= (scenario.twins_per_server or scenario.num_devices)
         del envs
         gc.collect(1)
         memory.append(psutil.Process().memory_info().rss)
@@ -38,7 +40,7 @@ def soak(env, scenarios, rows, steps):
 @pytest.mark.parametrize("env", ENVS)
 def test_a_million_random_steps(env):
     memory = soak(env, scenarios=100, rows=50, steps=200)
-    assert min(memory[-20:]) - max(memory[:20]) < 10e6
+    assert min(memory[-20:]) - max(memory[2:22]) < 10e6
 
 
 def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
@@ -47,7 +49,7 @@ import numpy as np, support
 from env.envs import test_soak
 from dt_edge_baselines import lower_bound
 for env in ("migrate", "twins", "schedule"):
-    print(len(test_soak.soak(env, 60, 2, 80)))
+    print(len(test_soak.soak(env, 60, 2, 80, limits=True)))
 rng = np.random.default_rng(0)
 for _ in range(10):
     lower_bound(support.random_scenario(rng), 0, str(rng.choice(["cyclic", "free"])))

@@ -29,7 +29,12 @@ def table(tmp_path):
 
 def position(tracks, device, time):
     own = slice(*tracks.first_fix[device : device + 2])
-    return np.stack([np.interp(time, tracks.time_s[own], axis) for axis in tracks.xy_m[own].T], axis=-1)
+    times, xy, returns = tracks.time_s[own], tracks.xy_m[own], np.flatnonzero(tracks.starts[own])[1:]
+    times, xy = (
+        np.insert(times, returns, times[returns] - 1e-9),
+        np.insert(xy, returns, xy[returns - 1], axis=0),
+    )
+    return np.stack([np.interp(time, times, axis) for axis in xy.T], axis=-1)
 
 
 @pytest.mark.parametrize("centre", [(11, 46), (-70, -33), (180, -17), (15, 78)])
@@ -100,7 +105,7 @@ def test_parts_that_do_not_meet(table):
 def test_cropping_keeps_exactly_the_movement_inside(seed):
     random = np.random.default_rng(seed)
     time = np.append(0, random.uniform(1, 10, 29).cumsum())
-    whole = Tracks(np.array([0, 30]), time, random.uniform(0, 100, (30, 2)).astype(np.float32))
+    whole = Tracks(np.array([0, 30]), time, random.uniform(0, 100, (30, 2)).astype(np.float32), time == 0)
     crop = Crop(west=20, south=10, east=70, north=80, start=15, end=120)
     found = load_geography(np.array([[20.0, 10.0], [99.0, 99.0]]), None, whole, crop)
     moments = np.linspace(15, 120, 100_001)

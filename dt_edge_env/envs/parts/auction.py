@@ -1,0 +1,129 @@
+"""The free schedule's matching: devices bid, and the servers go to those who gain the most."""
+
+import numpy as np
+
+from dt_edge_env.machinery.compiler import inline, kernel
+from dt_edge_env.machinery.lanes import WIDTH, convert, fma, gather, load, positions, store, where
+from dt_edge_env.machinery.records import own, part, scratch
+from dt_edge_env.model.association import Association, beyond_all, dearest_of, weigh_forwarding
+from dt_edge_env.model.backhaul import backhaul_price_j
+from dt_edge_env.model.channel import cheapest_of
+from dt_edge_env.model.deadlines import WAITING, Guard, horizon, is_safe, require
+from dt_edge_env.model.matching import assign_by_surplus, augment
+from dt_edge_env.model.state import Network
+
+
+class Auction:
+    """The caller sets `bid_j`, and in `work.solver.favourite` the host that each twin is to have."""
+
+    work = part(Association)
+    guard = part(Guard)
+    bid_j = scratch(np.float32, "R")  # the most that a device's sync may cost
+    forced = own(np.bool_, "costed")
+    congestion_cost = own(np.float64, "costed")
+    usual_price = own(np.float32, "M")  # in energy units, averaged over about Gamma slots
+
+
+@inline
+def open_auction(net: Network, auction: Auction) -> None:
+    """At the start of an episode. Every device is listed in every slot."""
+    net.count = net.num_devices
+    for device in range(net.num_devices):
+        net.listed[device] = device
+    auction.usual_price[:] = 0
+    auction.congestion_cost[:] = 0.0
+    auction.forced[:] = False
+
+
+@kernel
+def weigh_ways(net: Network, auction: Auction) -> float:
+    """Beyond the paper: write every device's weights. Returns more than a whole matching can cost."""
+    work, dearest = auction.work, convert(net.backhaul_j_per_bit * net.sync_bits_range[1], np.float32)
+    for i in range(net.num_devices):
+        row = weigh_forwarding(net, i, work.solver.favourite[i], backhaul_price_j(net, i), work.weights[i])
+        dearest = max(row, dearest)
+    for i in range(net.num_devices):
+        work.cheapest[i] = cheapest_of(work.weights[i])
+    return beyond_all(net, dearest)
+
+
+@kernel
+def match_bids(net: Network, auction: Auction) -> None:
+    """Fill `net.server`, so that the bids less the transmit and backhaul energy add up to the most."""
+    solver = auction.work.solver
+    costs = auction.work.weights if net.extended else net.transmit_j
+    cheapest = auction.work.cheapest if net.extended else net.cheapest
+    for start in range(0, net.num_devices, WIDTH):
+        bid_j, bits = load(auction.bid_j, start), load(net.sync_bits, start)
+        backhaul_j = convert(bits, np.float64) * net.backhaul_j_per_bit
+        store(solver.discount, start, backhaul_j)
+        store(solver.limit, start, convert(bid_j, np.float64) - backhaul_j)
+        store(auction.guard.required, start, WAITING)
+        store(net.server, start, -1)
+        links = (positions() + start) * len(net.server_x)
+        home_j = gather(costs, links + load(solver.favourite, start))
+        away_j = fma(bits, net.backhaul_j_per_bit, gather(costs, links + load(cheapest, start)))
+        store(solver.surplus, start, fma(min(home_j, away_j), -0.999, bid_j))  # rounding must shut out nobody
+    assign_by_surplus(solver, costs, cheapest, net.server, net.num_devices)
+    auction.forced[:] = False
+
+
+@inline
+def _urgency_j(net: Network, auction: Auction, beyond_j: float) -> float:
+    """What a slot of AoI is worth to a forced device under a soft limit: more than all bids together."""
+    highest = convert(beyond_j, np.float32)
+    for start in range(0, net.num_devices, WIDTH):
+        highest = dearest_of(
+            highest, where(positions() + start < net.num_devices, load(auction.bid_j, start), 0)
+        )
+    return beyond_all(net, highest)
+
+
+@kernel
+def keep_deadlines(net: Network, auction: Auction, beyond_j: float) -> None:
+    """Force the fewest further syncs that keep the AoI limit, and of the overdue all that links allow."""
+    solver, guard = auction.work.solver, auction.guard
+    costs = auction.work.weights if net.extended else net.transmit_j
+    cheapest = auction.work.cheapest if net.extended else net.cheapest
+    reach = horizon(net.max_aoi, net.num_slots - net.slot)
+    for start in range(0, net.num_devices, WIDTH):
+        store(guard.slack, start, load(net.last_sync, start) + (net.max_aoi - net.slot))
+    if net.extended:
+        for device in range(net.num_devices):
+            slack = guard.slack[device]
+            excused = costs[device, cheapest[device]] == np.inf or (reach == 0 and slack >= 0)
+            guard.slack[device] = net.max_aoi if excused else max(slack, 0)
+        reach = max(reach, 1)
+    if is_safe(guard, net.server, reach):
+        return
+    for device in range(net.num_devices):
+        guard.preferred[device] = net.server[device] >= 0
+        guard.keenness[device] = float(auction.bid_j[device]) - net.transmit_j[device, net.cheapest[device]]
+    require(guard, reach)
+    # Lifting a winner's limit leaves the matching optimal, so only the forced need fitting in.
+    urgency_j = np.inf
+    if net.extended and net.soft_limit:
+        urgency_j = _urgency_j(net, auction, beyond_j)
+    for device in range(net.num_devices):
+        if guard.required[device] != WAITING:
+            solver.limit[device] = urgency_j * (net.slot - net.last_sync[device])
+            auction.forced[device] = net.server[device] < 0
+    for device in range(net.num_devices):
+        if auction.forced[device]:
+            augment(solver, costs, net.listed[device], net.server)
+    if net.extended:
+        for device in range(net.num_devices):
+            auction.forced[device] &= net.server[device] >= 0
+
+
+@inline
+def post_prices(net: Network, auction: Auction, highest_j: float) -> None:
+    """A server's price is what its winner's presence cost the other bidders, up to `highest_j`."""
+    solver = auction.work.solver
+    auction.congestion_cost[:] = 0.0
+    for server in range(net.num_servers):
+        price_j = min(max(solver.price[server], 0.0), highest_j)
+        if solver.owner[server] >= 0:
+            auction.congestion_cost[solver.owner[server]] = price_j * net.cost_per_j
+        units = min(price_j / net.energy_unit_j, 1e6)
+        auction.usual_price[server] += (units - auction.usual_price[server]) / net.max_aoi

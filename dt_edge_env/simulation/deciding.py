@@ -1,0 +1,138 @@
+"""Carrying out decisions that were made in Python, or saying which constraint they break."""
+
+from typing import Any
+
+import numpy as np
+
+from dt_edge_env.machinery.compiler import entry
+from dt_edge_env.model.accounts import commit
+from dt_edge_env.model.channel import price_listed
+from dt_edge_env.model.constraints import (
+    ABSENT,
+    AOI_EXCEEDED,
+    FEASIBLE,
+    POWER_EXCEEDED,
+    SERVER_SHARED,
+    broken_constraint,
+    gather_acting,
+)
+from dt_edge_env.model.state import network
+from dt_edge_env.model.world import begin_episode
+
+from .networks import Networks
+from .views import InfeasibleDecisionError
+
+_C1, _C3 = "C1 (a device syncs through one server, or none)", "C3 (each twin lives on one server)"
+_OUT_OF_RANGE = -1
+
+
+@entry
+def begin_episodes(table: np.ndarray, mask: np.ndarray) -> None:
+    for row in range(len(mask)):
+        if mask[row]:
+            begin_episode(network(table, row, 0))
+
+
+@entry
+def _apply(table: np.ndarray, server: np.ndarray, host: np.ndarray) -> tuple[int, int]:
+    """Commit in every network that has not ended, or in none: then give the first one at fault, and why."""
+    for row in range(len(server)):
+        net = network(table, row, 0)
+        if net.slot == net.num_slots:
+            continue
+        count = outside = 0
+        for device in range(net.num_devices):
+            used, new = server[row, device], host[row, device]
+            outside += (used < -1) | (used >= net.num_servers) | (new < 0) | (new >= net.num_servers)
+            net.listed[count], net.server[count], net.new_host[count] = device, used, new
+            count += (used >= 0) | (new != net.host[device])
+        if outside:
+            return row, _OUT_OF_RANGE
+        net.count = count
+        price_listed(net)
+        broken = broken_constraint(net, gather_acting(net))
+        if broken != FEASIBLE:
+            return row, broken
+    for row in range(len(server)):
+        net = network(table, row, 0)
+        if net.slot < net.num_slots:
+            commit(net)
+    return -1, FEASIBLE
+
+
+def _indices(values: Any, name: str, shape: tuple[int, ...], constraint: str) -> np.ndarray:
+    array = np.asarray(values)
+    if array.shape != shape or array.dtype.kind not in "iu":
+        wanted = " x ".join(map(str, shape))
+        raise InfeasibleDecisionError(
+            f"{constraint} needs `{name}` as {wanted} integers, not {array.dtype} {array.shape}."
+        )
+    if array.dtype == np.uint64:
+        array = np.minimum(array, 2**62)
+    return np.require(array, np.int64, ["C", "W"])
+
+
+def _outside(values: np.ndarray, name: str, least: int, servers: int, constraint: str) -> str:
+    for device in np.flatnonzero((values < least) | (values >= servers))[:1]:
+        return (
+            f"{constraint} is broken: {name}[{device}] is {values[device]}, outside {least} to {servers - 1}."
+        )
+    return ""
+
+
+def _too_full(hosts: np.ndarray, capacity: int | None) -> str:
+    twins = np.bincount(hosts, minlength=1)
+    if capacity is None or twins.max() <= capacity:
+        return ""
+    return (
+        f"the servers' capacity is broken: server {twins.argmax()} would hold {twins.max()} twins, and "
+        f"twins_per_server is {capacity}."
+    )
+
+
+def check_first_hosts(networks: Networks, values: Any) -> np.ndarray:
+    scenario = networks.scenario
+    host = _indices(values, "host", (scenario.num_devices,), _C3)
+    fault = _outside(host, "host", 0, scenario.num_servers, _C3)
+    if fault := fault or _too_full(host[networks.view(0).present], scenario.twins_per_server):
+        raise InfeasibleDecisionError(fault)
+    return host
+
+
+def _describe(networks: Networks, row: int, fault: int, server: np.ndarray, host: np.ndarray) -> str:
+    scenario, culprit, view = networks.scenario, networks.net.fault[row, 1], networks.view(row)
+    if fault == _OUT_OF_RANGE:
+        servers = scenario.num_servers
+        return _outside(server, "server", -1, servers, _C1) or _outside(host, "host", 0, servers, _C3)
+    if fault == SERVER_SHARED:
+        devices = np.flatnonzero(server == culprit)[:5].tolist()
+        return f"C2 (one device per server) is broken: devices {devices} all sync through server {culprit}."
+    if fault == AOI_EXCEEDED:
+        late = np.flatnonzero((view.aoi == scenario.max_aoi) & (server < 0))
+        return (
+            f"C4 (the AoI limit) is broken: {len(late)} devices, first {late[:5].tolist()}, are at "
+            f"max_aoi = {scenario.max_aoi} and do not sync."
+        )
+    if fault == POWER_EXCEEDED:
+        return (
+            f"the power cap is broken: device {culprit} needs "
+            f"{view.transmit_j[culprit, server[culprit]] / scenario.slot_s:.4g} W to reach server "
+            f"{server[culprit]}, and max_power_w is {scenario.max_power_w:g}. See view.usable."
+        )
+    if fault == ABSENT:
+        return f"device {culprit} is absent, so it can neither sync nor move its twin. See view.present."
+    return _too_full(host[view.present], scenario.twins_per_server) + " See view.room."
+
+
+def carry_out(networks: Networks, decision: Any, batched: bool) -> None:
+    """One slot in every network. If a decision is infeasible, nothing changes in any."""
+    if not isinstance(decision, tuple | list) or len(decision) != 2:
+        raise ValueError(f"a decision is Decision(server, host), not {decision!r:.60}.")
+    shape = (networks.rows,) * batched + (networks.scenario.num_devices,)
+    server = _indices(decision[0], "server", shape, _C1).reshape(networks.rows, -1)
+    host = _indices(decision[1], "host", shape, _C3).reshape(networks.rows, -1)
+    with networks.alone():
+        row, fault = _apply(networks.table, server, host)
+    if row >= 0:
+        place = f"network {row}, " * batched + f"slot {networks.net.slot[row]}"
+        raise InfeasibleDecisionError(f"{place}: {_describe(networks, row, fault, server[row], host[row])}")

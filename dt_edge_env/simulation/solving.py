@@ -1,0 +1,167 @@
+"""The compiled matching and the deadline guard, on a user's own arrays."""
+
+import threading
+from functools import lru_cache
+from typing import Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dt_edge_env.machinery.compiler import entry
+from dt_edge_env.machinery.memory import Memory, padded
+from dt_edge_env.machinery.records import opener, part, scratch
+from dt_edge_env.model.channel import cheapest_of
+from dt_edge_env.model.deadlines import Guard, horizon, require
+from dt_edge_env.model.matching import Solver, assign, assign_by_surplus
+from dt_edge_env.scenario import MAX_LINKS, Scenario
+
+_MAX_ROWS = 2**17
+
+
+class _Problem:
+    solver = part(Solver)
+    weights = scratch(np.float64, "R", "M")
+    cheapest = scratch(np.int32, "R")
+    match = scratch(np.int32, "R")
+
+
+_open_problem, _open_guard = opener(_Problem), opener(Guard)
+
+
+@lru_cache(maxsize=8)
+def _memory(record: type, rows: int, servers: int, max_aoi: int, thread: int) -> Memory:
+    sizes = {"R": padded(rows), "M": padded(servers), "Gamma + 1": max_aoi + 1}
+    return Memory(record, 1, 1, sizes, {"num_devices": rows, "num_servers": servers})
+
+
+@entry
+def _match(
+    table: np.ndarray, weights: np.ndarray, limit: np.ndarray, out: np.ndarray, prices: np.ndarray
+) -> int:
+    """Returns -1, or the first network with a NaN or a weight of minus infinity."""
+    problem, (networks, rows, servers) = _open_problem(table, 0, 0), weights.shape
+    solver = problem.solver
+    for network in range(networks):
+        invalid = forbidden = 0
+        for row in range(rows):
+            given, copy = weights[network, row], problem.weights[row]
+            for server in range(servers):
+                copy[server] = given[server]
+                invalid += not given[server] > -np.inf
+                forbidden += given[server] == np.inf
+            copy[servers:] = np.inf
+            invalid += limit[network, row] != limit[network, row]
+            problem.cheapest[row], problem.match[row] = cheapest_of(copy), -1
+        if invalid:
+            return network
+        # An infinite limit becomes more than a whole matching can weigh, unless all can be served anyway.
+        beyond, unlimited = np.inf, 0
+        for row in range(rows):
+            unlimited += limit[network, row] == np.inf
+        if unlimited > servers or (unlimited and forbidden):
+            largest = 1e-300
+            for row in range(rows):
+                largest = max(largest, abs(limit[network, row]) if abs(limit[network, row]) < np.inf else 0.0)
+                for weight in problem.weights[row, :servers]:
+                    largest = max(largest, abs(weight) if weight < np.inf else 0.0)
+            beyond = 4 * (servers + 1) * largest
+        for row in range(rows):
+            solver.limit[row] = min(limit[network, row], beyond)
+            surplus = solver.limit[row] - problem.weights[row, problem.cheapest[row]]
+            solver.surplus[row] = min(max(surplus, 1e-30), 1e30) if surplus > 0 else 0.0
+        if rows > servers:
+            assign_by_surplus(solver, problem.weights, problem.cheapest, problem.match, rows)
+        else:
+            assign(solver, problem.weights, problem.cheapest, problem.match, rows)
+        for row in range(rows):
+            out[network, row] = problem.match[row]
+        for server in range(servers):
+            prices[network, server] = max(solver.price[server], 0.0)
+    return -1
+
+
+def _spread(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.empty(shape)
+    try:
+        array[...] = values
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be numbers that broadcast to the shape {shape}.") from None
+    return array
+
+
+@overload
+def match(
+    weights: ArrayLike, limit: ArrayLike | None = ..., *, prices: Literal[False] = ...
+) -> np.ndarray: ...
+@overload
+def match(
+    weights: ArrayLike, limit: ArrayLike | None = ..., *, prices: Literal[True]
+) -> tuple[np.ndarray, np.ndarray]: ...
+def match(weights: ArrayLike, limit: ArrayLike | None = None, *, prices: bool = False) -> Any:
+    """The minimum-weight matching of S devices to M servers in each of N networks: [N, S] servers, or -1.
+
+    `weights` is [N, S, M], or [S, M] for one network. An infinite weight forbids a pair. A device may stay
+    unmatched at the weight `limit`, [N, S]. Of those with no finite limit, as many as possible are served.
+    With `prices`, also [N, M]: what each server's winner costs the other devices.
+    """
+    array = np.asarray(weights)
+    if array.ndim not in (2, 3) or array.dtype.kind not in "iuf" or not array.shape[-1]:
+        raise ValueError(
+            f"weights must be numbers of shape [N, S, M] or [S, M], not {array.dtype} {array.shape}."
+        )
+    rows, servers = array.shape[-2:]
+    if rows > _MAX_ROWS or rows * servers > MAX_LINKS:
+        raise ValueError(f"a matching takes at most {_MAX_ROWS:,} devices and {MAX_LINKS:,} weights.")
+    limits = _spread("limit", np.inf if limit is None else limit, array.shape[:-1])
+    out, duals = np.empty(limits.shape, np.int64), np.zeros((*array.shape[:-2], servers))
+    if out.size:
+        array = np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
+        memory = _memory(_Problem, rows, servers, 0, threading.get_ident())
+        batched = (array.reshape(-1, rows, servers), *map(np.atleast_2d, (limits, out, duals)))
+        if (network := _match(memory.table, *batched)) >= 0:
+            raise ValueError(f"network {network} has a NaN among its weights or limits, or a weight of -inf.")
+    return (out, duals) if prices else out
+
+
+@entry
+def _guard(
+    table: np.ndarray,
+    slack: np.ndarray,
+    priority: np.ndarray,
+    left: np.ndarray,
+    max_aoi: int,
+    out: np.ndarray,
+) -> None:
+    guard = _open_guard(table, 0, 0)
+    for network in range(len(slack)):
+        for device in range(guard.num_devices):
+            guard.slack[device], guard.preferred[device] = slack[network, device], priority[network, device]
+        require(guard, horizon(max_aoi, left[network]))
+        for device in range(guard.num_devices):
+            out[network, device] = guard.required[device]
+
+
+def guard_deadlines(
+    scenario: Scenario,
+    slot: np.ndarray,
+    aoi: np.ndarray,
+    priority: ArrayLike | None,
+    max_aoi: ArrayLike | None,
+) -> np.ndarray:
+    limit, ranks = (
+        np.asarray(scenario.max_aoi),
+        _spread("priority", 0 if priority is None else priority, aoi.shape),
+    )
+    if max_aoi is not None:
+        limit = _spread("max_aoi", max_aoi, aoi.shape)
+        if not ((limit >= 1) & (limit <= scenario.max_aoi)).all():
+            raise ValueError(f"max_aoi must lie between 1 and the scenario's limit, {scenario.max_aoi}.")
+    if np.isnan(ranks).any():
+        raise ValueError(f"network {np.isnan(ranks).any(axis=1).argmax()} has a NaN in its priority.")
+    slack = np.where(aoi > 0, np.maximum(limit - aoi, 0), scenario.max_aoi).astype(np.int32)
+    memory = _memory(
+        Guard, scenario.num_devices, scenario.num_servers, scenario.max_aoi, threading.get_ident()
+    )
+    required = np.empty(aoi.shape, bool)
+    _guard(memory.table, slack, ranks, scenario.num_slots - slot, scenario.max_aoi, required)
+    return required
