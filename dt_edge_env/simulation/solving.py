@@ -62,7 +62,7 @@ def _match(
             largest = 1e-300
             for row in range(rows):
                 largest = max(largest, abs(limit[network, row]) if abs(limit[network, row]) < np.inf else 0.0)
-                for weight in problem.weights[row, :servers]:
+                for weight in problem.weights[row]:
                     largest = max(largest, abs(weight) if weight < np.inf else 0.0)
             beyond = 4 * (servers + 1) * largest
         for row in range(rows):
