@@ -1,5 +1,6 @@
 """Logging an agent beside the baselines."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,15 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import HParam
 
-from dt_edge_baselines import evaluate, make_baseline
-from dt_edge_baselines.driving import task_of
+from dt_edge_baselines import evaluate
+from dt_edge_baselines.admission import task_of
 from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.plays_in import EnvLike
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import whole_number
 
 from .events import draw_flat_lines
-from .shaping import Stretched, stretch
+from .validation import as_played, current_policy
 
 FIRST_VALIDATION_SEED = 2**62
 # With the paper's five and the agent, that is as many lines as TensorBoard has colours.
@@ -33,35 +35,24 @@ _HYPERPARAMETERS = (
 _LARGEST_BETA = 1000  # stands for infinity in the chart
 
 
-def _as_played(model: Any, actions: np.ndarray) -> np.ndarray:
-    return stretch(actions) if isinstance(model.env, Stretched) else actions
-
-
-class _Current:
-    """The model as it is now, behind the observation scaling that it is trained with, if any."""
-
-    def __init__(self, model: Any) -> None:
-        self._model, self._scaling = model, model.get_vec_normalize_env()
-        self.observation_space, self.action_space = model.observation_space, model.action_space
-
-    def predict(self, observation: np.ndarray, **options: Any) -> Any:
-        scaled = observation if self._scaling is None else self._scaling.normalize_obs(observation)
-        actions, state = self._model.predict(scaled, **options)
-        return _as_played(self._model, actions), state
-
-
 class TensorBoardCallback(BaseCallback):
     """Log the true cost and its parts every `every` steps, with baselines as lines on the same charts.
 
     It works with any Stable-Baselines3 algorithm and VecEnv over a DTEdge environment. The lines go to
-    subfolders of the model's `tensorboard_log`. docs/training.md explains every tag.
+    subfolders of the model's `tensorboard_log`. docs/training.md explains every tag. If the model trains
+    behind wrappers other than VecNormalize, `env` says where it is validated, as for `PlaysIn`.
     """
 
     def __init__(
-        self, every: int = 20_000, episodes: int = 16, baselines: Sequence[str] | None = None
+        self,
+        every: int = 20_000,
+        episodes: int = 16,
+        baselines: Sequence[str] | None = None,
+        env: EnvLike | None = None,
     ) -> None:
         super().__init__()
         self._every, self._baselines = whole_number("every", every, 1), baselines
+        self._plays_in = env
         self._seeds = range(
             FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + whole_number("episodes", episodes, 1)
         )
@@ -76,7 +67,8 @@ class TensorBoardCallback(BaseCallback):
             raise ValueError(
                 "TensorBoardCallback needs a model that trains on a DTEdge environment."
             ) from None
-        self._env = task_of(_Current(self.model), self._scenario)[0].name
+        self._policy = current_policy(self.model, self._plays_in, self._scenario)
+        self._env = task_of(self._policy, self._scenario)[0].name
         settings = {name: getattr(self.model, name, None) for name in _HYPERPARAMETERS}
         settings |= {"algorithm": type(self.model).__name__, "env": self._env, "rows": self.model.n_envs}
         settings["learning_rate"] = self.model.lr_schedule(1.0)
@@ -96,21 +88,21 @@ class TensorBoardCallback(BaseCallback):
     def _draw_baselines(self, folder: Path) -> None:
         names = (*PAPER_POLICIES, *_RIVALS.get(self._env, ())) if self._baselines is None else self._baselines
         for name in names:
-            score = self._score(make_baseline(name, self._scenario))
+            score = self._score(name)
             line = {
                 f"{group}/{key}": value
                 for group in ("validation", "training")
                 for key, value in score.items()
             }
-            draw_flat_lines(folder / name.replace(":", "-"), line, self.locals["total_timesteps"])
+            draw_flat_lines(folder / re.sub(r"[^\w.-]", "-", name), line, self.locals["total_timesteps"])
 
     def _on_step(self) -> bool:
         infos = self.locals["infos"]
         self._finished += [
             infos[row]["summary"] for row in np.flatnonzero(self.locals["dones"]) if "summary" in infos[row]
         ]
-        if self._env == "beta":
-            self._beta_actions.append(_as_played(self.model, self.locals["actions"]).clip(-1, 1))
+        if self._env == "beta" and isinstance(self._policy.env, str):
+            self._beta_actions.append(as_played(self.model, self.locals["actions"]).clip(-1, 1))
         return True
 
     def _on_rollout_start(self) -> None:
@@ -126,7 +118,7 @@ class TensorBoardCallback(BaseCallback):
 
     def _log(self) -> float:
         """Validate, write the logs, and return the validation cost."""
-        score = self._score(_Current(self.model))
+        score = self._score(self._policy)
         for name in SUMMARY_NAMES:
             self.logger.record(f"validation/{name}", score[name])
             if self._finished:

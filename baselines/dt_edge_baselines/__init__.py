@@ -8,6 +8,7 @@ from .lookahead import Lookahead
 from .milp import Optimum
 from .names import make_baseline
 from .online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
+from .plays_in import PlaysIn
 from .rent_or_buy import OldestFirst, RentOrBuy
 from .static import StaticOptimal
 
@@ -19,6 +20,7 @@ __all__ = [
     "OldestFirst",
     "Online",
     "Optimum",
+    "PlaysIn",
     "RandomPolicy",
     "RentOrBuy",
     "StaticOptimal",

@@ -1,94 +1,102 @@
-"""Driving a network with any kind of policy.
+"""Driving networks with any kind of policy.
 
 A policy either has `predict` and acts through an environment, or is a scheduler: a callable from a View
-to a Decision.
+to a Decision. A scheduler with `decide(batch_view)` can decide for many networks at once.
 """
 
-import copy
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from dt_edge_env import Outcome, Scenario, Simulator, View, load_scenario
-from dt_edge_env.envs import TASKS, Batch, Task, find_task
+from dt_edge_env import BatchSimulator, Outcome, Scenario, Simulator, View, load_scenario
+from dt_edge_env.envs import Batch
 from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.support import valid_seed
+
+from .admission import admit, is_wrapped, task_of
+from .copying import copier
+from .milp import Optimum
+from .wrapped_play import Watcher, drive_wrapped
+
+_LINKS_AT_ONCE = 2_000_000
 
 
-def task_of(policy: Any, scenario: Scenario) -> tuple[Task, bool]:
-    """The environment of a policy with `predict`, and whether it takes one device at a time."""
-    spaces = getattr(policy, "observation_space", None), getattr(policy, "action_space", None)
-    named = isinstance(getattr(policy, "env", None), str)
-    tasks = [find_task(policy.env)] if named else list(TASKS.values())
-    if None in spaces:
-        return tasks[0], False
-    for task in tasks:
-        for seats in (task.seats(scenario), 1):
-            shape = getattr(spaces[0], "shape", None)
-            if shape == (seats * len(task.features),) and spaces[1] == task.action_space(seats):
-                return task, seats != task.seats(scenario)
-    raise ValueError(
-        f"this model's spaces, {spaces[0]!s:.50} and {spaces[1]!s:.50}, fit no DTEdge environment on this "
-        "scenario. Give the scenario that it was trained on."
-    )
+def in_batches(scenario: Scenario, episodes: int) -> list[range]:
+    size = max(_LINKS_AT_ONCE // (scenario.num_devices * scenario.num_servers), 1)
+    return [range(start, min(start + size, episodes)) for start in range(0, episodes, size)]
 
 
-def refuse_scaled(policy: Any) -> None:
-    """A model that trains behind VecNormalize would play badly, and silently, on plain observations."""
-    scaling = policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
-    if scaling is not None and scaling.norm_obs:
-        raise ValueError("this model trains behind VecNormalize. Give an object whose predict() applies it.")
-
-
-def check_policy(policy: Any, scenario: Scenario) -> None:
-    """Refuse what is no policy, or cannot run on this scenario, before any work is done."""
-    if hasattr(policy, "predict"):
-        refuse_scaled(policy)
-        task_of(policy, scenario)
-    elif not callable(policy) or isinstance(policy, type):
-        raise ValueError(f"{policy!r:.60} is no policy: give an object with predict(), or a callable(view).")
-    elif hasattr(policy, "first_hosts") and hasattr(policy, "check"):
-        policy.check(scenario)
-
-
-def start_batch(policy: Any, scenario: Scenario, seeds: Sequence[int]) -> tuple[Batch, Callable[[], bool]]:
-    """A network for each seed, and a function that steps them with the policy and tells if they ended."""
+def _drive_plain(policy: Any, scenario: Scenario, seeds: Sequence[int], watcher: Watcher) -> Iterator[None]:
     task, by_device = task_of(policy, scenario)
-    batch = Batch(task, scenario, len(seeds))
-    batch.reset(seeds)
-    if hasattr(policy, "_begin"):
-        policy._begin(seeds)
-    memory, starts = None, np.ones(len(seeds) * (task.seats(scenario) if by_device else 1), bool)
+    for places in in_batches(scenario, len(seeds)):
+        batch, own = Batch(task, scenario, len(places)), [seeds[place] for place in places]
+        batch.reset(own)
+        if hasattr(policy, "_begin"):
+            policy._begin(own)
+        memory, starts = None, np.ones(len(own) * (task.seats(scenario) if by_device else 1), bool)
+        for _ in range(scenario.num_slots):
+            watcher.before(batch, places)
+            seen = batch.observation.reshape(len(starts), -1).copy()
+            actions, memory = policy.predict(seen, state=memory, episode_start=starts, deterministic=True)
+            starts = np.zeros_like(starts)
+            batch.step(np.reshape(actions, batch.actions.shape) if by_device else actions)
+            watcher.after(batch, places)
+            yield
 
-    def step() -> bool:
-        nonlocal memory, starts
-        observations = batch.observation.reshape(len(starts), -1).copy()
-        actions, memory = policy.predict(observations, state=memory, episode_start=starts, deterministic=True)
-        starts = np.zeros_like(starts)
-        return batch.step(np.reshape(actions, batch.actions.shape) if by_device else actions)
 
-    return batch, step
+def drive(policy: Any, scenario: Scenario, seeds: Sequence[int], watcher: Watcher) -> Iterator[None]:
+    """An episode for each seed, by a policy with `predict`. It yields after each action."""
+    return (drive_wrapped if is_wrapped(policy) else _drive_plain)(policy, scenario, seeds, watcher)
 
 
-def run_scheduler(scheduler: Any, simulator: Simulator) -> Iterator[tuple[View, Outcome]]:
-    """One episode, with a copy of the scheduler, so that no episode depends on those before it."""
-    scheduler = copy.deepcopy(scheduler)
+def is_batched(fresh: Callable[[], Any], scenario: Scenario) -> bool:
+    """Whether the scheduler's `decide` takes a batch, and decides there as the scheduler does alone.
+
+    It is tried on a first slot, since a scheduler of one network may have a method of that name too.
+    """
+    scheduler, seeds = fresh(), (0, 1)
+    if not hasattr(scheduler, "decide") or hasattr(scheduler, "first_hosts"):
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            together = np.array(scheduler.decide(BatchSimulator(scenario, seeds).view()))
+            alone = np.stack([fresh()(Simulator(scenario, seed=seed).view()) for seed in seeds], axis=1)
+    except Exception:  # a true fault comes up again when the scheduler plays alone
+        return False
+    return np.array_equal(together, alone)
+
+
+def place_first_hosts(scheduler: Any, simulator: Simulator) -> None:
     if hasattr(scheduler, "first_hosts"):
         simulator.place_twins(scheduler.first_hosts(simulator.view()))
-    while not simulator.done:
-        view = simulator.view()
-        yield view, simulator.step(scheduler(view))
+
+
+class _Slots(list[tuple[View, Outcome]]):
+    def before(self, networks: Batch, places: range) -> None:
+        self._view = networks.view(0)
+
+    def after(self, networks: Batch, places: range) -> None:
+        self.append((self._view, networks.outcome(0)))
 
 
 def play(policy: Any, scenario: ScenarioLike = "paper", seed: int = 0) -> Iterator[tuple[View, Outcome]]:
-    """One episode, slot by slot: the network before each decision, and what came of it."""
+    """One episode of a policy, by name or as an object: each slot's network, and what came of it."""
     scenario = load_scenario(scenario)
-    check_policy(policy, scenario)
-    if not hasattr(policy, "predict"):
-        yield from run_scheduler(policy, Simulator(scenario, seed=seed))
+    policy = admit(policy, scenario)
+    if isinstance(policy, str):
+        if policy != "optimum":
+            raise ValueError(f"{policy} is a number and no policy, so it has no episode to play.")
+        policy = Optimum(scenario, seed)
+    if hasattr(policy, "predict"):
+        slots = _Slots()
+        for _ in drive(policy, scenario, [seed if seed is None else valid_seed(seed)], slots):
+            yield from slots
+            slots.clear()
         return
-    batch, step = start_batch(policy, scenario, [seed])
-    for _ in range(scenario.num_slots):
-        view = batch.view(0)
-        step()
-        yield view, batch.outcome(0)
+    scheduler, simulator = copier(policy)(), Simulator(scenario, seed=seed)
+    place_first_hosts(scheduler, simulator)
+    while not simulator.done:
+        view = simulator.view()
+        yield view, simulator.step(scheduler(view))

@@ -13,8 +13,8 @@ PROMISED = {
     "dt_edge_env": "BatchOutcome BatchSimulator BatchView Decision InfeasibleDecisionError Outcome "
     "Scenario Simulator View cycle_aoi_sum "
     "feature_names is_feasible is_slot_feasible load_scenario match optimal_power_w",
-    "dt_edge_baselines": "AlwaysMigrate Index Lookahead NeverMigrate OldestFirst Online Optimum RandomPolicy "
-    "RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
+    "dt_edge_baselines": "AlwaysMigrate Index Lookahead NeverMigrate OldestFirst Online Optimum PlaysIn "
+    "RandomPolicy RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
     "dt_edge_agents": "DeviceVecEnv EdgeVecEnv TensorBoardCallback load_agent train",
     "dt_edge_bench": "Comparison compare load_comparison load_record record reproduce_paper",
 }

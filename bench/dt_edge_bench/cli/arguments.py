@@ -1,6 +1,7 @@
 """The command line's grammar. It imports nothing heavy, so that --help answers at once."""
 
 import argparse
+import sys
 import tomllib
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +16,45 @@ _POLICIES = """policies:
   bound:cyclic  bound:free  optimum"""
 
 
+def _warn_of_repeat(name: str | None, earlier: Any, later: Any) -> None:
+    if earlier != later:
+        print(f"dt-edge: warning: {name} is given twice: {later} replaces {earlier}.", file=sys.stderr)
+
+
+class _Single(argparse.Action):
+    """An option with one value. The last one given counts, but not in silence."""
+
+    given_in: argparse.Namespace | None = None
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
+        if self.given_in is namespace:
+            _warn_of_repeat(option, getattr(namespace, self.dest), value)
+        self.given_in = namespace
+        setattr(namespace, self.dest, value)
+
+
+class _Settings(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, pairs: Any, option: str | None = None) -> None:
+        settings = dict(getattr(namespace, self.dest))
+        for key, value in pairs:
+            _warn_of_repeat(key, settings.get(key, value), value)
+            settings[key] = value
+        setattr(namespace, self.dest, list(settings.items()))
+
+
+class _Sweeps(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, sweep: Any, option: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest) or {}
+        if twice := earlier.keys() & sweep.keys():
+            parser.error(f"{twice.pop()} is swept twice. Give all its values in one --sweep.")
+        setattr(namespace, self.dest, earlier | sweep)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _Single)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"dt-edge: {message}\nSee `{self.prog} --help`.\n")
 
@@ -60,7 +99,7 @@ def make_parser() -> argparse.ArgumentParser:
         ).add_argument
 
     def settings(add: Any, what: str) -> None:
-        add("--set", nargs="+", action="extend", type=_setting, default=[], metavar="KEY=VALUE", help=what)
+        add("--set", nargs="+", action=_Settings, type=_setting, default=[], metavar="KEY=VALUE", help=what)
 
     def scenario(add: Any) -> None:
         add("--scenario", help="paper (default), crowded, static, campus, vehicles, or a TOML file")
@@ -91,7 +130,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, metavar="N", help="episode i has the seed N + i (default: 0)")
     add("--out", type=Path, metavar="DIR", help="default: a folder in results/, named after the settings")
     add("--reference", metavar="P", help="what differences are taken against (default: the first policy)")
-    add("--sweep", type=_sweep, metavar="KEY=A,B,C", help="repeat for each value of a scenario field")
+    add("--sweep", action=_Sweeps, type=_sweep, metavar="KEY=A,B", help="vary a field; give it twice for two")
     add("--jobs", type=int, default=1, metavar="N", help="processes (default: 1)")
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT")
 

@@ -5,17 +5,24 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from dt_edge_baselines.contents import Contents
+from dt_edge_baselines.lookup import CLAIRVOYANT
+from dt_edge_baselines.metrics import Metrics, check_metrics
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_env import Scenario, load_scenario
-from dt_edge_env.scenario import DATA_FIELDS, ScenarioLike, dump
+from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import MAX_SEED, unknown, whole_number
 
-from .estimates import Sample, summarise
-from .policies import CLAIRVOYANT, enter
+from .estimates import SUMMARY_COLUMNS, Sample, metric_columns, summarise
+from .packing import classes_kept, pack
+from .pieces import Piece, Result, cut
+from .policies import Entrant, enter, fingerprint
 from .results import RESULTS, Comparison, load_comparison
-from .workers import cut, run_pieces
+from .sweeps import Point, sweep_points, swept_values
+from .workers import run_pieces
 
+Plan = dict[tuple[int, str], list[list[Piece]]]  # for each point and label, each member's pieces
 MAX_EPISODES = 1_000_000
 
 
@@ -33,19 +40,35 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _points(scenario: Scenario, sweep: Mapping[str, Sequence[Any]]) -> list[tuple[dict[str, Any], Scenario]]:
-    if not sweep:
-        return [({}, scenario)]
-    (field, values), *others = sweep.items()
-    if others or field.partition(".")[0] in DATA_FIELDS:
-        raise ValueError("sweep one field at a time, and none of sites, devices, trace, mean_gain and crop.")
-    scenarios = [scenario.replace(**{field: value}) for value in values]
-    if not scenarios or len(set(scenarios)) < len(scenarios):
-        raise ValueError(f"give one or more values of {field} to sweep, each once.")
-    return [({field: dump(getattr(point, field))}, point) for point in scenarios]
+def _checked(metrics: Metrics | None) -> Metrics:
+    taken = {*SUMMARY_COLUMNS, *Scenario.model_fields, "seed", "member"}
+    metrics = check_metrics(metrics, taken)
+    for name in metrics:
+        if clash := taken.intersection(columns := metric_columns([name])):
+            raise ValueError(
+                f"the metric {name!r} needs the column {min(clash)!r}, which is taken. Rename it."
+            )
+        taken.update(columns)
+    return metrics
 
 
-def _sample(members: list[list[dict[str, Any]]]) -> Sample:
+def _plan(
+    points: list[Point], entrants: list[dict[str, list[Entrant]]], seeds: range, metrics: Metrics, where: str
+) -> tuple[Plan, set[type]]:
+    """The pieces, and the user's classes in them."""
+    plan: Plan = {}
+    classes: set[type] = set()
+    for p, (_, point) in enumerate(points):
+        for r, (label, row) in enumerate(entrants[p].items()):
+            for m, one in enumerate(row):
+                contents = Contents(things := (one.policy, metrics))
+                classes.update(contents.classes)
+                packed = pack(one.name + " or a metric" * bool(metrics), things, contents, where)
+                plan.setdefault((p, label), []).append(cut(f"{p}-{r}-{m}", one, packed, point, seeds))
+    return plan, classes
+
+
+def _sample(members: list[list[Result]]) -> Sample:
     """Join the results of each member's pieces. One piece off the cyclic schedule takes the row off it."""
     results = [result for pieces in members for result in pieces]
     schedules = {result["schedule"] for result in results}
@@ -57,10 +80,11 @@ def _sample(members: list[list[dict[str, Any]]]) -> Sample:
 
 
 def _rows(
-    label: str, seeds: range, episodes: list[dict[str, Any]], extra: dict[str, Any]
+    label: str, seeds: range, episodes: list[dict[str, Any]], extra: dict[str, Any], metrics: Metrics
 ) -> list[dict[str, Any]]:
+    names = (*SUMMARY_NAMES, *metrics)
     return [
-        {"policy": label, "seed": seed} | {name: episode.get(name) for name in SUMMARY_NAMES} | extra
+        {"policy": label, "seed": seed} | {name: episode.get(name) for name in names} | extra
         for seed, episode in zip(seeds, episodes, strict=True)
     ]
 
@@ -74,6 +98,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     reference: str | None = None,
     sweep: Mapping[str, Sequence[Any]] | None = None,
+    metrics: Metrics | None = None,
     jobs: int = 1,
     cluster: str | None = None,
     show_progress: bool = True,
@@ -82,8 +107,9 @@ def compare(
 
     A policy is a command-line name or an object. A dict gives them labels, and a list under one label is
     reported as one row. `reference`, by default the first policy, is what differences are taken against.
-    `sweep` maps one scenario field to its values. With `out`, the results are saved as they come, and the
-    same call goes on after an interruption.
+    `sweep` maps one or two scenario fields to their values. `metrics` are figures of your own, as for
+    `evaluate`. With `out`, the results are saved as they come, and the same call goes on after an
+    interruption.
     """
     episodes, jobs = whole_number("episodes", episodes, 1, MAX_EPISODES), whole_number("jobs", jobs, 1, 1024)
     seed = whole_number("seed", seed, 0, MAX_SEED - episodes + 1)
@@ -94,42 +120,46 @@ def compare(
         reference = next((label for label, spec in specs.items() if spec not in CLAIRVOYANT), None)
     elif reference not in specs:
         raise unknown("reference", reference, specs)
-    points = _points(scenario, sweep or {})
+    points, metrics = sweep_points(scenario, sweep or {}), _checked(metrics)
     entrants = [{label: enter(label, spec, point) for label, spec in specs.items()} for _, point in points]
-    settings = {
+    settings: dict[str, Any] = {
         "scenario": scenario.to_dict(),
         "policies": list(specs),
         "fingerprints": {label: [[e.name, e.fingerprint] for e in row] for label, row in entrants[0].items()},
         "episodes": episodes,
         "seed": seed,
         "reference": reference,
-        "sweep": {field: [place[field] for place, _ in points] for field in points[0][0]},
+        "sweep": swept_values(points),
     }
-    plan = {
-        (p, label): [cut(f"{p}-{r}-{m}", one, point, seeds, cluster is not None) for m, one in enumerate(row)]
-        for p, (_, point) in enumerate(points)
-        for r, (label, row) in enumerate(entrants[p].items())
-    }
-    pieces = [piece for members in plan.values() for member in members for piece in member]
+    if metrics:
+        settings["metrics"] = list(metrics)
+        settings["fingerprints"] |= {f"the metric {n}": [[n, fingerprint(f)]] for n, f in metrics.items()}
+    former = {label: [[e.name, e.former_fingerprint] for e in row] for label, row in entrants[0].items()}
+    where = "cluster" if cluster is not None else "processes" if jobs > 1 else "here"
+    plan, classes = _plan(points, entrants, seeds, metrics, where)
+    pieces = [member for members in plan.values() for member in members]
 
-    with output_folder(out, "compare", settings) as path_of:
-        if out is not None and Path(out, RESULTS).exists():
-            load_comparison(out)  # a damaged or newer one is refused, and not overwritten
-        done = run_pieces(pieces, path_of("pieces"), jobs, cluster, "Comparing" if show_progress else None)
+    with output_folder(out, "compare", settings, former) as path_of:
+        # A damaged or newer result is refused, and not overwritten.
+        earlier = load_comparison(out) if out is not None and Path(out, RESULTS).exists() else None
+        with classes_kept(classes):
+            done = run_pieces(
+                pieces, path_of("pieces"), jobs, cluster, "Comparing" if show_progress else None
+            )
         comparison = Comparison(settings, [], [], [])
         for p, (place, _) in enumerate(points):
             samples = {
                 label: _sample([[done[piece.key] for piece in member] for member in plan[p, label]])
                 for label in specs
             }
-            comparison.summary.extend(row | place for row in summarise(samples, reference))
+            comparison.summary.extend(row | place for row in summarise(samples, reference, list(metrics)))
             for label, sample in samples.items():
-                comparison.episodes.extend(_rows(label, seeds, sample.episodes, place))
+                comparison.episodes.extend(_rows(label, seeds, sample.episodes, place, metrics))
                 for entrant, member in zip(entrants[p][label], sample.members, strict=True):
                     if len(sample.members) > 1:
                         comparison.members.extend(
-                            _rows(label, seeds, member, {"member": entrant.name} | place)
+                            _rows(label, seeds, member, {"member": entrant.name} | place, metrics)
                         )
         if out is not None:
-            comparison._write(Path(out))
+            comparison._write(Path(out), earlier)
     return comparison

@@ -29,6 +29,10 @@ SUMMARY_COLUMNS = (
 _YARDSTICKS = {"cyclic": ("bound:cyclic", "optimum", "bound:free"), "free": ("optimum", "bound:free")}
 
 
+def metric_columns(metrics: Sequence[str]) -> list[str]:
+    return [name + suffix for name in metrics for suffix in ("", "_ci", "_diff", "_diff_ci")]
+
+
 def half_interval(values: np.ndarray) -> float | None:
     """Half the width of Student's 95% interval for the mean. One episode has none."""
     if len(values) < 2:
@@ -55,8 +59,9 @@ class Sample:
         """With several members, their mean in each episode."""
         if len(self.members) == 1:
             return self.members[0]
+        names = [name for name in self.members[0][0] if all(name in member[0] for member in self.members)]
         return [
-            {name: float(np.mean([member[name] for member in episode])) for name in episode[0]}
+            {name: float(np.mean([member[name] for member in episode])) for name in names}
             for episode in zip(*self.members, strict=True)
         ]
 
@@ -68,8 +73,10 @@ def _powers(bins: Sequence[Sequence[int]]) -> dict[str, float]:
     return figures | {"power_over_handset": share_above_handset(counts)}
 
 
-def summarise(samples: Mapping[str, Sample], reference: str | None) -> list[dict[str, Any]]:
-    """A row of SUMMARY_COLUMNS for each label. What a row does not define is None."""
+def summarise(
+    samples: Mapping[str, Sample], reference: str | None, metrics: Sequence[str] = ()
+) -> list[dict[str, Any]]:
+    """A row of SUMMARY_COLUMNS and the metrics' for each label. What a row does not define is None."""
     columns = {}
     for label, sample in samples.items():
         episodes = sample.episodes
@@ -77,11 +84,11 @@ def summarise(samples: Mapping[str, Sample], reference: str | None) -> list[dict
     yardsticks = {sample.schedule: label for label, sample in samples.items()}
     rows = []
     for label, sample in samples.items():
-        own, row = columns[label], dict.fromkeys(SUMMARY_COLUMNS)
+        own, row = columns[label], dict.fromkeys((*SUMMARY_COLUMNS, *metric_columns(metrics)))
         row |= {"policy": label, "schedule": sample.schedule, "episodes": len(own["cost"])}
         for name, values in own.items():
             row |= {name: float(values.mean()), f"{name}_ci": half_interval(values)}
-        for name in ("cost", "energy_mj") if reference not in (None, label) else ():
+        for name in ("cost", "energy_mj", *metrics) if reference not in (None, label) else ():
             if name in own and name in (base := columns[str(reference)]):
                 difference = own[name] - base[name]
                 row |= {

@@ -1,105 +1,69 @@
-"""The policies of a comparison, from objects or from their names on the command line."""
+"""The policies of a comparison, each with a fingerprint that changes when the policy does."""
 
-import glob
 import hashlib
-import importlib
-import inspect
-import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
-from dt_edge_baselines import Optimum, make_baseline
-from dt_edge_baselines.bounds import check_size
-from dt_edge_baselines.driving import check_policy, refuse_scaled
-from dt_edge_baselines.names import NAMES
+from dt_edge_baselines.admission import admit
+from dt_edge_baselines.contents import PACKAGES, Contents, is_users
+from dt_edge_baselines.lookup import find_policies
+from dt_edge_baselines.plays_in import is_stable_baselines
 from dt_edge_env import Scenario
-from dt_edge_env.support import unknown
 
-CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
-_FORMS = (*NAMES, *CLAIRVOYANT, "agent:DIR", "py:MODULE:NAME")
+FINGERPRINT_MARK = "2:"  # version 0.1.0 made its fingerprints another way, and without a mark
 
 
 @dataclass(frozen=True)
 class Entrant:
-    """`policy` is a policy, or one of the CLAIRVOYANT names. `fingerprint` changes when the policy does."""
+    """`policy` is a policy, or one of the CLAIRVOYANT names. A baseline's name is fingerprint enough."""
 
     name: str
     policy: Any
     fingerprint: str = ""
-    module: str = ""  # the user's module that defines it
+    former_fingerprint: str | None = ""  # that of version 0.1.0, or None if that cannot be made again
+    named: bool = True  # whether it is ours, and given by its name
 
 
 def _digest(*parts: bytes) -> str:
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
-def _from_object(name: str, policy: Any) -> Entrant:
-    if hasattr(policy, "learn") and hasattr(policy, "policy"):
-        refuse_scaled(policy)
-        policy = policy.policy  # a Stable-Baselines3 model, without its environments and open files
+def _source(module_name: str) -> bytes:
+    file = getattr(sys.modules.get(module_name), "__file__", None)
+    return Path(file).read_bytes() if file and Path(file).is_file() else b""
+
+
+def fingerprint(thing: Any, source: bytes = b"") -> str:
+    """Of a policy or a metric. If it comes from an installed library, its module's text counts too."""
+    home = getattr(thing, "__module__", None) or ""
+    if not (is_users(home) or home.partition(".")[0] in (*PACKAGES, *sys.stdlib_module_names)):
+        source += _source(home)
+    return FINGERPRINT_MARK + _digest(Contents(thing).digest.encode(), source)
+
+
+def _weights(policy: Any) -> str | None:
+    policy = getattr(policy, "policy", policy) if is_stable_baselines(policy) else policy
     network = getattr(policy, "network", policy)
-    if hasattr(network, "state_dict"):
+    if not hasattr(network, "state_dict"):
+        return None
+    return _digest(*(tensor.cpu().numpy().tobytes() for tensor in network.state_dict().values()))
+
+
+def _entrant(name: str, given: Any, scenario: Scenario, by_name: bool) -> Entrant:
+    if by_name and name.startswith("py:") and isinstance(given, str):
+        raise ValueError(f"{name} is the text {given!r:.60}, which is no policy.")
+    policy = admit(given, scenario)
+    if by_name and name.startswith("py:"):
+        source = _source(name.split(":")[1])
+        weights = _weights(given) if is_stable_baselines(given) or hasattr(given, "state_dict") else ""
         return Entrant(
-            name, policy, _digest(*(t.cpu().numpy().tobytes() for t in network.state_dict().values()))
+            name, policy, fingerprint(policy, source), _digest(source, str(weights).encode()), False
         )
-    try:
-        return Entrant(name, policy, _digest(cloudpickle.dumps(policy)))
-    except Exception as error:
-        raise ValueError(f"{name} cannot be copied, as each episode needs: {error}.") from None
-
-
-def _agents(name: str) -> list[Entrant]:
-    from dt_edge_agents import load_agent  # loads torch
-
-    places = [name]
-    if not Path(name).exists():
-        places = [place for part in name.split(",") for place in sorted(glob.glob(part)) or [part]]
-    return [_from_object(f"agent:{place}", load_agent(place)) for place in places]
-
-
-def _imported(spec: str) -> Entrant:
-    module_name, _, attribute = spec.removeprefix("py:").partition(":")
-    if not attribute or not all(part.isidentifier() for part in module_name.split(".")):
-        raise ValueError(
-            f"{spec!r} should be py:MODULE:NAME, as in py:my_policies:Greedy for my_policies.py."
-        )
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        module = importlib.import_module(module_name)
-    except (ImportError, SyntaxError) as error:
-        raise ValueError(f"cannot import {module_name} for {spec}: {error}. Run from its folder.") from None
-    if not hasattr(module, attribute):
-        raise unknown(f"name in {module_name}", attribute, (key for key in vars(module) if key[0] != "_"))
-    policy = getattr(module, attribute)
-    if inspect.isclass(policy) or inspect.isfunction(policy):
-        try:
-            inspect.signature(policy).bind()
-        except TypeError:
-            pass  # it takes a view
-        else:
-            policy = policy()
-    entrant, source = _from_object(spec, policy), getattr(module, "__file__", None)
-    weights = entrant.fingerprint.encode() if hasattr(entrant.policy, "state_dict") else b""
-    return Entrant(
-        spec, entrant.policy, _digest(Path(source).read_bytes() if source else b"", weights), module_name
-    )
-
-
-def _named(spec: str, scenario: Scenario) -> list[Entrant]:
-    if spec in CLAIRVOYANT:
-        return [Entrant(spec, spec)]
-    if spec.startswith("agent:") and spec != "agent:":
-        return _agents(spec.removeprefix("agent:"))
-    if spec.startswith("py:"):
-        return [_imported(spec)]
-    if spec in NAMES or spec.partition(":")[0] == "online":
-        return [Entrant(spec, make_baseline(spec, scenario))]
-    raise unknown("policy", spec, _FORMS)
+    if by_name and not name.startswith("agent:"):
+        return Entrant(name, policy)
+    return Entrant(name, policy, fingerprint(policy), _weights(given), by_name)
 
 
 def enter(label: str, spec: Any, scenario: Scenario) -> list[Entrant]:
@@ -109,12 +73,5 @@ def enter(label: str, spec: Any, scenario: Scenario) -> list[Entrant]:
         if not entrants or any(isinstance(entrant.policy, str) for entrant in entrants):
             raise ValueError(f"{label} must list one or more policies, and no bound or optimum.")
         return entrants
-    entrants = _named(spec, scenario) if isinstance(spec, str) else [_from_object(label, spec)]
-    for entrant in entrants:
-        if not isinstance(entrant.policy, str):
-            check_policy(entrant.policy, scenario)
-        elif entrant.policy == "optimum":
-            Optimum.check_size(scenario)
-        else:
-            check_size(scenario, entrant.policy.removeprefix("bound:"))
-    return entrants
+    found = find_policies(spec, scenario) if isinstance(spec, str) else {label: spec}
+    return [_entrant(name, policy, scenario, isinstance(spec, str)) for name, policy in found.items()]

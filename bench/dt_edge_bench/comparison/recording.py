@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_baselines import Optimum, play
+from dt_edge_baselines import play
 from dt_edge_env import Outcome, Scenario, View, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import atomic, ensure_writable, progress, read_arrays, valid_seed, write_arrays
@@ -34,12 +34,16 @@ def _arrays(slots: Slots, scenario: Scenario) -> dict[str, np.ndarray]:
             "energy_j": np.array([outcome.transmit_j, outcome.backhaul_j, outcome.migration_j]),
             "device_xy": view.device_xy,
         }
+        if scenario.devices_leave:  # a twin's host then changes on entering too, free of charge
+            now |= {"present": view.present, "previous_host": outcome.previous_host}
         if view.slot == 0:
             arrays = {
                 name: np.empty((scenario.num_slots, *value.shape), value.dtype) for name, value in now.items()
             }
             fixed = {"sync_bits": view.sync_bits, "twin_bits": view.twin_bits, "server_xy": view.server_xy}
-            first_hosts = view.host
+            if scenario.hop_m is not None or scenario.hops is not None:
+                fixed["hops"] = view.hops
+            first_hosts = outcome.previous_host
         for name, value in now.items():
             arrays[name][view.slot] = value
     return arrays | fixed | {"host": np.vstack([first_hosts, arrays["host"]])}
@@ -93,11 +97,10 @@ def record(
     if others or entrant.name.startswith("bound:"):
         raise ValueError(f"{policy} is not one policy, so it has no episode to record.")
     ensure_writable(path.parent)
-    chosen = Optimum(scenario, seed) if entrant.name == "optimum" else entrant.policy
     with progress("Recording", scenario.num_slots, show=show_progress) as advance:
 
         def slots() -> Iterator[tuple[View, Outcome]]:
-            for slot in play(chosen, scenario, seed):
+            for slot in play(entrant.policy, scenario, seed):
                 yield slot
                 advance(1)
 

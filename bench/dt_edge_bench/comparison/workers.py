@@ -1,98 +1,62 @@
-"""A comparison's pieces: some episodes of one entrant. They run anywhere, and are saved as they come."""
+"""Running a comparison's pieces here, in other processes or on a cluster, and saving them as they come."""
 
+import importlib
 import os
-import sys
 import threading
 import time
+import uuid
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import joblib
-import numpy as np
+import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from dt_edge_baselines import Optimum, lower_bound
-from dt_edge_baselines.driving import task_of
-from dt_edge_baselines.evaluation import score
-from dt_edge_env import Scenario
-from dt_edge_env.support import progress, read_document, write_document
+from dt_edge_env.support import progress
 
-from .policies import Entrant
+from .pieces import Piece, Result, revision, run_piece, store, stored
 
-FORMAT_VERSION = 1
 _CONNECT_S = 10
 
 
-class Piece(NamedTuple):
-    key: str
-    name: str
-    packed: bytes  # each piece unpacks its own copy of the policy, so where and when it runs cannot matter
-    scenario: Scenario
-    seeds: range
+def wait_for_end(pid: int) -> None:
+    """On Windows a process keeps its parent's id when the parent dies, so `os.getppid` cannot tell."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
 
 
-def cut(key: str, entrant: Entrant, scenario: Scenario, seeds: range, remote: bool) -> list[Piece]:
-    """Pieces of a few seconds at most on the named scenarios. Their size never depends on the jobs."""
-    size = 1 if entrant.name == "optimum" else 10
-    if hasattr(entrant.policy, "predict"):
-        size = 50 if task_of(entrant.policy, scenario)[0].per_device else 250
-    by_value = [sys.modules[entrant.module]] if remote and entrant.module else []  # a cluster may not have it
-    try:
-        for module in by_value:
-            cloudpickle.register_pickle_by_value(module)
-        packed = cloudpickle.dumps(entrant.policy)
-    finally:
-        for module in by_value:
-            cloudpickle.unregister_pickle_by_value(module)
-    starts = range(0, len(seeds), size)
-    return [
-        Piece(f"{key}-{start}", entrant.name, packed, scenario, seeds[start : start + size])
-        for start in starts
-    ]
-
-
-def run_piece(piece: Piece) -> tuple[str, dict[str, Any]]:
-    policy, scenario = cloudpickle.loads(piece.packed), piece.scenario
-    try:
-        if policy in ("bound:cyclic", "bound:free"):
-            bounds = [lower_bound(scenario, seed, policy.removeprefix("bound:")) for seed in piece.seeds]
-            return piece.key, {"episodes": bounds, "powers": [], "schedule": policy}
-        if policy == "optimum":
-            scores = score(Optimum(scenario, piece.seeds[0]), scenario, piece.seeds)
-            scores.schedule = policy
-        else:
-            scores = score(policy, scenario, piece.seeds)
-    except ValueError as error:
-        raise ValueError(f"{piece.name}: {error}") from error
-    powers = [[int(index), int(scores.power_counts[index])] for index in np.flatnonzero(scores.power_counts)]
-    return piece.key, {"episodes": scores.episodes, "powers": powers, "schedule": scores.schedule}
-
-
-def _end_with(parent: int) -> None:
-    """A worker whose parent is killed would otherwise stay behind."""
+def _start_worker(parent: int, modules: Iterable[str], _generation: str) -> None:
+    """joblib reuses its workers for as long as these arguments stay the same."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
+        wait_for_end(parent)
+        os._exit(1)  # a worker whose parent is killed would otherwise stay behind
 
     threading.Thread(target=watch, daemon=True).start()
+    for name in modules:
+        with suppress(Exception):  # its code comes with the pieces; this is for what it registers
+            importlib.import_module(name)
 
 
 def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dict[str, Any]]]:
+    # Workers that have run a user's code remember its modules and files, so they are never reused.
+    modules = sorted({name for piece in pieces for name in piece.packed.modules})
+    generation = uuid.uuid4().hex if modules else revision()
     parallel = joblib.Parallel(
         jobs,
         "loky",
         return_as="generator_unordered",
         batch_size=1,
         max_nbytes=None,
-        initializer=_end_with,
-        initargs=(os.getpid(),),
+        initializer=_start_worker,
+        initargs=(os.getpid(), modules, generation),
     )
     try:
         with warnings.catch_warnings():
@@ -123,7 +87,11 @@ def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, di
     with client:
         futures = client.map(_run_packed, [cloudpickle.dumps(piece) for piece in pieces], pure=False)
         try:
-            yield from (future.result() for future in as_completed(futures, loop=client.loop))
+            for future in as_completed(futures, loop=client.loop):
+                key, result = future.result()
+                if result["revision"] != revision():
+                    raise ValueError("a worker has another version of dt-edge-env. Install this one there.")
+                yield key, result
         except (KilledWorker, CancelledError) as error:
             raise OSError(
                 f"the cluster lost a piece: {error!s:.200} Run the command again to go on."
@@ -131,14 +99,16 @@ def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, di
 
 
 def run_pieces(
-    pieces: Sequence[Piece], folder: Path | None, jobs: int, cluster: str | None, label: str | None
-) -> dict[str, dict[str, Any]]:
+    entrants: Sequence[Sequence[Piece]],
+    folder: Path | None,
+    jobs: int,
+    cluster: str | None,
+    label: str | None,
+) -> dict[str, Result]:
     """Each piece's result by its key: from `folder` if it is there, else computed and put there."""
-    results = {}
-    if folder:
-        for piece in pieces:
-            with suppress(ValueError):  # missing or damaged: it is computed again
-                results[piece.key] = read_document(folder / f"{piece.key}.json", "piece", FORMAT_VERSION)
+    pieces, results = [piece for own in entrants for piece in own], dict[str, Result]()
+    for own in entrants:
+        results |= stored(folder, own) if folder else {}
     missing = [piece for piece in pieces if piece.key not in results]
     if not missing:
         return results
@@ -146,7 +116,7 @@ def run_pieces(
         finished = _in_processes(missing, jobs) if cluster is None else _on_cluster(missing, cluster)
         for key, result in finished:
             if folder:
-                write_document(folder / f"{key}.json", "piece", FORMAT_VERSION, result)
+                store(folder, key, result)
             results[key] = result
             advance(1)
     return results

@@ -12,6 +12,16 @@ FORMAT_VERSION = 1
 _SETTINGS = "settings.json"
 
 
+def _same(stored: Any, fingerprints: Any, former: Any) -> bool:
+    """Each is a list of [name, fingerprint]. A former fingerprint of None fits any without a version mark."""
+    if stored == fingerprints or not (former and isinstance(stored, list) and len(stored) == len(former)):
+        return bool(stored == fingerprints)
+    return all(
+        old == then or (then[1] is None and old[0] == then[0] and ":" not in old[1])
+        for old, then in zip(stored, former, strict=True)
+    )
+
+
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
     """With the scenario's fields among the others, so that a message can name the one that differs."""
     flat = dict(settings)
@@ -23,11 +33,14 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def output_folder(
-    out: str | os.PathLike[str] | None, command: str, settings: Mapping[str, Any]
+    out: str | os.PathLike[str] | None,
+    command: str,
+    settings: Mapping[str, Any],
+    former: Mapping[str, Any] | None = None,
 ) -> Iterator[Callable[[str], Path | None]]:
     """Hold `out` if it is new or was started alike, and yield a function from a name to its path there.
 
-    With no folder, the function gives None.
+    With no folder, the function gives None. `former` has the fingerprints as version 0.1.0 made them.
     """
     if out is None:
         yield lambda name: None
@@ -39,12 +52,16 @@ def output_folder(
             changed = differences(_flat(stored), _flat(settings)) + [
                 f"{label} has changed since"
                 for label, fingerprint in settings.get("fingerprints", {}).items()
-                if stored.get("fingerprints", {}).get(label) != fingerprint
+                if not _same(
+                    stored.get("fingerprints", {}).get(label), fingerprint, (former or {}).get(label)
+                )
             ]
             if changed:
                 raise ValueError(
                     f"{folder} holds results with other settings: {changed[0]}. Choose another folder."
                 )
+            if stored.get("fingerprints") != settings.get("fingerprints"):
+                write_document(folder / _SETTINGS, "settings", FORMAT_VERSION, settings)
         elif contents:
             raise ValueError(
                 f"{folder} is not empty and holds no results of `{command}`. Choose another folder."

@@ -15,10 +15,11 @@ from dt_edge_env.support import atomic
 from .tables import one_line
 
 Rows = Sequence[Mapping[str, Any]]
-AXIS_LABELS = {"cost": "Mean cost", "energy_mj": "Mean energy (mJ a device-slot)"}
+AXIS_LABELS = {"cost": "Mean cost", "energy_mj": "Mean energy (mJ per device and slot)"}
 # Okabe and Ito's colours, which stay apart for colour-blind readers; the markers, for print in grey.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
 _MARKERS = "osD^vP"
+_TALLEST_INCHES = 200  # of a PDF page
 
 
 def literal(text: str) -> str:
@@ -29,9 +30,11 @@ def column(rows: Rows, name: str) -> np.ndarray:
     return np.array([np.nan if row[name] is None else row[name] for row in rows], float)
 
 
-def new_figure(width: float, height: float, panels: int = 1, **sharing: Any) -> tuple[Figure, list[Axes]]:
+def new_figure(
+    width: float, height: float, panels: int = 1, rows: int = 1, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height), layout="constrained")
-    axes = list(figure.subplots(1, panels, squeeze=False, **sharing)[0])
+    axes = list(figure.subplots(rows, panels, squeeze=False, **sharing).flat)
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.set_axisbelow(True)
@@ -102,11 +105,16 @@ def _draw_bars(rows: Rows) -> Figure:
     return figure
 
 
-def draw_comparison(rows: Rows, field: str | None = None) -> Figure:
+def draw_comparison(rows: Rows, field: str | None = None, second: str | None = None) -> Figure:
+    """Bars, or curves against `field` with a row of panels for each value of a `second` field."""
     if field is None:
         return _draw_bars(rows)
-    figure, panels = new_figure(9.5, 3.6, 2)
-    for axes, name in zip(panels, AXIS_LABELS, strict=True):
-        lines = draw_curves(axes, rows, field, name)
+    groups: dict[str, list[Mapping[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault("" if second is None else f"{second} = {row[second]}", []).append(row)
+    figure, panels = new_figure(9.5, min(0.6 + 3 * len(groups), _TALLEST_INCHES), 2, len(groups))
+    for axes, (title, name) in zip(panels, itertools.product(groups, AXIS_LABELS), strict=True):
+        lines = draw_curves(axes, groups[title], field, name)
+        axes.set_title(literal(title), fontsize=10)
     add_legend(figure, lines, loc="outside right center")
     return figure

@@ -79,7 +79,7 @@ def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow(map(cell, columns))
     writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
     return text.getvalue()
 
@@ -95,5 +95,7 @@ def number(value: float | None, interval: float | None = None, sign: str = "") -
     return f"{value:{sign}{form}}" + ("" if interval is None else f" ± {interval:{form}}")
 
 
-def percent(share: float | None, interval: float | None = None) -> str:
-    return "" if share is None else f"{share:.1%}" + ("" if interval is None else f" ± {100 * interval:.1f}")
+def percent(share: float | None, interval: float | None = None, decimals: int = 1) -> str:
+    if share is None:
+        return ""
+    return f"{share:.{decimals}%}" + ("" if interval is None else f" ± {100 * interval:.{decimals}f}")

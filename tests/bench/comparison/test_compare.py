@@ -50,6 +50,7 @@ def test_the_files(tmp_path):
     assert (
         ",".join(rows[0])
         == "policy,seed,cost,aoi,energy_mj,transmit_mj,backhaul_mj,migration_mj,migrations,peak_aoi"
+        ",fullest_server,overdue"
     )
     assert [(row["policy"], row["seed"]) for row in rows[:3]] == [("online:0.50", seed) for seed in "456"]
     env = gym.make("DTEdge/Migrate-v0", scenario=TINY)

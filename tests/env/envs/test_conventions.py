@@ -1,5 +1,7 @@
 """Gymnasium's smaller conventions: each argument and attribute either works or is refused."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -96,6 +98,40 @@ def test_time_limits_and_autoreset_modes_equal_gymnasiums_own(mode, limit):
             with pytest.raises(ResetNeeded, match="autoreset is off"):
                 native.step(actions)
         restart[1] |= step == 2  # so that the rows end at different times
+
+
+@both
+def test_a_second_thread_gets_an_error_and_changes_nothing(rows):
+    env, undisturbed = (make(rows, **SMALL).unwrapped for _ in range(2))
+    env.reset(seed=0), undisturbed.reset(seed=0)
+    action = env.action_space.sample()
+    calls = [lambda: env.step(action), lambda: env.reset(seed=1), *([] if rows else [env.view, env.outcome])]
+    with ThreadPoolExecutor(1) as other, env.batch.alone():  # as in the middle of a step
+        for call in calls:
+            with pytest.raises(RuntimeError, match="two threads"):
+                other.submit(call).result()
+    assert data_equivalence(env.step(action), undisturbed.step(action), exact=True)
+    assert data_equivalence(env.reset(), undisturbed.reset(), exact=True)
+
+
+def test_threads_that_race_never_hang_or_spoil_the_episode():
+    envs, alone = (gym.make_vec(ID, 64, threads=threads, **SMALL) for threads in (2, 1))
+    envs.reset(seed=0), alone.reset(seed=0)
+    actions = envs.action_space.sample()
+
+    def step(_):
+        try:
+            return envs.step(actions) is not None
+        except RuntimeError as error:
+            assert "two threads" in str(error)
+            return False
+
+    with ThreadPoolExecutor(3) as pool:
+        steps = sum(pool.map(step, range(300), timeout=300))
+    for _ in range(steps):
+        alone.step(actions)
+    assert data_equivalence(envs.step(actions), alone.step(actions), exact=True)
+    envs.close()
 
 
 def test_a_bad_limit_or_mode_is_named():

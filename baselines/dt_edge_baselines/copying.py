@@ -1,0 +1,116 @@
+"""Fresh copies of a scheduler, so that no episode depends on those before it."""
+
+import copy
+import io
+import pickle
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .contents import Contents
+
+
+class _Kept(NamedTuple):
+    """What goes into every copy as it is."""
+
+    thing: Any
+
+
+def _same(thing: Any) -> Any:
+    return thing
+
+
+def _fill_cell(cell: CellType, contents: list[Any]) -> None:
+    (cell.cell_contents,) = contents
+
+
+def _fill_function(function: FunctionType, attributes: dict[str, Any]) -> None:
+    for name, value in attributes.items():
+        setattr(function, name, value)
+
+
+def _holds_state(function: FunctionType) -> bool:
+    return bool(function.__closure__ or function.__defaults__ or function.__kwdefaults__ or vars(function))
+
+
+class _Snapshot(pickle.Pickler):
+    """`copy.deepcopy` takes a function for a constant. This copies its closure and its defaults as well."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.outside: list[Any] = []
+
+    def persistent_id(self, thing: Any) -> int | None:
+        if isinstance(thing, type | ModuleType | CodeType) or (
+            isinstance(thing, FunctionType) and not _holds_state(thing)
+        ):
+            thing = _Kept(thing)
+        if isinstance(thing, _Kept) or (
+            hasattr(type(thing), "__deepcopy__") and type(thing) is not np.ndarray
+        ):
+            self.outside.append(thing)
+            return len(self.outside) - 1
+        return None
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, FunctionType):
+            parts = thing.__code__, _Kept(thing.__globals__), thing.__name__, None, thing.__closure__
+            names = ("__defaults__", "__kwdefaults__", "__dict__", "__qualname__", "__module__")
+            return FunctionType, parts, {n: getattr(thing, n) for n in names}, None, None, _fill_function
+        if isinstance(thing, MethodType):
+            return MethodType, (thing.__func__, thing.__self__)
+        try:
+            if isinstance(thing, CellType):
+                return CellType, (), [thing.cell_contents], None, None, _fill_cell
+            recipe = thing.__reduce_ex__(4)
+        except Exception:  # such as a lock or an open file
+            recipe = ""
+        return (_same, (_Kept(thing),)) if isinstance(recipe, str) else recipe
+
+
+class _Restorer(pickle.Unpickler):
+    def __init__(self, snapshot: bytes, outside: list[Any]) -> None:
+        super().__init__(io.BytesIO(snapshot))
+        self._outside, self._copies = outside, dict[int, Any]()
+
+    def persistent_load(self, index: int) -> Any:
+        thing = self._outside[index]
+        return thing.thing if isinstance(thing, _Kept) else copy.deepcopy(thing, self._copies)
+
+
+def copier(original: Any) -> Callable[[], Any]:
+    """A function that gives a new deep copy at each call."""
+    file = io.BytesIO()
+    pickler = _Snapshot(file)
+    pickler.dump(original)
+    snapshot = file.getvalue()
+    return lambda: _Restorer(snapshot, pickler.outside).load()
+
+
+@contextmanager
+def watch_shared_state(scheduler: Any) -> Iterator[None]:
+    """Warn if the block changes a global or a class attribute of the scheduler's, which no copy resets.
+
+    A list that only grows is taken for a log.
+    """
+
+    def digest(value: Any, length: int | None) -> str:
+        return Contents(value[:length] if isinstance(value, list) else value).digest
+
+    watched = {}
+    for label, (names, name) in Contents(scheduler).shared.items():
+        if not (callable(value := names[name]) or isinstance(value, ModuleType | property | classmethod)):
+            length = len(value) if isinstance(value, list) else None
+            watched[label] = names, name, length, digest(value, length)
+    yield
+    for label, (names, name, length, before) in watched.items():
+        if digest(names.get(name), length) != before:
+            warnings.warn(
+                f"the scheduler changes {label}, which all its episodes share. If its decisions depend on "
+                "that, keep it in the scheduler's own attributes or closure, which each episode gets anew.",
+                stacklevel=2,
+            )

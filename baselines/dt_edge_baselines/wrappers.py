@@ -1,0 +1,101 @@
+"""Looking through an environment's wrappers, Gymnasium's and Stable-Baselines3's alike."""
+
+import inspect
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+
+from .contents import PACKAGES, is_users
+
+# By name, so that nothing here imports torch. These change neither observations nor actions.
+_HARMLESS = {
+    *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "FlattenObservation"),
+    *("NormalizeReward", "TransformReward", "ClipReward", "RecordEpisodeStatistics", "RecordVideo"),
+    *("RenderCollection", "HumanRendering", "EdgeEnv"),
+    *("DummyVecEnv", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+}
+_STACKING = {"VecFrameStack", "FrameStackObservation"}
+
+
+def inner(env: Any) -> list[Any]:
+    """What an environment wraps or holds in this process."""
+    held = vars(env)
+    return [held[name] for name in ("venv", "env") if hasattr(held.get(name), "step")] or held.get("envs", [])
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """An environment and all that is inside it, outermost first."""
+    yield env
+    for one in inner(env):
+        yield from layers(one)
+
+
+def scalers(env: Any) -> list[Any]:
+    """The layers that scale observations by running statistics: NormalizeObservation and VecNormalize."""
+    return [one for one in layers(env) if "obs_rms" in vars(one) and vars(one).get("norm_obs", True)]
+
+
+def takes_masks(model: Any) -> bool:
+    try:
+        return "action_masks" in inspect.signature(model.predict).parameters
+    except (TypeError, ValueError):  # it has no signature
+        return False
+
+
+def _in_workers(env: Any) -> Iterator[tuple[str, bool]]:
+    """A SubprocVecEnv shows only the names of its wrappers."""
+    if env.closed:
+        yield "a closed SubprocVecEnv", False
+        return
+    for name in re.findall(r"<(\w+)[< ]", env.env_method("__str__", indices=[0])[0]):
+        if name not in _HARMLESS:
+            kind = getattr(gym.wrappers, name, object)
+            yield name, name in _STACKING or issubclass(kind, gym.ObservationWrapper | gym.ActionWrapper)
+
+
+def _suspects(env: Any, masked: bool) -> Iterator[tuple[str, bool]]:
+    """The layers that may change what a model sees or does, and whether that is certain."""
+    for layer in layers(env):
+        kind, name = type(layer), type(layer).__name__
+        if kind.__module__.partition(".")[0] in PACKAGES:
+            continue
+        if hasattr(kind, "action_masks") or "action_masks" in vars(layer):
+            yield f"the action mask of {name}", masked
+        elif name == "SubprocVecEnv":
+            yield from _in_workers(layer)
+        elif name == "VecNormalize":
+            yield from [(name, True)] * layer.norm_obs
+        elif name in _HARMLESS and not is_users(kind.__module__):
+            continue
+        elif name in _STACKING or isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper):
+            yield name, True
+        elif not (
+            isinstance(layer, gym.Wrapper)
+            and kind.step in (gym.Wrapper.step, gym.RewardWrapper.step)
+            and kind.reset is gym.Wrapper.reset
+        ):
+            yield name, False
+
+
+def check_training_env(model: Any, remedy: str, handled: str = "") -> str | None:
+    """Refuse a Stable-Baselines3 model that would play without a wrapper that it needs.
+
+    Returns the reason for doubt, if there is any. `handled` names a wrapper that the caller applies itself.
+    """
+    env = getattr(model, "env", None)
+    if env is None:
+        return "a loaded model does not say which wrappers it was trained behind"
+    found = {name: sure for name, sure in _suspects(env, takes_masks(model)) if name != handled}
+    if needed := [name for name, sure in found.items() if sure]:
+        raise ValueError(
+            f"this model trains behind {' and '.join(needed)}, and cannot play without. {remedy}"
+        )
+    return f"{' and '.join(found)} may change what this model sees or does" if found else None
+
+
+def warn_of_doubt(doubt: str | None, env_id: str, remedy: str) -> None:
+    if doubt:
+        warnings.warn(f"{doubt}, so it plays in the plain {env_id}. {remedy}", stacklevel=4)

@@ -1,0 +1,93 @@
+"""A comparison's pieces: some episodes of one entrant. A stored one counts only if the same code made it."""
+
+import hashlib
+import importlib.util
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dt_edge_baselines.admission import is_wrapped, task_of
+from dt_edge_baselines.contents import PACKAGES
+from dt_edge_baselines.evaluation import score
+from dt_edge_baselines.lookup import CLAIRVOYANT
+from dt_edge_env import Scenario
+from dt_edge_env.support import read_document, write_document
+
+from .packing import Packed
+from .policies import Entrant
+
+FORMAT_VERSION = 1
+Result = dict[str, Any]
+
+
+class Piece(NamedTuple):
+    key: str
+    name: str
+    packed: Packed  # the policy and the metrics
+    scenario: Scenario
+    seeds: range
+    as_in_first_release: bool  # whether version 0.1.0, whose pieces have no revision, got the same figures
+
+
+@cache
+def revision() -> str:
+    """A digest of our own source. It changes with every correction, and nobody has to remember that."""
+    digest = hashlib.sha256()
+    for package in PACKAGES:
+        spec = importlib.util.find_spec(package)
+        assert spec is not None and spec.origin is not None
+        for path in sorted(Path(spec.origin).parent.rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def cut(key: str, entrant: Entrant, packed: Packed, scenario: Scenario, seeds: range) -> list[Piece]:
+    """Pieces of a few seconds at most on the named scenarios. Their size never depends on the jobs."""
+    policy, size = entrant.policy, 1 if entrant.name == "optimum" else 10
+    if hasattr(policy, "predict") and not is_wrapped(policy):
+        size = 50 if task_of(policy, scenario)[0].per_device else 250
+    elif hasattr(policy, "decide") and entrant.name != "optimum":
+        size = 50
+    same = entrant.named and entrant.name not in ("index", *CLAIRVOYANT) and scenario.trace is None
+    return [
+        Piece(f"{key}-{start}", entrant.name, packed, scenario, seeds[start : start + size], same)
+        for start in range(0, len(seeds), size)
+    ]
+
+
+def run_piece(piece: Piece) -> tuple[str, Result]:
+    try:
+        policy, metrics = piece.packed.unpack()
+        scores = score(policy, piece.scenario, piece.seeds, metrics)
+    except ValueError as error:
+        raise ValueError("\n".join([f"{piece.name}: {error}", *getattr(error, "__notes__", ())])) from error
+    powers = [[int(index), int(scores.power_counts[index])] for index in np.flatnonzero(scores.power_counts)]
+    result = {"episodes": scores.episodes, "powers": powers, "schedule": scores.schedule}
+    return piece.key, result | {"revision": revision()}
+
+
+def store(folder: Path, key: str, result: Result) -> None:
+    write_document(folder / f"{key}.json", "piece", FORMAT_VERSION, result)
+
+
+def stored(folder: Path, pieces: Sequence[Piece]) -> dict[str, Result]:
+    """Those of one entrant's pieces that need not be computed again.
+
+    Pieces of version 0.1.0 lack the fullest server, so they are kept only if they are all there.
+    """
+    found = {}
+    for piece in pieces:
+        with suppress(ValueError, KeyError, TypeError):  # missing or damaged
+            result = read_document(folder / f"{piece.key}.json", "piece", FORMAT_VERSION)
+            if len(result["episodes"]) == len(piece.seeds) and {"powers", "schedule"} <= set(result):
+                found[piece.key] = result
+    former = [result for result in found.values() if "revision" not in result]
+    if pieces[0].as_in_first_release and len(former) == len(pieces):
+        for result in former:
+            result["episodes"] = [episode | {"overdue": 0.0} for episode in result["episodes"]]
+        return found
+    return {key: result for key, result in found.items() if result.get("revision") == revision()}
