@@ -97,6 +97,7 @@ def screen(points: Points, reading: Reading, wanted: Flags) -> Points:
     if points.time_s is None or points.joined is not None:  # commands have neither noise nor silences
         return points
 
+    leaves = source.absent == "leave"
     fast = _too_fast(points, metres, source.max_speed_m_s)
     what = f"faster than max_speed_m_s = {source.max_speed_m_s:g} (first: {{first}})"
     if source.jumps == "keep":
@@ -108,7 +109,7 @@ def screen(points: Points, reading: Reading, wanted: Flags) -> Points:
         reading.report("fix", f"dropped {{count}} at GPS jumps {what}.", points.place[spike])
         points, wanted = points.take(~spike), wanted[~spike]
         fast = _too_fast(points, metres[~spike], source.max_speed_m_s)
-        sentence = f"the device waits and then reappears at {{count}} {what}."
+        sentence = f"the device {'leaves' if leaves else 'waits'} and then reappears at {{count}} {what}."
         reading.report("lasting GPS jump", sentence, points.place[np.roll(fast, 1) & wanted])
         joined = points.continues & ~fast
 
@@ -116,8 +117,8 @@ def screen(points: Points, reading: Reading, wanted: Flags) -> Points:
     silent = points.continues & (np.diff(points.time_s, append=0) > source.max_gap_s)
     reading.report(
         "gap",
-        f"the device waits at its last fix through {{count}} longer than max_gap_s = {source.max_gap_s:g} "
-        "(first: {first}).",
+        f"the device {'is absent' if leaves else 'waits at its last fix'} through {{count}} longer than "
+        f"max_gap_s = {source.max_gap_s:g} (first: {{first}}).",
         points.place[silent & wanted],
     )
     return replace(points, joined=joined & ~silent)

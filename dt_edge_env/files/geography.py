@@ -14,7 +14,7 @@ from dt_edge_env.files.cropping import cropped, window
 from dt_edge_env.files.points import Floats, Points, Reading
 from dt_edge_env.files.reader import read, stamp
 from dt_edge_env.files.sources import Crop, DataFile, Geography, Tracks
-from dt_edge_env.files.sphere import middle, project
+from dt_edge_env.files.sphere import Frame, middle, project
 
 _Input = DataFile | Tracks | np.ndarray
 _Parts = dict[str, tuple[Points, Reading]]
@@ -79,9 +79,19 @@ def _build(given: dict[str, _Input], crop: Crop | None) -> Geography:
             points = screen(points, reading, box.holds(points))
         parts[role] = cropped(points, box, reading), reading
 
-    metres = _in_one_frame(parts, anchors)
+    metres, frame = _in_one_frame(parts, anchors)
     if not aligned:
         _check_near(metres, parts, files)
+    return _assembled(parts, metres, frame if len(placed) == len(parts) else None)
+
+
+def geography_of(points: Points, reading: Reading) -> Geography:
+    """The geography of one source that has been read and cleaned already."""
+    parts = {"sites" if points.time_s is None else "trace": (points, reading)}
+    return _assembled(parts, *_in_one_frame(parts, list(parts)))
+
+
+def _assembled(parts: _Parts, metres: dict[str, Floats], frame: Frame | None) -> Geography:
     corner = np.min([xy.min(axis=0) for xy in metres.values()], axis=0)
     shifted = {role: _read_only((xy - corner).astype(np.float32, order="C")) for role, xy in metres.items()}
     width, height = np.max([xy.max(axis=0) for xy in shifted.values()], axis=0)
@@ -95,6 +105,7 @@ def _build(given: dict[str, _Input], crop: Crop | None) -> Geography:
             path: digest for _, reading in parts.values() for path, digest in reading.checksums.items()
         },
         oddities=tuple(dict.fromkeys(oddity for _, reading in parts.values() for oddity in reading.flush())),
+        frame=frame and replace(frame, origin_m=frame.origin_m + corner),
     )
 
 
@@ -118,7 +129,9 @@ def _points(role: str, value: _Input) -> tuple[Points, Reading]:
     return points, Reading(DataFile(file=f"the {role} array"), degrees=False)
 
 
-def _in_one_frame(parts: _Parts, anchors: list[str]) -> dict[str, Floats]:
+def _in_one_frame(parts: _Parts, anchors: list[str]) -> tuple[dict[str, Floats], Frame]:
+    times = [points.time_s.min() for points, _ in parts.values() if points.time_s is not None]
+    frame = Frame(None, np.zeros(2), float(min(times, default=0)))
     metres = {role: points.xy for role, (points, _) in parts.items()}
     if spherical := [role for role in anchors if parts[role][1].degrees]:
         centre = middle(metres[spherical[0]], degrees=True)
@@ -126,11 +139,12 @@ def _in_one_frame(parts: _Parts, anchors: list[str]) -> dict[str, Floats]:
         # Anything given in metres counts from the south-west corner of what was given in degrees.
         corner = np.min([xy.min(axis=0) for xy in projected.values()], axis=0)
         metres |= {role: xy - corner for role, xy in projected.items()}
+        frame = replace(frame, centre=centre, origin_m=corner)
     for role in parts.keys() - anchors:
         xy = metres[role]
         xy = project(xy, middle(xy, degrees=True)) if parts[role][1].degrees else xy
         metres[role] = xy - _box_centre([xy]) + _box_centre([metres[anchor] for anchor in anchors])
-    return metres
+    return metres, frame
 
 
 def _box_centre(clouds: list[Floats]) -> Floats:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dt_edge_env.files.sources import DataFile
+from dt_edge_env.files.sphere import Floats
 
 MAX_ROWS = 25_000_000
 _PIECES = {"GeoJSON": "feature", "Parquet": "row"}
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from dt_edge_env.files.sphere import Frame
+
 COLUMN_ROLES = (
     "id",
     "time",
@@ -185,3 +187,4 @@ class Geography:
     height_m: float
     checksums: dict[str, str]  # path -> SHA-256 of every file read
     oddities: tuple[str, ...]  # a sentence each
+    frame: Frame | None = None  # if a crop can cut all the places

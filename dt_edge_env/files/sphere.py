@@ -1,8 +1,11 @@
 """Degrees to metres."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from dt_edge_env.files.points import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
 
 EARTH_RADIUS_M = 6_371_008.8
 _BLOCK = 1 << 18
@@ -32,6 +35,35 @@ def project(lon_lat: Floats, centre: Floats) -> Floats:
         scale = EARTH_RADIUS_M * np.arctan2(chord, up) / chord
         metres[rows, 0], metres[rows, 1] = scale * east, scale * north
     return metres
+
+
+def unproject(metres: Floats, centre: Floats) -> Floats:
+    """The longitude and latitude of one point that ``project`` gave."""
+    arc, bearing = np.hypot(*metres) / EARTH_RADIUS_M, np.arctan2(*metres)
+    sin0, cos0 = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
+    sin = sin0 * np.cos(arc) + cos0 * np.sin(arc) * np.cos(bearing)
+    lon = centre[0] + np.degrees(np.arctan2(np.sin(bearing) * np.sin(arc) * cos0, np.cos(arc) - sin0 * sin))
+    return np.array([(lon + 180) % 360 - 180, np.degrees(np.arcsin(sin))])
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The way back from a scenario's metres and seconds to those of its files."""
+
+    centre: Floats | None  # of the projection, if the files are in degrees
+    origin_m: Floats  # where the scenario's (0, 0) lies
+    start_s: float  # the scenario's time 0, in seconds after the trace's first fix
+
+    def box(self, middle_m: Floats, half_m: float) -> tuple[list[float], list[float]]:
+        """A square's south-west and north-east corner in the files' coordinates, to about a metre."""
+        point, half, digits = middle_m + self.origin_m, np.array([half_m, half_m]), 0
+        if self.centre is not None:
+            point, digits = unproject(point, self.centre), 5
+            half = np.degrees(half / EARTH_RADIUS_M) / [np.cos(np.radians(point[1])), 1]
+        scale = 10**digits
+        return (np.floor((point - half) * scale) / scale).tolist(), (
+            np.ceil((point + half) * scale) / scale
+        ).tolist()
 
 
 def around_middle(xy: Floats, degrees: bool) -> Floats:

@@ -1,34 +1,83 @@
-"""``dt-edge inspect``: say what a file holds, and draw it."""
+"""``dt-edge inspect``: say what a file holds, and what would make a run on it meaningless."""
 
 import json
+import shlex
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dt_edge_env.files.cleaning import distinct, screen
+from dt_edge_env.files.geography import geography_of
 from dt_edge_env.files.points import Points, Reading, counted
 from dt_edge_env.files.reader import read
-from dt_edge_env.files.sources import DataFile
-from dt_edge_env.files.sphere import around_middle, extent_m
-from dt_edge_env.support import atomic
+from dt_edge_env.files.sources import DataFile, Geography
+from dt_edge_env.files.sphere import extent_m
+from dt_edge_env.scenario import load_scenario
+from dt_edge_env.scenario.plausibility import of_places
+from dt_edge_env.scenario.presence import Visits, presence
+from dt_edge_env.support import whole_number, write_text
 
-_PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")
-_MOST_DRAWN = 200_000
+from .drawing import PICTURES, draw
+from .suggestion import BASE, suggested
 
 
-def inspect_file(source: DataFile, *, as_json: bool = False, plot: Path | None = None) -> str:
-    """What ``source`` holds, as text or JSON. With ``plot``, also draw it into that file."""
-    if plot is not None and plot.suffix[1:].lower() not in _PICTURES:
+def inspect_file(
+    source: DataFile,
+    *,
+    as_json: bool = False,
+    plot: Path | None = None,
+    suggest: int | None = None,
+    out: Path | None = None,
+) -> str:
+    """What ``source`` holds, as text or JSON. With ``plot``, also draw it into that file.
+
+    With ``suggest``, a number of devices, make a scenario of the busiest part. Its TOML is saved in ``out``.
+    With no ``out`` it is returned in place of the text.
+    """
+    if plot is not None and plot.suffix[1:].lower() not in PICTURES:
         raise ValueError(f"Cannot draw into {plot}. End its name in .png, .svg, .pdf or .jpg.")
+    if out is not None and (suggest is None or out.suffix.lower() != ".toml"):
+        raise ValueError("--out saves a suggested scenario. Add --suggest, and end the name in .toml.")
+    devices = None if suggest is None else whole_number("suggest", suggest, 1)
     points, reading = read(source, timed=True)
     if points.time_s is None:
         points = distinct(points, reading, merge=True)
     points = screen(points, reading, np.ones(len(points), bool))
-    facts = _facts(points, reading)
+    facts = _facts(points, reading) | _outlook(geography_of(points, reading), source)
     if plot is not None:
-        _draw(points, facts, Path(source.file).name, plot)
-    return json.dumps(facts, indent=2) if as_json else _text(facts, source)
+        draw(points, bool(reading.degrees), Path(source.file).name, _counts(facts), plot)
+    del points
+    if devices is None:
+        return json.dumps(facts, indent=2) if as_json else _text(facts, source)
+    toml = facts["suggestion"] = suggested(source, facts["kind"], devices, out and out.parent)
+    if out is None:
+        return json.dumps(facts, indent=2) if as_json else toml.rstrip()
+    if out.exists() and out.read_bytes() != toml.encode():
+        raise ValueError(f"{out} exists already. Remove it, or choose another name.")
+    write_text(out, toml)
+    if as_json:
+        return json.dumps(facts, indent=2)
+    command = f"dt-edge compare --scenario {shlex.quote(str(out))}"
+    return f"{_text(facts, source)}\n\n{toml}\nSaved in {out}. Compare policies on it with\n\n    {command}"
+
+
+def _outlook(geography: Geography, source: DataFile) -> dict[str, Any]:
+    """How the whole file would fare as the only data of the base scenario."""
+    base, tracks = load_scenario(BASE), geography.tracks
+    if tracks is None:
+        assert geography.sites_m is not None
+        sites = len(geography.sites_m)
+        return {
+            "warnings": of_places(base, geography, min(base.num_devices, sites * base.max_aoi), sites, None)
+        }
+    typical = presence(tracks, tracks.count, base.num_slots, base.slot_s, leave=False)
+    return {
+        "present_mean": round(typical.present, 1),
+        "present_peak": Visits(tracks).peak(),
+        "moving_share": round(typical.moving, 2),
+        "warnings": of_places(base, geography, tracks.count, base.num_servers, source),
+    }
 
 
 def _facts(points: Points, reading: Reading) -> dict[str, Any]:
@@ -63,7 +112,7 @@ def _text(facts: dict[str, Any], source: DataFile) -> str:
         "kind": "trace" if facts["kind"] == "trace" else "sites, or fixed devices",
         "format": f"{facts['format']}, {counted(facts['files'], 'file')}",
         "columns": "; ".join(f"{role} = {name}" for role, name in facts["columns"].items()),
-        "units": facts["units"],
+        "units": "feet, converted to metres" if facts["units"] == "feet" else facts["units"],
         "count": _counts(facts),
         "extent": f"{facts['width_m']:,.1f} m x {facts['height_m']:,.1f} m",
         "bounds": ", ".join(f"{edge} = {value:.9g}" for edge, value in facts["bounds"].items()),
@@ -71,49 +120,18 @@ def _text(facts: dict[str, Any], source: DataFile) -> str:
     if facts["kind"] == "trace":
         since = f", from {facts['start']}" if "start" in facts else ""
         rows["duration"] = f"{round(facts['duration_s'], 3):,.12g} s{since}"
-    rows["oddities"] = str(len(facts["oddities"]) or "none")
+        rows["present"] = (
+            f"{facts['present_mean']:,g} on average and {facts['present_peak']:,} at most; "
+            f"{facts['moving_share']:.0%} of them move"
+        )
     lines = [source.file, *(f"  {label:<9} {value}" for label, value in rows.items())]
-    lines += [f"    - {oddity.removeprefix(source.file + ': ')}" for oddity in facts["oddities"]]
+    for label in ("oddities", "notes", "warnings"):
+        if facts[label] or label == "oddities":
+            lines.append(f"  {label:<9} {len(facts[label]) or 'none'}")
+        lines += [f"    - {sentence.removeprefix(source.file + ': ')}" for sentence in facts[label]]
     return "\n".join(_printable(line) for line in lines)
 
 
 def _printable(text: str) -> str:
     """Names come from the user's files, and must not steer the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def _draw(points: Points, facts: dict[str, Any], name: str, path: Path) -> None:
-    from matplotlib import colormaps
-    from matplotlib.collections import LineCollection
-    from matplotlib.figure import Figure
-    from matplotlib.font_manager import FontProperties, findfont, get_font
-
-    xy = around_middle(points.xy, facts["units"] == "degrees")
-    xy -= xy.min(axis=0)
-    figure = Figure(figsize=(7, 6.5), layout="constrained")
-    axes = figure.subplots()
-    every = 1 + len(points) // _MOST_DRAWN
-    if points.joined is None:
-        axes.scatter(
-            xy[::every, 0], xy[::every, 1], s=18 if len(points) < 2000 else 2, color="tab:blue", linewidths=0
-        )
-    else:
-        colours = colormaps["tab10"](np.arange(10))
-        legs = np.flatnonzero(points.joined)[::every]
-        lines = np.stack((xy[legs], xy[legs + 1]), axis=1)
-        axes.add_collection(
-            LineCollection(list(lines), colors=colours[points.device[legs] % 10], linewidths=1)
-        )
-        firsts = np.flatnonzero(~np.roll(points.continues, 1))
-        x, y = xy[firsts].T
-        axes.scatter(x, y, s=14, c=colours[points.device[firsts] % 10], label="first fix", zorder=3)
-        figure.legend(loc="outside lower right", frameon=False)
-    axes.update_datalim([(0, 0), xy.max(axis=0)])
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set(xlabel="metres east", ylabel="metres north")
-    axes.grid(alpha=0.25)
-    glyphs = get_font(findfont(FontProperties())).get_charmap()
-    name = "".join(c if ord(c) in glyphs else "?" for c in name)
-    axes.set_title(f"{name}\n{_counts(facts)}", parse_math=False)
-    with atomic(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=130)

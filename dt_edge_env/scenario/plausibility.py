@@ -1,15 +1,29 @@
 """What a scenario allows but a user would hardly want: the warnings that it gives when it is made."""
 
+import json
+import math
 from typing import Any
 
+import numpy as np
+
+from dt_edge_env.files.sources import DataFile, Geography
+
+from .busiest import as_crop, busiest
+from .coverage import median_link_m, power_w
+from .presence import MOVING_M_S, Presence, Visits, presence
+from .user_data import dump
+
 _PLAUSIBLE_EFFICIENCY = 20.0  # bit/s/Hz: 60 dB of signal to noise
+_PLAUSIBLE_W = 1.0  # five times what a handset can send
+_GOOD_W = 0.05  # what a cure aims at
+_WIDEST_M = 100_000.0
+_SUGGEST = "`dt-edge inspect FILE --suggest`"
 
 
 def oddities(scenario: Any) -> list[str]:
     """A sentence for each."""
     found = list(scenario._geography.oddities)
-    efficiency = scenario.sync_bits[1] / (scenario.bandwidth_hz * scenario.slot_s)
-    if efficiency > _PLAUSIBLE_EFFICIENCY:
+    if (efficiency := _efficiency(scenario)) > _PLAUSIBLE_EFFICIENCY:
         found.append(
             f"sync_bits needs a spectral efficiency of up to {efficiency:.0f} bit/s/Hz, which no radio "
             "reaches. Sizes are in bits: were megabytes meant as megabits?"
@@ -22,4 +36,90 @@ def oddities(scenario: Any) -> list[str]:
             f"the trace lasts {tracks.duration_s:.4g} s and an episode {episode_s:.4g} s, so the devices "
             f"{fate}. num_slots = {int(tracks.duration_s / slot_s) + 1} would fit."
         )
+    # Who sets area_m alone has chosen the distances, and with mean_gain there are none.
+    if scenario.mean_gain is None and any(v is not None for v in (scenario.sites, scenario.devices, tracks)):
+        source = scenario.trace if isinstance(scenario.trace, DataFile) else None
+        found += of_places(scenario, scenario._geography, scenario.num_devices, scenario.num_servers, source)
     return found
+
+
+def of_places(
+    scenario: Any, geography: Geography, num_devices: int, num_servers: int, trace: DataFile | None
+) -> list[str]:
+    """What would make a run on these places meaningless. `scenario` gives the radio and the episode."""
+    found, syncing, devices_m = [], float(num_devices), geography.devices_m
+    if (tracks := geography.tracks) is not None:
+        leave = trace is not None and trace.absent == "leave"
+        typical = presence(tracks, num_devices, scenario.num_slots, scenario.slot_s, leave)
+        syncing = typical.present if leave else syncing
+        devices_m = typical.xy_m if len(typical.xy_m) else tracks.xy_m
+        found += _idleness(typical, geography, num_devices, trace) if trace else []
+    if max(geography.width_m, geography.height_m) > _WIDEST_M:
+        found.append(
+            f"the area is {_area(geography)}, past the limit of {_WIDEST_M / 1000:g} km per side. Cut it "
+            'with [crop], or set strays = "drop" if a few positions lie far from the rest.'
+        )
+    if _efficiency(scenario) <= _PLAUSIBLE_EFFICIENCY:
+        link_m = median_link_m(geography, devices_m, math.ceil(syncing / scenario.max_aoi), num_servers)
+        if (needed_w := power_w(scenario, link_m)) > max(_PLAUSIBLE_W, scenario.max_power_w or 0):
+            found.append(
+                f"the servers are too sparse: with {num_servers:,} in {_area(geography)}, the median link "
+                f"is {link_m:,.0f} m long and needs about {_roughly(needed_w)} W, while a handset has "
+                f"0.2 W. {_denser(scenario, geography, num_servers, link_m)}"
+            )
+    return found
+
+
+def _efficiency(scenario: Any) -> float:
+    return scenario.sync_bits[1] / (scenario.bandwidth_hz * scenario.slot_s)
+
+
+def _roughly(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.10g}"
+
+
+def _area(geography: Geography) -> str:
+    return f"{geography.width_m / 1000:,.1f} km x {geography.height_m / 1000:,.1f} km"
+
+
+def _idleness(typical: Presence, geography: Geography, num_devices: int, trace: DataFile) -> list[str]:
+    assert geography.tracks is not None
+    if geography.tracks.starts.all():
+        return [
+            f"no device moves: none has two fixes within max_gap_s = {trace.max_gap_s:g} of each other. "
+            "Raise max_gap_s, or set columns if the ids are wrong. Fixed positions go under [devices]."
+        ]
+    found, share = [], typical.present / num_devices
+    if trace.absent == "wait" and (share <= 0.5 or share * typical.moving < 0.5 <= typical.moving):
+        found.append(
+            f"on average {1 - share:.0%} of the {num_devices:,} devices are absent from the trace, yet they "
+            f'stand still and keep syncing. Set absent = "leave": the most that are present at one time is '
+            f"{Visits(geography.tracks).peak():,}."
+        )
+    if typical.present and typical.moving < 0.5:
+        found.append(
+            f"on average {1 - typical.moving:.0%} of the devices that are present stand still (under "
+            f"{MOVING_M_S} m/s). Crop to a busier place and time: {_SUGGEST} finds one."
+        )
+    return found
+
+
+def _denser(scenario: Any, geography: Geography, num_servers: int, link_m: float) -> str:
+    """The cure for links that are too long."""
+    good_m = 1e3 * (_GOOD_W / power_w(scenario, 1e3)) ** (10 / scenario.path_loss_db_per_decade)
+    if geography.sites_m is not None:
+        more = "Raise num_servers, or crop" if num_servers < len(geography.sites_m) else "Crop"
+        return f"{more} to where the sites are dense: {_SUGGEST} finds such a place in a file of sites."
+    # Among uniform servers, the median link of a matching is about half their spacing.
+    side_m = 1.8 * good_m * math.sqrt(num_servers)
+    enough = math.ceil(num_servers * (link_m / good_m) ** 2)
+    more = f", or raise num_servers to about {_roughly(enough)}" if enough <= 10_000 else ""
+    windows = busiest(geography, np.array([side_m])) if geography.frame is not None else []
+    if not windows or max(geography.width_m, geography.height_m) <= side_m:
+        return f"Crop to a square of {side_m:,.0f} m{more}."
+    crop = (dump(scenario.crop) or {}) | as_crop(windows[0], geography)
+    edges = ", ".join(f"{edge} = {json.dumps(value)}" for edge, value in crop.items())
+    return (
+        f"Crop to the busiest square of {side_m:,.0f} m, with crop = {{{edges}}}{more}. "
+        f"{_SUGGEST} writes a whole scenario."
+    )

@@ -149,13 +149,24 @@ def make_parser() -> argparse.ArgumentParser:
     bulk(command("paper", "redraw the paper's figures and check its claims"), 1000, "results/paper")
     bulk(command("leaderboard", "rank every shipped policy on three scenarios"), 200, "results/leaderboard")
 
-    add = command("inspect", "say what a file of sites or a trace holds")
+    add = command("inspect", "describe a file of sites or a trace, and suggest a scenario for it")
     add("file", metavar="FILE_OR_FOLDER")
     add("--columns", metavar="id,time,lon,lat", help="the columns of a file with no usable header")
-    add("--layout", metavar="NAME", help="rome, tdrive, cabspotting, geolife or opencellid")
+    add(
+        "--layout", metavar="NAME", help="rome, tdrive, cabspotting, geolife, opencellid, ngsim or bonnmotion"
+    )
     settings(add, "other file options, as in units=metres")
     add("--json", action="store_true", help="print JSON")
     add("--plot", type=Path, metavar="FILE", help="also draw it, as .png or .pdf")
+    add(
+        "--suggest",
+        type=int,
+        nargs="?",
+        const=100,
+        metavar="DEVICES",
+        help="print a scenario (TOML) of the busiest place and time, for this many devices (default: 100)",
+    )
+    add("--out", type=Path, metavar="FILE.toml", help="save the suggested scenario")
 
     add = command("speed", "measure steps a second, beside CartPole")
     add("--rounds", type=int, default=15, metavar="N", help="default: %(default)s")

@@ -92,7 +92,8 @@ def inspect(args: Namespace) -> str:
     from dt_edge_env.scenario import DataFile, parse_options
 
     options = {"file": args.file, "columns": args.columns, "layout": args.layout} | dict(args.set)
-    return inspect_file(parse_options(DataFile, "inspect", options), as_json=args.json, plot=args.plot)
+    source = parse_options(DataFile, "inspect", options)
+    return inspect_file(source, as_json=args.json, plot=args.plot, suggest=args.suggest, out=args.out)
 
 
 def speed(args: Namespace) -> str:

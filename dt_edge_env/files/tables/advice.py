@@ -32,6 +32,10 @@ def no_header(lines: list[str], path: Path, source: DataFile) -> ValueError:
             f"{path} has no header with a position and the columns {', '.join(map(repr, named.values()))}. "
             f"It starts {shown(first)}. Correct columns."
         )
+    if re.search(r'"type"\s*:\s*"Feature', "".join(lines)):
+        return ValueError(
+            f"{path} looks like GeoJSON, but starts {shown(first)}. Remove the text around the JSON."
+        )
     if not any(len(re.findall(r"(?<![\w.])\d+(?:\.\d+)?", line)) > 1 for line in lines):
         return ValueError(
             f"{path} is text, but not a table of positions: its first {len(lines)} lines have no header and "

@@ -157,10 +157,10 @@ def test_ns2_commands_become_waypoints(tmp_path):
         $node_(1) set Y_ 8
     """
     tracks = trace(save(tmp_path / "m.tcl", text)).tracks
-    assert tracks.first_fix.tolist() == [0, 5, 7]
-    assert tracks.time_s.tolist() == [0, 5, 15, 25, 5000, 0, 5000]
-    assert tracks.xy_m.tolist() == [[0, 0], [0, 0], [20, 0], [20, 30], [1, 2], [7, 8], [7, 8]]
-    assert tracks.starts.nonzero()[0].tolist() == [0, 4, 5]
+    assert tracks.first_fix.tolist() == [0, 6, 8]
+    assert tracks.time_s.tolist() == [0, 5, 15, 25, 4999.999, 5000, 0, 5000]
+    assert tracks.xy_m.tolist() == [[0, 0], [0, 0], [20, 0], [20, 30], [20, 30], [1, 2], [7, 8], [7, 8]]
+    assert tracks.starts.nonzero()[0].tolist() == [0, 5, 6]
     late = load_geography(None, None, DataFile(file=tmp_path / "m.tcl"), Crop(start=10, end=20)).tracks
     assert late.time_s.tolist() == [0, 5, 10, 0, 10]
     assert late.xy_m.tolist() == [[3, 0], [13, 0], [13, 15], [0, 8], [0, 8]]

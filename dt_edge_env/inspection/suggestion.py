@@ -1,0 +1,110 @@
+"""``dt-edge inspect --suggest``: a scenario on the busiest part of a file."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+
+from dt_edge_env.files.geography import load_geography
+from dt_edge_env.files.points import counted
+from dt_edge_env.files.sources import Crop, DataFile, Geography
+from dt_edge_env.scenario import dump, load_scenario
+from dt_edge_env.scenario.busiest import Window, as_crop, busiest
+from dt_edge_env.scenario.plausibility import of_places
+from dt_edge_env.scenario.presence import Visits, presence
+
+BASE = "campus"
+_SIDES_M = np.geomspace(1000, 10_000, 25).round(-1)  # from the paper's area up
+_DEVICES_PER_SERVER = 5  # as in the base
+# The paper has 40 servers per km2. Large areas get fewer, to keep runs quick; 10 still need under 0.1 W.
+_SERVERS_PER_KM2, _FEWEST_PER_KM2, _MANY_SERVERS = 40, 10, 300
+
+
+def suggested(source: DataFile, kind: str, devices: int, folder: Path | None) -> str:
+    """A scenario file's text for up to this many devices. ``folder`` is where it will be saved."""
+    fields, summary = (_on_trace if kind == "trace" else _on_sites)(source, devices)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        scenario = load_scenario(BASE, **fields)
+    trace = scenario.trace if kind == "trace" else None
+    doubts = of_places(scenario, scenario._geography, scenario.num_devices, scenario.num_servers, trace)
+    document = tomlkit.document()
+    for line in (*summary, *(f"Warning: {doubt}" for doubt in doubts)):
+        document.add(tomlkit.comment(line))
+    path = Path(source.file).resolve()
+    if folder is not None and path.is_relative_to(folder.resolve()):
+        path = path.relative_to(folder.resolve())
+    options = dump(fields[kind]) | {"file": path.as_posix()}
+    document.update(
+        {"base": BASE} | {name: value for name, value in fields.items() if value} | {kind: options}
+    )
+    return tomlkit.dumps(document)
+
+
+def _smallest(geography: Geography, wanted: float) -> Window:
+    """The smallest window that holds as many as wanted or, if none does, most of what any holds."""
+    windows = busiest(geography, _SIDES_M)
+    most = max(window.holds for window in windows)
+    return next(window for window in windows if window.holds >= (wanted if most >= wanted else 0.8 * most))
+
+
+def _legs(geography: Geography) -> int:
+    return 0 if geography.tracks is None else int((~geography.tracks.starts).sum())
+
+
+def _size(geography: Geography) -> str:
+    return f"{geography.width_m:,.0f} m x {geography.height_m:,.0f} m"
+
+
+def _on_trace(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]]:
+    whole = load_geography(None, None, source, None)
+    if "jumps" not in source.model_fields_set and any("GPS jump" in oddity for oddity in whole.oddities):
+        cleaner = source.model_copy(update={"jumps": "drop"})
+        cleaned = load_geography(None, None, cleaner, None)
+        if _legs(cleaned) > _legs(whole) / 2:  # otherwise the devices really are that fast
+            source, whole = cleaner, cleaned
+    assert whole.tracks is not None
+    if whole.tracks.starts.all():
+        raise ValueError(
+            f"cannot suggest a scenario: no device in {source.file} has two fixes within max_gap_s = "
+            f"{source.max_gap_s:g} of each other. Raise max_gap_s, or set columns if the ids are wrong."
+        )
+    crop = as_crop(_smallest(whole, devices), whole)
+    part = load_geography(None, None, source, Crop(**crop) if crop else None)
+    tracks = part.tracks
+    assert tracks is not None
+    if "absent" not in source.model_fields_set and Visits(tracks).any_absent():
+        source = source.model_copy(update={"absent": "leave"})
+    base, leave = load_scenario(BASE), source.absent == "leave"
+    count = min(devices, Visits(tracks).peak() if leave else tracks.count)
+    slots = min(base.num_slots, int(tracks.duration_s / base.slot_s) + 1)
+    km2 = part.width_m * part.height_m / 1e6
+    # On a straight road the area is next to nothing, and the length decides.
+    km2 = max(km2, max(part.width_m, part.height_m) / 1e3 * 0.2)
+    servers = max(
+        min(_SERVERS_PER_KM2 * km2, _MANY_SERVERS), _FEWEST_PER_KM2 * km2, count / _DEVICES_PER_SERVER, 2
+    )
+    typical = presence(tracks, count, slots, base.slot_s, leave)
+    summary = [
+        f"The busiest {_size(part)} and {tracks.duration_s:,.4g} s of the trace. Servers are random.",
+        f"On average {typical.present:,.1f} of {count:,} devices are present, "
+        f"and {typical.moving:.0%} of them move.",
+    ]
+    if count < devices:
+        summary.append(f"The trace has no dense part with {devices:,} devices at one time.")
+    fields = {"num_devices": count, "num_servers": math.ceil(servers), "num_slots": slots}
+    return fields | {"trace": source, "crop": crop or None}, summary
+
+
+def _on_sites(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]]:
+    whole = load_geography(source, None, None, None)
+    crop = as_crop(_smallest(whole, devices / _DEVICES_PER_SERVER), whole)
+    part = load_geography(source, None, None, Crop(**crop) if crop else None)
+    assert part.sites_m is not None
+    count = min(devices, len(part.sites_m) * load_scenario(BASE).max_aoi)
+    summary = [f"The densest {_size(part)}, with {counted(len(part.sites_m), 'site')}. Devices are random."]
+    if count < devices:
+        summary.append(f"These sites cannot serve {devices:,} devices within the AoI limit.")
+    return {"num_devices": count, "sites": source, "crop": crop or None}, summary

@@ -1,0 +1,42 @@
+"""How long a scenario's links typically are, and what power they need, before any episode is run."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dt_edge_env.files.sources import Geography
+from dt_edge_env.model.channel import optimal_power_w
+
+_LINKS = 200  # how many links to measure
+_MOST_SYNCS = 500  # in one slot
+
+
+def power_w(scenario: Any, distance_m: float) -> float:
+    """The power of a sync of medium size over this distance, with no fading."""
+    decades = math.log10(max(distance_m, scenario.min_distance_m) / 1e3)
+    gain = 10 ** (-(scenario.path_loss_db + scenario.path_loss_db_per_decade * decades) / 10)
+    radio = {name: getattr(scenario, name) for name in ("bandwidth_hz", "slot_s", "noise_w")}
+    return float(optimal_power_w(sum(scenario.sync_bits) / 2, gain, **radio))
+
+
+def median_link_m(geography: Geography, devices_m: np.ndarray | None, syncs: int, servers: int) -> float:
+    """The median distance when `syncs` devices take a server each. With no `devices_m` they are anywhere.
+
+    The nearest server would not do: where devices crowd together, most of them must use a farther one.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    rng, size_m = np.random.default_rng(0), (geography.width_m, geography.height_m)
+
+    def drawn(places: np.ndarray | None, count: int) -> np.ndarray:
+        if places is None or not len(places):
+            return rng.uniform(0, size_m, (count, 2))
+        return places[rng.choice(len(places), count, replace=count > len(places))].astype(np.float64)
+
+    syncs, lengths = min(max(syncs, 1), servers, _MOST_SYNCS), []
+    for _ in range(min(-(-_LINKS // syncs), 32)):
+        (x, y), (server_x, server_y) = drawn(devices_m, syncs).T, drawn(geography.sites_m, servers).T
+        squares = (x[:, None] - server_x) ** 2 + (y[:, None] - server_y) ** 2
+        lengths.append(squares[linear_sum_assignment(squares**2)])  # energy grows about as distance ** 4
+    return math.sqrt(np.median(np.concatenate(lengths)))
