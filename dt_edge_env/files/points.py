@@ -70,6 +70,7 @@ class Reading:
     feet: bool = False
     rate_hz: float | None = None  # of frames, or of a polyline's points
     maybe_time: str = ""  # a column that looks like times, in a table that is read without them
+    maybe_id: str = ""  # a column that looks like ids, though its name is not a usual one
     start_s: float = 0.0  # the time of the earliest fix, which the points count from
     dated: bool = False  # whether start_s counts from 1970
     utc_offset_s: float = 0.0  # of the earliest fix

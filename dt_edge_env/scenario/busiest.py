@@ -33,9 +33,11 @@ def busiest(geography: Geography, sides_m: np.ndarray) -> list[Window]:
     spans, length_s = Visits(tracks), min(WINDOW_S, tracks.duration_s)
     for start_s in _busy_starts(tracks, length_s):
         sample = spans.at(start_s + length_s * np.arange(_MOMENTS) / _MOMENTS, _POINTS // _MOMENTS)
-        if len(sample.xy_m):
-            weight = sample.weight / np.count_nonzero(sample.counts)
-            found.append(_squares(sample.xy_m, sample.moving, weight, sides_m, start_s))
+        if not len(sample.xy_m):  # its visits are so short that they fall between the moments
+            later = (spans.begins_s < spans.ends_s) & (start_s < spans.ends_s)
+            sample = spans.at(spans.begins_s[later].min(keepdims=True), _POINTS)
+        weight = sample.weight / np.count_nonzero(sample.counts)
+        found.append(_squares(sample.xy_m, sample.moving, weight, sides_m, start_s))
     return [max(windows, key=lambda window: window.score) for windows in zip(*found, strict=True)]
 
 

@@ -39,6 +39,8 @@ def watched(
         reading.maybe_time = header[clocks[0]]
     named = [column for column in free if re.search(r"(?i)(\b|_)id$|[a-z](?-i:I)d$", header[column])]
     labels = [roles["id"]] if "id" in roles else [column for column in named if timed and column < 2]
+    if labels and "id" not in roles:
+        reading.maybe_id = header[labels[0]]
     return {"label": labels[0]} if labels else {}
 
 
@@ -65,5 +67,6 @@ def doubt_sites(points: Points, labels: pa.ChunkedArray | None, reading: Reading
         cure = "put time or frame into columns"
     else:
         column = name[:80] or "NAME"
-        cure = f'set columns = "time={column}"'
+        also = f"id={reading.maybe_id[:80]}," if moving and reading.maybe_id else ""
+        cure = f'set columns = "{also}time={column}"'
     reading.note(f"took the rows as fixed positions, but {' and '.join(signs)}. If this is a trace, {cure}.")

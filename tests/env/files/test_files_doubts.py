@@ -45,6 +45,7 @@ def test_ids_that_move_are_pointed_out(tmp_path):
     for number, header in enumerate(("user_id", "ped_id")):
         path = save(tmp_path / f"{number}.csv", f"{header},x,y\n{rows}")
         assert "300 such ids" in facts(path)["oddities"][0]
+    assert 'columns = "id=ped_id,time=NAME"' in facts(path)["oddities"][0]
     path = save(tmp_path / "bare.csv", rows)
     assert "put time or frame into columns" in facts(path, columns="id,x,y")["oddities"][0]
     for text in (

@@ -80,6 +80,12 @@ def test_a_fast_train_is_not_dropped_as_gps_jumps(tmp_path, capsys):
         assert suggested(capsys, path, "--suggest")[1].size_m[0] == 600
 
 
+def test_a_visit_that_is_over_in_seconds_is_found(tmp_path, capsys):
+    path = save(tmp_path / "a.csv", "id,t,x,y\na,0,300,400\nb,5000,300,400\nb,5004,340,400")
+    scenario = suggested(capsys, path, "--suggest")[1]
+    assert (scenario.num_devices, scenario.num_slots) == (1, 81)
+
+
 def test_sites(tmp_path, capsys):
     rng = np.random.default_rng(0)
     sites = np.vstack([rng.uniform(0, 40_000, (40, 2)), rng.uniform(7000, 7450, (25, 2))])
