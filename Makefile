@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install notebooks agents
+.PHONY: demo test test-oldest lint install notebooks agents
 
 demo: install
 	$(BIN)/dt-edge demo
 
 test: install
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# The same tests with the least version of each dependency, in a virtual environment of their own.
+# Old libraries call functions that their own dependencies have since deprecated.
+OLDEST ?= .venv-oldest
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) tests/oldest_versions.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install -c $(OLDEST)/constraints.txt -e '.[dev]'
+	$(OLDEST)/bin/pytest -q -W ignore::DeprecationWarning $(or $(TESTS),-n 2 --dist worksteal)
 
 lint: install
 	$(BIN)/ruff check .

@@ -154,4 +154,5 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return tuple(self._renderer.draw_row(self._batch, row) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._batch.close()
+        if hasattr(self, "_batch"):  # Gymnasium 1.2 also closes one whose arguments were refused
+            self._batch.close()
