@@ -1,8 +1,9 @@
 """A digital-twin edge network. Importing this package registers the DTEdge environments with Gymnasium."""
 
-from .envs import feature_names
+from .envs import feature_names, register_env
 from .model.channel import optimal_power_w
 from .model.theory import cycle_aoi_sum, is_feasible, is_slot_feasible
+from .multiagent import parallel_env
 from .scenario import Scenario, load_scenario
 from .simulation import BatchOutcome, BatchView
 from .simulation.simulator import BatchSimulator, Simulator
@@ -26,4 +27,6 @@ __all__ = [
     "load_scenario",
     "match",
     "optimal_power_w",
+    "parallel_env",
+    "register_env",
 ]

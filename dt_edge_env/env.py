@@ -1,6 +1,7 @@
 """The single Gymnasium environment."""
 
 import copy
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -8,8 +9,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from .conventions import Conventions, scenario_from
+from .envs import find_task
 from .envs.batch import Batch
-from .envs.definition import find_task
 from .scenario import Scenario, ScenarioLike
 from .simulation.views import Outcome, View
 from .support import check_reset_options, unknown, valid_seed
@@ -21,7 +22,7 @@ RENDER_FPS = 20
 
 
 class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
-    """Any of the four environments, as `gym.make` builds it. See docs/environments.md."""
+    """Any of the environments, as `gym.make` builds it. See docs/environments.md."""
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
@@ -31,7 +32,7 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
         self.scenario, self.render_mode = scenario_from(scenario, overrides), render_mode
-        self._batch = Batch(find_task(env), self.scenario, 1)
+        self._batch = find_task(env).batch(self.scenario, 1)
         self.observation_space, self.action_space = self._batch.observation_space, self._batch.action_space
         self._running = False
         self._draw_first_seed()
@@ -79,7 +80,15 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
             info["summary"] = batch.summary(0)
         if self.render_mode == "human":
             self.render()
-        return self._observation.copy(), -info["cost"], ended, False, info
+        reward = -info["cost"] if batch.reward is None else float(batch.reward[0])
+        return self._observation.copy(), reward, ended, False, info
+
+    @property
+    def action_masks(self) -> Callable[[], np.ndarray]:
+        """For sb3-contrib, on Network: a method that gives the devices' masks, one after another."""
+        if self._batch.task.masks is None:
+            raise AttributeError(f"{self._batch.task.id} has no action masks.")
+        return lambda: self._started().action_masks().ravel()
 
     def view(self) -> View:
         """The whole network in the present slot."""

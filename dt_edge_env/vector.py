@@ -1,6 +1,6 @@
 """The native Gymnasium vector environment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -11,8 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from .conventions import Conventions, scenario_from
 from .env import RENDER_FPS
-from .envs.batch import Batch
-from .envs.definition import find_task
+from .envs import find_task
 from .scenario import Scenario, ScenarioLike
 from .support import check_reset_options, unknown, valid_seed, whole_number
 
@@ -73,7 +72,7 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         unlimited = max_episode_steps in (None, -1)
         self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
         self._plain = unlimited and self.autoreset_mode is AutoresetMode.NEXT_STEP
-        self._batch = Batch(find_task(env), self.scenario, num_envs, threads)
+        self._batch = find_task(env).batch(self.scenario, num_envs, threads)
         self.num_envs = self._batch.rows
         self.single_observation_space = self._batch.observation_space
         self.single_action_space = self._batch.action_space
@@ -112,10 +111,17 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         infos, ended = _masked(batch.infos(), self._everyone), batch.ended()
         if any_ended:
             infos["summary"], infos["_summary"] = _only(batch.summaries(), ended), ended.copy()
-        rewards, truncated = 0.0 - infos["cost"], self._truncated()
+        rewards, truncated = batch.rewards(), self._truncated()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and (done := ended | truncated).any():
             infos = self._restart_now(done, infos)
         return batch.observation.copy(), rewards, ended, truncated, infos
+
+    @property
+    def action_masks(self) -> Callable[[], np.ndarray]:
+        """On Network: a method that gives each row's masks, as the single environment does."""
+        if self._batch.task.masks is None:
+            raise AttributeError(f"{self._batch.task.id} has no action masks.")
+        return lambda: self._batch.action_masks().reshape(self.num_envs, -1)
 
     def _truncated(self) -> np.ndarray:
         return np.zeros(self.num_envs, bool) if self._limit is None else self._batch.net.slot >= self._limit

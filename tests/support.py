@@ -11,7 +11,7 @@ from dt_edge_bench.cli.entry import main
 from dt_edge_env import Scenario
 
 ROOT = Path(__file__).parent.parent
-ENVS = ("migrate", "beta", "twins", "schedule")
+ENVS = ("migrate", "beta", "twins", "schedule", "network")
 SMALL = {"num_devices": 23, "num_servers": 7, "max_aoi": 5, "num_slots": 12}
 SET_SMALL = ["--set", *(f"{key}={value}" for key, value in SMALL.items())]
 COMMAND = [sys.executable, "-m", "dt_edge_bench"]

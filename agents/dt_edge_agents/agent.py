@@ -29,7 +29,7 @@ class Agent(Predictor):
         super().__init__(recipe.env)
         self._stretched = recipe.algo == "sac"
         kind = ALGORITHM_CLASSES[recipe.algo].policy_aliases["MlpPolicy"]
-        spaces = self.task.observation_space(1), self.task.action_space(1)
+        spaces = self.task.seat_spaces()
         # Building a network draws from the user's random stream. Forking a GPU's too would start that GPU.
         with torch.random.fork_rng(devices=[]), one_thread():
             self.network = kind(*spaces, lambda _: 0.0, net_arch=recipe.net_arch)

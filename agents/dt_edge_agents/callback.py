@@ -11,6 +11,7 @@ from stable_baselines3.common.logger import HParam
 
 from dt_edge_baselines import evaluate
 from dt_edge_baselines.admission import task_of
+from dt_edge_baselines.metrics import Metrics
 from dt_edge_baselines.names import PAPER_POLICIES
 from dt_edge_baselines.plays_in import EnvLike
 from dt_edge_env.simulation import SUMMARY_NAMES
@@ -21,7 +22,7 @@ from .validation import as_played, current_policy
 
 FIRST_VALIDATION_SEED = 2**62
 # With the paper's five and the agent, that is as many lines as TensorBoard has colours.
-_RIVALS = {"twins": ("lookahead",), "schedule": ("index",)}
+_RIVALS = {"twins": ("lookahead",), "schedule": ("index",), "network": ("index",)}
 _HYPERPARAMETERS = (
     "gamma",
     "gae_lambda",
@@ -41,6 +42,7 @@ class TensorBoardCallback(BaseCallback):
     It works with any Stable-Baselines3 algorithm and VecEnv over a DTEdge environment. The lines go to
     subfolders of the model's `tensorboard_log`. docs/training.md explains every tag. If the model trains
     behind wrappers other than VecNormalize, `env` says where it is validated, as for `PlaysIn`.
+    `metrics` are your own, as for `compare`.
     """
 
     def __init__(
@@ -49,10 +51,11 @@ class TensorBoardCallback(BaseCallback):
         episodes: int = 16,
         baselines: Sequence[str] | None = None,
         env: EnvLike | None = None,
+        metrics: Metrics | None = None,
     ) -> None:
         super().__init__()
         self._every, self._baselines = whole_number("every", every, 1), baselines
-        self._plays_in = env
+        self._plays_in, self._metrics = env, metrics
         self._seeds = range(
             FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + whole_number("episodes", episodes, 1)
         )
@@ -82,7 +85,7 @@ class TensorBoardCallback(BaseCallback):
     def _score(self, policy: Any) -> dict[str, float]:
         return {
             name: float(values.mean())
-            for name, values in evaluate(policy, self._scenario, self._seeds).items()
+            for name, values in evaluate(policy, self._scenario, self._seeds, metrics=self._metrics).items()
         }
 
     def _draw_baselines(self, folder: Path) -> None:
@@ -119,9 +122,9 @@ class TensorBoardCallback(BaseCallback):
     def _log(self) -> float:
         """Validate, write the logs, and return the validation cost."""
         score = self._score(self._policy)
-        for name in SUMMARY_NAMES:
+        for name in score:
             self.logger.record(f"validation/{name}", score[name])
-            if self._finished:
+            if self._finished and name in SUMMARY_NAMES:
                 self.logger.record(f"training/{name}", float(np.mean([end[name] for end in self._finished])))
         if self._beta_actions:
             action = float(np.median(self._beta_actions))

@@ -1,12 +1,12 @@
-"""Twins and Schedule with a row for each device, so that one small network serves any K and M."""
+"""Environments with a row for each device, so that one small network serves any K and M."""
 
 from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dt_edge_env import load_scenario
-from dt_edge_env.envs import Batch, find_task
+from dt_edge_env import feature_names, load_scenario
+from dt_edge_env.envs import find_task
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import whole_number
 
@@ -16,9 +16,9 @@ from .vec_env import BatchVecEnv
 class DeviceVecEnv(BatchVecEnv):
     """Row n K + k is device k of network n. Its reward is minus that device's own cost.
 
-    On Schedule a step is a slot, and with `congestion` a device also pays for the server that it took from
-    others. On Twins a step is a cycle of Gamma slots, in which each device decides once. At the end of an
-    episode, the first row of the network has its "summary" in `info`.
+    A step is a slot. On Schedule and Network, with `congestion`, a device also pays for the server that it
+    took from others. On Twins a step is a cycle of Gamma slots, in which each device decides once. At the end
+    of an episode, the first row of the network has its "summary" in `info`.
     """
 
     def __init__(
@@ -35,16 +35,15 @@ class DeviceVecEnv(BatchVecEnv):
         task, scenario = find_task(env), load_scenario(scenario, **overrides)
         if not task.per_device:
             raise ValueError(f"{task.id} makes one choice for the whole network. Use EdgeVecEnv for it.")
-        batch = Batch(task, scenario, whole_number("num_networks", num_networks, 1), threads)
-        self._scout = Batch(task, scenario, batch.rows) if task.name == "twins" else None
+        batch = task.batch(scenario, whole_number("num_networks", num_networks, 1), threads)
+        self._scout = task.batch(scenario, batch.rows) if task.name == "twins" else None
+        if congestion and self._scout is None and "congestion_cost" not in batch.more_info:
+            raise ValueError(
+                f"{task.id} has no congestion cost. Put the prices of `match` in its reward instead."
+            )
         self._congestion = congestion
-        super().__init__(batch, batch.rows * scenario.num_devices, 1, render_mode)
-        self._returns = np.zeros(self.num_envs)
+        super().__init__(batch, True, render_mode)
         self._steps = -(-scenario.num_slots // (1 if self._scout is None else scenario.max_aoi))
-
-    def reset(self) -> np.ndarray:
-        self._returns[:] = 0
-        return super().reset()
 
     def _cycle(self) -> range:
         """The phases that are left of this cycle. On Twins, all networks are in the same slot."""
@@ -54,8 +53,9 @@ class DeviceVecEnv(BatchVecEnv):
         if self._scout is None:
             return super().observe()
         # What a device sees in its slot depends on no decision of the slots before it in the cycle. So a
-        # copy that runs ahead, moving no twin, finds exactly what each device is going to see.
-        scout, width = self._scout, len(self.batch.task.features)
+        # copy that runs ahead, moving no twin, finds exactly what each device is going to see. Only with
+        # twins_per_server may an earlier move fill or free a server, and so change a target.
+        scout, width = self._scout, len(feature_names("twins"))
         scout.copy_from(self.batch)
         observations = np.zeros((scout.rows, self.scenario.num_devices, width), np.float32)
         for phase in self._cycle():
@@ -69,11 +69,14 @@ class DeviceVecEnv(BatchVecEnv):
         batch, actions = self.batch, np.asarray(self._actions)
         shape = (self.num_envs, *(self.action_space.shape or ()))
         if actions.shape != shape:
-            raise ValueError(f"the actions must have the shape {shape}, a row a device, not {actions.shape}.")
+            raise ValueError(
+                f"the actions must have the shape {shape}, a row per device, not {actions.shape}."
+            )
         actions = actions.reshape(batch.rows, -1)
         if self._scout is None:
             batch.step(actions)
-            return batch.net.device_cost + self._congestion * batch.device_info["congestion_cost"]
+            costs = -batch.device_rewards()
+            return costs + batch.more_info["congestion_cost"] if self._congestion else costs
         if not ((actions == 0) | (actions == 1)).all():
             raise ValueError(f"an action is outside the action space, {self.action_space}: give 0 or 1.")
         costs, seats = np.zeros_like(batch.net.device_cost), np.zeros_like(batch.actions)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dt_edge_baselines import PlaysIn
-from dt_edge_baselines.admission import task_of
+from dt_edge_baselines.admission import task_of, task_trained_in
 from dt_edge_baselines.plays_in import EnvLike, build
 from dt_edge_baselines.wrappers import check_training_env, scalers, warn_of_doubt
 from dt_edge_env import Scenario
@@ -23,13 +23,13 @@ class _Current:
     """The model as it is now, behind the VecNormalize that it trains with, if any."""
 
     def __init__(self, model: Any) -> None:
-        self._model, self._scaling = model, model.get_vec_normalize_env()
+        self.model, self._scaling = model, model.get_vec_normalize_env()
         self.observation_space, self.action_space = model.observation_space, model.action_space
 
     def predict(self, observation: np.ndarray, **options: Any) -> Any:
         scaled = observation if self._scaling is None else self._scaling.normalize_obs(observation)
-        actions, state = self._model.predict(scaled, **options)
-        return as_played(self._model, actions), state
+        actions, state = self.model.predict(scaled, **options)
+        return as_played(self.model, actions), state
 
 
 def _with_statistics(env: Any, training_env: Any) -> Any:
@@ -50,6 +50,7 @@ def current_policy(model: Any, env: EnvLike | None, scenario: Scenario) -> Plays
     if env is not None:
         return PlaysIn(model, lambda scenario: _with_statistics(build(env, scenario), model.env))
     doubt = check_training_env(model, _REMEDY, handled="VecNormalize")
-    task = task_of(_Current(model), scenario)[0]
+    name = task_trained_in(model)
+    task = task_of(PlaysIn(_Current(model), name) if name else _Current(model), scenario)[0]
     warn_of_doubt(doubt, task.id, _REMEDY)
     return PlaysIn(_Current(model), task.name)

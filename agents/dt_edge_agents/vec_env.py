@@ -1,7 +1,7 @@
 """The native Stable-Baselines3 VecEnv."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,17 @@ class BatchVecEnv(VecEnv):
 
     scenario = Fixed[Scenario]()
 
-    def __init__(self, batch: Batch, rows: int, seats: int, render_mode: str | None = None) -> None:
+    def __init__(self, batch: Batch, by_device: bool, render_mode: str | None = None) -> None:
         if render_mode not in (None, "rgb_array"):
             raise unknown("render_mode", render_mode, ["rgb_array"])
         self.batch, self.scenario, self.render_mode = batch, batch.scenario, render_mode
         self._pending_seeds: Sequence[int] | None = None
         self._renderer: Any = None
         self._made_at = time.time()
-        super().__init__(rows, batch.task.observation_space(seats), batch.task.action_space(seats))
+        rows = batch.rows * (self.scenario.num_devices if by_device else 1)
+        self._returns = np.zeros(rows)
+        whole = batch.observation_space, batch.action_space
+        super().__init__(rows, *(batch.task.seat_spaces(self.scenario) if by_device else whole))
         self.metadata = {"render_modes": ["rgb_array"]}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -43,11 +46,18 @@ class BatchVecEnv(VecEnv):
 
     def reset(self) -> np.ndarray:
         self.batch.reset(self._pending_seeds)
-        self._pending_seeds = None
+        self._pending_seeds, self._returns[:] = None, 0
         return self.observe()
 
     def observe(self) -> np.ndarray:
-        return self.batch.observation.reshape(self.num_envs, -1).copy()
+        return self.batch.observation.reshape(self.num_envs, *(self.observation_space.shape or ())).copy()
+
+    @property
+    def action_masks(self) -> Callable[[], np.ndarray]:
+        """For sb3-contrib, on Network: a method that gives each row's mask."""
+        if self.batch.task.masks is None:
+            raise AttributeError(f"{self.batch.task.id} has no action masks.")
+        return lambda: self.batch.action_masks().reshape(self.num_envs, -1)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -79,6 +89,8 @@ class BatchVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        if method_name == "action_masks":
+            return list(self.action_masks()[list(self._get_indices(indices))])
         raise NotImplementedError("the rows are not separate environments. Use make_vec_env for such calls.")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
@@ -102,17 +114,21 @@ class EdgeVecEnv(BatchVecEnv):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        batch = Batch(find_task(env), load_scenario(scenario, **overrides), num_envs, threads)
-        super().__init__(batch, batch.rows, batch.task.seats(batch.scenario), render_mode)
+        batch = find_task(env).batch(load_scenario(scenario, **overrides), num_envs, threads)
+        super().__init__(batch, False, render_mode)
 
     def step_wait(self) -> VecEnvStepReturn:
         batch = self.batch
         any_ended = batch.step(self._actions)
         infos = [batch.info(row, stats) for row, stats in enumerate(batch.net.stats.tolist())]
-        rewards, ended = (-batch.net.stats[:, 0]).astype(np.float32), batch.ended()
+        rewards, ended = batch.rewards(), batch.ended()
+        self._returns += rewards
         if any_ended:
             final, slots = self.observe(), self.scenario.num_slots
             for row, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
-                infos[row] |= self._ending(final[row], -summary["cost"] * slots, slots) | {"summary": summary}
+                infos[row] |= self._ending(final[row], float(self._returns[row]), slots) | {
+                    "summary": summary
+                }
+            self._returns[ended] = 0
             batch.reset(mask=ended)
-        return self.observe(), rewards, ended, infos
+        return self.observe(), rewards.astype(np.float32), ended, infos

@@ -19,6 +19,7 @@ from .admission import admit, is_wrapped, task_of
 from .copying import copier
 from .milp import Optimum
 from .wrapped_play import Watcher, drive_wrapped
+from .wrappers import takes_masks
 
 _LINKS_AT_ONCE = 2_000_000
 
@@ -30,16 +31,21 @@ def in_batches(scenario: Scenario, episodes: int) -> list[range]:
 
 def _drive_plain(policy: Any, scenario: Scenario, seeds: Sequence[int], watcher: Watcher) -> Iterator[None]:
     task, by_device = task_of(policy, scenario)
+    masked = task.masks is not None and takes_masks(policy)
+    shape = (task.seat_spaces if by_device else task.spaces)(scenario)[0].shape
     for places in in_batches(scenario, len(seeds)):
-        batch, own = Batch(task, scenario, len(places)), [seeds[place] for place in places]
+        batch, own = task.batch(scenario, len(places)), [seeds[place] for place in places]
         batch.reset(own)
         if hasattr(policy, "_begin"):
             policy._begin(own)
         memory, starts = None, np.ones(len(own) * (task.seats(scenario) if by_device else 1), bool)
         for _ in range(scenario.num_slots):
             watcher.before(batch, places)
-            seen = batch.observation.reshape(len(starts), -1).copy()
-            actions, memory = policy.predict(seen, state=memory, episode_start=starts, deterministic=True)
+            seen = batch.observation.reshape(len(starts), *shape).copy()
+            masks = {"action_masks": batch.action_masks().reshape(len(starts), -1)} if masked else {}
+            actions, memory = policy.predict(
+                seen, state=memory, episode_start=starts, deterministic=True, **masks
+            )
             starts = np.zeros_like(starts)
             batch.step(np.reshape(actions, batch.actions.shape) if by_device else actions)
             watcher.after(batch, places)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env.envs import Task, find_task
+from dt_edge_env.envs import NativeTask, native_task
 
 
-def _lines_up(observation: np.ndarray, task: Task) -> bool:
+def _lines_up(observation: np.ndarray, task: NativeTask) -> bool:
     """Some sizes fit both Twins and Schedule. Read in the wrong rows, a flag is seldom all 0 and 1."""
     flags = observation[task.features.index("can_move") :: len(task.features)]
     return len(observation) % len(task.features) == 0 and bool(((flags == 0) | (flags == 1)).all())
@@ -18,7 +18,7 @@ class Predictor(ABC):
     """`env` names the environment that the policy acts through."""
 
     def __init__(self, env: str) -> None:
-        self.task = find_task(env)
+        self.task = native_task(env)
         self.env = self.task.name
 
     def predict(
@@ -42,7 +42,9 @@ class Predictor(ABC):
     def _fits(self, observation: np.ndarray) -> bool:
         if not self.task.per_device:
             return len(observation) == len(self.task.features)
-        other = find_task("schedule" if self.env == "twins" else "twins")
+        if "can_move" not in self.task.features:
+            return len(observation) % len(self.task.features) == 0
+        other = native_task("schedule" if self.env == "twins" else "twins")
         return len(observation) % len(self.task.features) == 0 and (
             _lines_up(observation, self.task) or not _lines_up(observation, other)
         )

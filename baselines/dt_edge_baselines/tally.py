@@ -77,7 +77,8 @@ class Tally:
             self._episodes[place] = summary | dict(zip(self.metrics, means.tolist(), strict=True))
 
     def before(self, batch: Batch, places: range) -> None:
-        if self.metrics:
+        self._watching = batch.task.schedule is None and self.schedule == "cyclic"
+        if self.metrics or self._watching:
             self._view = batch.batch_view()
 
     def after(self, batch: Batch, places: range) -> None:
@@ -88,8 +89,10 @@ class Tally:
             self.add_powers(outcome.power_w[: len(places)][outcome.server[: len(places)] >= 0])
         if self.metrics:
             self.add_metrics(self._view, batch.batch_outcome(), places)
+        if self._watching and not keeps_the_cycle(self._view, batch.batch_outcome().server):
+            self.schedule = "free"
         if batch.net.slot[0] == batch.scenario.num_slots:
-            self.schedule = batch.task.schedule
+            self.schedule = batch.task.schedule or self.schedule
             self.finish(batch.summary_rows(), places)
 
     def scores(self) -> Scores:

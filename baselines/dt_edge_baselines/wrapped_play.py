@@ -56,7 +56,8 @@ def _with_first_axis(observation: Any) -> Any:
 def _masks(env: Any) -> np.ndarray | None:
     """By sb3-contrib's convention, from the outermost layer that has them."""
     for layer in layers(env):
-        if hasattr(type(layer), "action_masks") or "action_masks" in vars(layer):
+        own = hasattr(type(layer), "action_masks") or "action_masks" in vars(layer)
+        if own and hasattr(layer, "action_masks"):
             if isinstance(env, gym.Env):
                 return np.asarray(layer.action_masks())[None]
             return (

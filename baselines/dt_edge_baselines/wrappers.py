@@ -39,6 +39,11 @@ def scalers(env: Any) -> list[Any]:
 
 
 def takes_masks(model: Any) -> bool:
+    """Whether its `predict` does, or that of the model that it stands for."""
+    if hasattr(vars(model).get("model") if hasattr(model, "__dict__") else None, "predict") and not is_users(
+        type(model).__module__
+    ):
+        return takes_masks(model.model)
     try:
         return "action_masks" in inspect.signature(model.predict).parameters
     except (TypeError, ValueError):  # it has no signature

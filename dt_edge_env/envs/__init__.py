@@ -1,9 +1,11 @@
 """The environments, one file each, and the batch that steps any of them."""
 
-from . import beta, migrate, schedule, twins
-from .batch import Batch
-from .definition import TASKS, Task, feature_names, find_task, register
+from . import beta, migrate, network, schedule, twins
+from .batch import Batch, Task
+from .custom import CustomTask, register_env
+from .definition import NativeTask, feature_names, native_task
 from .parts.levels import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
+from .registry import TASKS, find_task, register
 from .schedule import BID_DECADES, BID_FLOOR
 
 __all__ = [
@@ -13,13 +15,19 @@ __all__ = [
     "LEVEL_LIMIT",
     "TASKS",
     "Batch",
+    "CustomTask",
+    "NativeTask",
     "Task",
     "amount_of",
     "feature_names",
     "find_task",
+    "native_task",
+    "register",
+    "register_env",
 ]
 
 register(migrate.TASK)
 register(beta.TASK)
 register(twins.TASK)
 register(schedule.TASK)
+register(network.TASK)

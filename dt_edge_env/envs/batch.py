@@ -1,63 +1,83 @@
 """A batch of networks that takes one environment's actions. All adapters are built on it."""
 
-import os
-from collections.abc import Sequence
-from operator import attrgetter
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gymnasium import Space
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Discrete
 
-from dt_edge_env.machinery.driver import make_board
-from dt_edge_env.machinery.threads import Helpers
-from dt_edge_env.model.state import STAT_NAMES
+from dt_edge_env.model.state import STAT_NAMES, Network
 from dt_edge_env.scenario import Scenario
-from dt_edge_env.simulation.networks import Networks, in_use
+from dt_edge_env.simulation.networks import Networks
 from dt_edge_env.support import valid_seed, whole_number
 
-from .definition import Task
-from .stepping import BAD_ACTION, ENDED, INFEASIBLE, RESET, STEP
-
 MAX_THREADS = 256
-_BITS = (int, np.int64)
+Spaces = tuple[Any, Any]  # of observations, and of actions
 
 
-class Batch(Networks):
-    def __init__(self, task: Task, scenario: Scenario, rows: int, threads: int = 1) -> None:
-        rows = whole_number("num_envs", rows, 1)
-        seats, listed = task.seats(scenario), task.listed(scenario)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task(ABC):
+    """An environment, as opposed to an instance of it. A seat is one device's part of a step."""
+
+    name: str
+    per_device: bool  # whether observations and actions have a part for each device
+    schedule: str | None = None  # "cyclic" or "free"; None if only an episode can tell
+    masks: Callable[[np.ndarray], np.ndarray] | None = None  # a seat's valid actions, from its features
+
+    @property
+    @abstractmethod
+    def id(self) -> str: ...
+
+    @abstractmethod
+    def seats(self, scenario: Scenario) -> int:
+        """1 unless `per_device`."""
+
+    @abstractmethod
+    def spaces(self, scenario: Scenario) -> Spaces: ...
+
+    @abstractmethod
+    def seat_spaces(self, scenario: Scenario) -> Spaces: ...
+
+    @abstractmethod
+    def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> "Batch": ...
+
+
+class Batch(Networks, ABC):
+    """`observation` has a row for each network, and `actions` shows the shape that `step` takes."""
+
+    observation_space: Space
+    action_space: Space
+    observation: np.ndarray
+    actions: np.ndarray
+    reward: np.ndarray | None = None  # [N], where it is not minus the cost
+
+    def __init__(
+        self,
+        task: Task,
+        scenario: Scenario,
+        rows: int,
+        threads: int,
+        sizes: dict[str, int],
+        record: type = Network,
+    ) -> None:
         self.task, self.threads = task, whole_number("threads", threads, 1, MAX_THREADS)
-        self.observation_space, self.action_space = task.observation_space(seats), task.action_space(seats)
-        sizes = {
-            "listed": listed,
-            "costed": scenario.num_devices if task.per_device else 0,
-            "actions": int(np.prod(self.action_space.shape or ())),
-            "observations": seats * len(task.features),
-        }
-        super().__init__(scenario, rows, sizes, task.state, self.threads)
-        self.state = self._memory.state
-        self.observation = self.state.observation
+        sizes = sizes | {"costed": scenario.num_devices if task.per_device else 0}
+        super().__init__(scenario, whole_number("num_envs", rows, 1), sizes, record, self.threads)
         self.started = False
-        self.board = make_board(rows, self.threads)
-        self.actions = self.state.action.reshape(rows, *(self.action_space.shape or ()))
-        self.device_info = {"device_cost": self.net.device_cost} if task.per_device else {}
-        self.device_info |= {
-            path.rpartition(".")[2]: attrgetter(path)(self.state) for path in task.device_info
-        }
+        self.more_info = {"device_cost": self.net.device_cost} if task.per_device else {}
         if scenario.overdue_cost is not None:
-            self.device_info["overdue"] = self.net.overdue
+            self.more_info["overdue"] = self.net.overdue
         if scenario.devices_leave:
-            self.device_info["present"] = self.net.counted
-        self._action = self.actions[0, ...]
-        self._bit = memoryview(self.state.action[0]) if self.action_space == Discrete(2) else None
-        self._helpers: Helpers | None = None
+            self.more_info["present"] = self.net.counted
 
     def __getstate__(self) -> tuple[Any, ...]:
         return (self.task, self.scenario, self.rows, self.threads), self.started, self._memory.own
 
     def __setstate__(self, stored: tuple[Any, ...]) -> None:
-        Batch.__init__(self, *stored[0])
+        type(self).__init__(self, *stored[0])
         self.started = stored[1]
         self._memory.fill(stored[2])
 
@@ -72,11 +92,11 @@ class Batch(Networks):
         if seeds is not None and len(seeds) != self.rows:
             raise ValueError(f"give one seed for each of the {self.rows} rows, not {len(seeds)}.")
         checked = [None if seed is None else valid_seed(seed) for seed in (() if seeds is None else seeds)]
+        mask = np.ones(self.rows, bool) if mask is None else mask
         with self.alone():
-            self.state.restart[:] = True if mask is None else mask
-            for row in np.flatnonzero(self.state.restart) if checked else ():
+            for row in np.flatnonzero(mask) if checked else ():
                 self.seed(int(row), checked[row])
-            self._run(RESET)
+            self._restart(mask)
         self.started = True
 
     def step(self, actions: Any) -> bool:
@@ -84,61 +104,53 @@ class Batch(Networks):
         if not self.started:
             raise ResetNeeded("call reset() before step().")
         with self.alone():
-            self.put(actions, self.actions)
-            return self.check(self._run(STEP), actions)
+            return self._advance(self.numbers(actions, self.actions.shape), actions)
 
     def step_single(self, action: Any) -> bool:
-        """`step` for a batch of one row, with that row's action. Here every call of a function shows."""
-        if not self.lock.acquire(False):
-            raise in_use()
-        try:
-            if self._bit is not None and type(action) in _BITS and 0 <= action <= 1:
-                self._bit[0] = action
-            else:
-                self.put(action, self._action)
-            result = self.task.drive(self.table, self.board, STEP)
-        finally:
-            self.lock.release()
-        return result != 0 and self.check(result, action)
+        """`step` for a batch of one row, with that row's action."""
+        if not self.started:
+            raise ResetNeeded("call reset() before step().")
+        with self.alone():
+            return self._advance(self.numbers(action, self.actions.shape[1:])[None], action)
 
-    def put(self, actions: Any, buffer: np.ndarray) -> None:
+    @abstractmethod
+    def _restart(self, mask: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _advance(self, actions: np.ndarray, as_given: Any) -> bool: ...
+
+    def numbers(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
         try:
             array = np.asarray(actions)
         except ValueError:
-            raise self._bad(actions) from None
-        if array.shape != buffer.shape or array.dtype.kind not in "biuf":
-            cause = f"{array.dtype} of shape {array.shape}, not numbers of shape {buffer.shape}"
-            if not self.task.per_device and array.size == buffer.size:
-                sibling = "Beta" if self.task.name == "migrate" else "Migrate"
+            raise self.refusal(actions) from None
+        if array.shape != shape or array.dtype.kind not in "biuf":
+            cause = f"{array.dtype} of shape {array.shape}, not numbers of shape {shape}"
+            sibling = {"migrate": "Beta", "beta": "Migrate"}.get(self.task.name)
+            if sibling and array.size == np.prod(shape):
                 cause += f". Was it meant for DTEdge/{sibling}-v0? A policy's `env` names its environment"
-            raise self._bad(actions, cause)
-        if array.dtype == np.float64:  # what float32 cannot hold is to be refused, without a warning first
-            array = np.minimum(np.maximum(array, -2), 2)
-        buffer[...] = array
+            raise self.refusal(actions, cause)
+        return array
 
-    def check(self, result: int, actions: Any) -> bool:
-        """Read a driver's result."""
-        if result & BAD_ACTION:
-            raise self._bad(actions)
-        if result & INFEASIBLE:
-            raise RuntimeError(
-                f"{self.task.id} made an infeasible decision. This is a bug: please report it."
-            )
-        return bool(result & ENDED)
-
-    def _bad(self, actions: Any, cause: str = "") -> ValueError:
-        shown = " ".join(f"{actions!r:.80}".split())
+    def refusal(self, actions: Any, cause: str = "") -> ValueError:
+        shown, space = (" ".join(f"{value!r:.80}".split()) for value in (actions, self.action_space))
         return ValueError(
-            f"action {shown} is outside the action space of {self.task.id}, {self.action_space}"
+            f"action {shown} is outside the action space of {self.task.id}, {space}"
             + (f": it is {cause}." if cause else ". Clip or round it, and check for NaN.")
         )
 
-    def _run(self, command: int) -> int:
-        if self.threads > 1:
-            if self._helpers is None or self._helpers.pid != os.getpid():  # threads do not survive a fork
-                self._helpers = Helpers(self.task.drive, self.table, self.board, self.threads - 1)
-            self._helpers.wake()
-        return self.task.drive(self.table, self.board, command)
+    def rewards(self) -> np.ndarray:
+        """[N] of the last slot."""
+        return 0.0 - self.net.stats[:, 0] if self.reward is None else self.reward.copy()
+
+    def device_rewards(self) -> np.ndarray:
+        """[N, K] of the last slot."""
+        return 0.0 - self.net.device_cost
+
+    def action_masks(self) -> np.ndarray:
+        """[N, seats, actions] which actions mean something now. The others are harmless."""
+        assert self.task.masks is not None
+        return self.task.masks(self.observation.reshape(self.rows, self.task.seats(self.scenario), -1))
 
     def info(self, row: int, stats: list[float]) -> dict[str, Any]:
         """One row's `info`, given its `net.stats` as a list."""
@@ -152,7 +164,7 @@ class Batch(Networks):
             "migration_mj": migration,
             "migrations": int(migrations),
         }
-        for name, array in self.device_info.items():
+        for name, array in self.more_info.items():
             info[name] = array[row].copy()
         return info
 
@@ -160,11 +172,9 @@ class Batch(Networks):
         """Every row's `info`, as an array for each key."""
         infos = dict(zip(STAT_NAMES, self.net.stats.T.copy(), strict=True))
         infos["migrations"] = infos["migrations"].astype(np.int64)
-        for name, array in self.device_info.items():
+        for name, array in self.more_info.items():
             infos[name] = array.copy()
         return infos
 
     def close(self) -> None:
-        if self._helpers is not None:
-            self._helpers.close()
-            self._helpers = None
+        """End the threads, if there are any."""

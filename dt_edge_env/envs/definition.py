@@ -1,28 +1,25 @@
-"""What makes an environment: its name, spaces, features, own state and three kernels."""
+"""What makes an environment. A native one is its name, spaces, features, own state and three kernels."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
 
 from dt_edge_env.machinery.driver import Driver
 from dt_edge_env.scenario import Scenario
-from dt_edge_env.support import unknown
 
+from .batch import Spaces, Task
+from .native_batch import NativeBatch
+from .registry import find_task
 from .stepping import Interface, compile_driver
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    """An environment, as opposed to an instance of it."""
-
-    name: str
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NativeTask(Task):
     schedule: Literal["cyclic", "free"]
-    per_device: bool  # whether observations and actions have a part for each device
     bounds: Mapping[str, tuple[float, float]]  # of each feature
     action_space: Callable[[int], spaces.Space]  # for so many seats
     state: type[Interface]
@@ -52,38 +49,35 @@ class Task:
         )
 
     def seats(self, scenario: Scenario) -> int:
-        """How many times the features stand in an observation."""
         return self.listed(scenario) if self.per_device else 1
 
     def observation_space(self, seats: int) -> spaces.Box:
         low, high = np.array(list(self.bounds.values()), np.float32).T
         return spaces.Box(np.tile(low, seats), np.tile(high, seats))
 
+    def spaces(self, scenario: Scenario) -> Spaces:
+        return self.observation_space(self.seats(scenario)), self.action_space(self.seats(scenario))
+
+    def seat_spaces(self, scenario: Scenario | None = None) -> Spaces:
+        actions = self.action_space(1)
+        if isinstance(actions, spaces.MultiDiscrete):
+            actions = spaces.Discrete(int(actions.nvec[0]))
+        return self.observation_space(1), actions
+
+    def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> NativeBatch:
+        return NativeBatch(self, scenario, rows, threads)
+
     def __reduce__(self) -> tuple[object, ...]:
         return find_task, (self.name,)
 
 
-TASKS: dict[str, Task] = {}
-
-
-def register(task: Task) -> None:
-    TASKS[task.name] = task
-    gymnasium.register(
-        task.id,
-        entry_point="dt_edge_env.env:EdgeEnv",
-        vector_entry_point="dt_edge_env.vector:EdgeVectorEnv",
-        kwargs={"env": task.name},
-    )
-
-
-def find_task(env: str) -> Task:
-    """The environment with this short name or Gymnasium id."""
-    for task in TASKS.values():
-        if env in (task.name, task.id):
-            return task
-    raise unknown("environment", env, TASKS)
+def native_task(env: str) -> NativeTask:
+    task = find_task(env)
+    if not isinstance(task, NativeTask):
+        raise ValueError(f"{task.id} is an environment of your own, and this needs one of the built-in ones.")
+    return task
 
 
 def feature_names(env: str) -> tuple[str, ...]:
-    """The names of an observation's components; for Twins and Schedule, of each device's."""
-    return find_task(env).features
+    """The names of an observation's components; for Twins, Schedule and Network, of each device's."""
+    return native_task(env).features

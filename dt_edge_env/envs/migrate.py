@@ -11,7 +11,7 @@ from dt_edge_env.model.backhaul import backhaul_price_j, forwarding_j, migrating
 from dt_edge_env.model.channel import price_listed
 from dt_edge_env.model.hosting import has_room, is_present
 
-from .definition import Task
+from .definition import NativeTask
 from .parts.cyclic import expected_sync_j, list_scheduled
 from .parts.levels import FRACTION, LEVEL, SIGNED_FRACTION, SIGNED_LEVEL, level
 from .stepping import Interface
@@ -137,7 +137,7 @@ def decide(env: Migrate) -> None:
     choose(env, env.action[0] == 1)
 
 
-TASK = Task(
+TASK = NativeTask(
     name="migrate",
     schedule="cyclic",
     per_device=False,

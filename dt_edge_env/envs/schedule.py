@@ -22,10 +22,11 @@ from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
 from dt_edge_env.model.hosting import has_room, is_present
 from dt_edge_env.model.state import NO_CAP_J
 
-from .definition import Task
+from .definition import NativeTask
 from .parts.auction import Auction, keep_deadlines, match_bids, open_auction, post_prices, weigh_ways
 from .parts.levels import FRACTION, LEVEL, level
-from .parts.targets import DEVICE_FEATURES, Aims, count_twins, describe, lay_out, measure_leads, take_aim
+from .parts.rows import lay_out
+from .parts.targets import DEVICE_FEATURES, Aims, count_twins, describe, measure_leads, take_aim
 from .stepping import Interface
 
 FEATURES = DEVICE_FEATURES | {
@@ -99,12 +100,22 @@ def _renew_targets(env: Schedule) -> None:
 def _describe_timing(env: Schedule, start: int) -> None:
     net, aims = env.net, env.aims
     aoi = min(convert(net.slot - load(net.last_sync, start), np.float32), net.max_aoi)
-    store(aims.features, _SHARED * WIDTH, aoi / net.max_aoi)
-    store(aims.features, (_SHARED + 1) * WIDTH, 1 / (net.max_aoi + 1 - aoi))
-    store(aims.features, (_SHARED + 2) * WIDTH, max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0))
-    store(aims.features, (_SHARED + 3) * WIDTH, level(gather(env.auction.usual_price, load(net.host, start))))
+    store(aims.rows.features, _SHARED * WIDTH, aoi / net.max_aoi)
+    store(aims.rows.features, (_SHARED + 1) * WIDTH, 1 / (net.max_aoi + 1 - aoi))
     store(
-        aims.features, (_SHARED + 4) * WIDTH, level(gather(env.auction.usual_price, load(aims.target, start)))
+        aims.rows.features,
+        (_SHARED + 2) * WIDTH,
+        max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0),
+    )
+    store(
+        aims.rows.features,
+        (_SHARED + 3) * WIDTH,
+        level(gather(env.auction.usual_price, load(net.host, start))),
+    )
+    store(
+        aims.rows.features,
+        (_SHARED + 4) * WIDTH,
+        level(gather(env.auction.usual_price, load(aims.target, start))),
     )
 
 
@@ -118,7 +129,7 @@ def observe(env: Schedule) -> None:
     for start in range(0, net.num_devices, WIDTH):
         describe(net, aims, start)
         _describe_timing(env, start)
-        lay_out(net, aims, start, _COUNT, env.observation)
+        lay_out(net, aims.rows, start, _COUNT, env.observation)
     # In the final observation an AoI may be Gamma + 1, which is outside P1.
     if net.slot == net.num_slots:
         env.observation[:] = 0
@@ -191,7 +202,7 @@ def decide(env: Schedule) -> None:
         _turn_away(env)
 
 
-TASK = Task(
+TASK = NativeTask(
     name="schedule",
     schedule="free",
     per_device=True,

@@ -37,13 +37,18 @@ def compile_driver(
     action_space: spaces.Space,
 ) -> Driver:
     """Actions are whole numbers from 0, or in a Box lie between -1 and 1."""
-    binary = not isinstance(action_space, spaces.Box)
+    whole = not isinstance(action_space, spaces.Box)
+    most = int(action_space.nvec.max()) - 1 if isinstance(action_space, spaces.MultiDiscrete) else 1
 
     @inline
     def objection(env: Interface, command: int) -> int:
         valid, action = True, env.action
         for i in range(len(action) if command == STEP else 0):
-            valid &= (action[i] == 0) | (action[i] == 1) if binary else abs(action[i]) <= 1
+            valid &= (
+                (action[i] >= 0) & (action[i] <= most) & (action[i] == np.floor(action[i]))
+                if whole
+                else abs(action[i]) <= 1
+            )
         return 0 if valid else BAD_ACTION
 
     @inline

@@ -11,16 +11,16 @@ from dt_edge_env.model.backhaul import backhaul_price_j, migration_price_j, row_
 from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
 from dt_edge_env.model.matching import assign
 
-from .definition import Task
+from .definition import NativeTask
 from .parts.cyclic import expected_sync_j, list_scheduled
 from .parts.levels import FRACTION
+from .parts.rows import lay_out
 from .parts.targets import (
     DEVICE_FEATURES,
     Aims,
     count_twins,
     describe,
     has_heading,
-    lay_out,
     measure_leads,
     take_aim,
 )
@@ -96,10 +96,10 @@ def observe(env: Twins) -> None:
     take_aim(net, aims)
     _propose_targets(env)
     count_twins(net, aims)
-    store(aims.features, (_COUNT - 1) * WIDTH, 1)
+    store(aims.rows.features, (_COUNT - 1) * WIDTH, 1)
     for start in range(0, net.count, WIDTH):
         describe(net, aims, start)
-        lay_out(net, aims, start, _COUNT, env.observation)
+        lay_out(net, aims.rows, start, _COUNT, env.observation)
     env.observation[net.count * _COUNT :] = 0
 
 
@@ -113,7 +113,7 @@ def decide(env: Twins) -> None:
     associate(net, env.work, STAY, np.float64(1), net.server)
 
 
-TASK = Task(
+TASK = NativeTask(
     name="twins",
     schedule="cyclic",
     per_device=True,

@@ -241,6 +241,29 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
 
 
 @intrinsic
+def transpose(_: Any, array: Any, start: Any, stride: Any, tile: Any) -> Any:
+    """tile[16 j + i] = array[start + i stride + j], for i and j below 16."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        starts = [builder.add(args[1], builder.mul(args[2], cgutils.intp_t(i))) for i in range(WIDTH)]
+        rows = [builder.load(_address(context, builder, array, args[0], at), align=4) for at in starts]
+        half = WIDTH // 2
+        zips = [[first + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)] for first in (0, half)]
+        for _ in range(4):  # each round of interleaving moves one bit from the row's number to the column's
+            rows = [
+                builder.shuffle_vector(
+                    rows[i], rows[i + half], ir.Constant(ir.VectorType(_I32, WIDTH), order)
+                )
+                for i in range(half)
+                for order in zips
+            ]
+        for i, row in enumerate(rows):
+            builder.store(row, _address(context, builder, tile, args[3], cgutils.intp_t(i * WIDTH)), align=4)
+
+    return types.void(array, types.intp, types.intp, tile), emit
+
+
+@intrinsic
 def lowest(_: Any, x: Any) -> Any:
     """The least of the sixteen, none of them NaN."""
 

@@ -21,6 +21,7 @@ class Guard:
     preferred = scratch(np.float64, "R")  # who is required first
     keenness = scratch(np.float64, "R")  # and who among the equally preferred and equally old
     required = scratch(np.int32, "R")
+    reserved = scratch(np.int32, "Gamma + 1")  # places that later syncs of the same devices will need
     tally = scratch(np.int32, "Gamma + 1")
 
 
@@ -68,7 +69,10 @@ def require(guard: Guard, horizon: int) -> None:
         guard.required[device] = (guard.slack[device] == 0) & (horizon > 0)
     marked = within = guard.tally[0]
     for slack in range(1, horizon):
-        within += guard.tally[slack]
+        within += guard.tally[slack] + guard.reserved[slack]
         while marked < min(within - guard.num_servers * slack, guard.num_servers):
-            guard.required[_next_required(guard, slack)] = REQUIRED
+            device = _next_required(guard, slack)
+            if device < 0:
+                break
+            guard.required[device] = REQUIRED
             marked += 1

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from dt_edge_env.scenario import Scenario, ScenarioLike, load_scenario
-from dt_edge_env.support import valid_seed
+from dt_edge_env.support import Fixed, valid_seed
 
 from .batch_views import BatchOutcome, BatchView
 from .deciding import begin_episodes, carry_out, check_first_hosts
@@ -36,6 +36,8 @@ def _advance(networks: Networks, decision: Any, batched: bool) -> None:
 
 class Simulator:
     """One network, driven by decisions. It meets the same world as an environment with the same seed."""
+
+    scenario = Fixed[Scenario]()
 
     def __init__(
         self, scenario: ScenarioLike = "paper", *, seed: int | None = None, **overrides: Any
@@ -76,6 +78,8 @@ class Simulator:
 
 class BatchSimulator:
     """A network for each seed, stepped together. Every array has a first axis for the networks."""
+
+    scenario = Fixed[Scenario]()
 
     def __init__(
         self, scenario: ScenarioLike = "paper", seeds: Iterable[int] = (0,), **overrides: Any

@@ -127,6 +127,7 @@ def match(weights: ArrayLike, limit: ArrayLike | None = None, *, prices: bool = 
 def _guard(
     table: np.ndarray,
     slack: np.ndarray,
+    limit: np.ndarray,
     priority: np.ndarray,
     left: np.ndarray,
     max_aoi: int,
@@ -134,7 +135,10 @@ def _guard(
 ) -> None:
     guard = _open_guard(table, 0, 0)
     for network in range(len(slack)):
+        guard.reserved[:] = 0
         for device in range(guard.num_devices):
+            for again in range(limit[network, device], max_aoi, limit[network, device]):
+                guard.reserved[again] += 1
             guard.slack[device], guard.preferred[device] = slack[network, device], priority[network, device]
         require(guard, horizon(max_aoi, left[network]))
         for device in range(guard.num_devices):
@@ -158,10 +162,11 @@ def guard_deadlines(
             raise ValueError(f"max_aoi must lie between 1 and the scenario's limit, {scenario.max_aoi}.")
     if np.isnan(ranks).any():
         raise ValueError(f"network {np.isnan(ranks).any(axis=1).argmax()} has a NaN in its priority.")
-    slack = np.where(aoi > 0, np.maximum(limit - aoi, 0), scenario.max_aoi).astype(np.int32)
+    limits = np.where(aoi > 0, limit, scenario.max_aoi).astype(np.int32)
+    slack = np.maximum(limits - aoi, 0).astype(np.int32)
     memory = _memory(
         Guard, scenario.num_devices, scenario.num_servers, scenario.max_aoi, threading.get_ident()
     )
     required = np.empty(aoi.shape, bool)
-    _guard(memory.table, slack, ranks, scenario.num_slots - slot, scenario.max_aoi, required)
+    _guard(memory.table, slack, limits, ranks, scenario.num_slots - slot, scenario.max_aoi, required)
     return required

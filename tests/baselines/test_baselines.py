@@ -28,7 +28,7 @@ def make(name, scenario):
     return load_agent(name) if name.endswith(ENVS) and name not in NAMES else make_baseline(name, scenario)
 
 
-@pytest.mark.parametrize("name", [*NAMES, *(f"vehicles-{env}" for env in ENVS)])
+@pytest.mark.parametrize("name", [*NAMES, *(f"vehicles-{env}" for env in ENVS[:4])])
 @pytest.mark.parametrize("field", ["mean_gain", "trace"])
 def test_no_decision_changes_when_only_the_future_does(name, field):
     rng = np.random.default_rng(0)

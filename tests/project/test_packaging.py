@@ -12,7 +12,8 @@ PACKAGES = [folder.rpartition("/")[2] for folder in FOLDERS]
 PROMISED = {
     "dt_edge_env": "BatchOutcome BatchSimulator BatchView Decision InfeasibleDecisionError Outcome "
     "Scenario Simulator View cycle_aoi_sum "
-    "feature_names is_feasible is_slot_feasible load_scenario match optimal_power_w",
+    "feature_names is_feasible is_slot_feasible load_scenario match optimal_power_w "
+    "parallel_env register_env",
     "dt_edge_baselines": "AlwaysMigrate Index Lookahead NeverMigrate OldestFirst Online Optimum PlaysIn "
     "RandomPolicy RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
     "dt_edge_agents": "DeviceVecEnv EdgeVecEnv TensorBoardCallback load_agent train",

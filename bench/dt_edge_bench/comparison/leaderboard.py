@@ -7,7 +7,6 @@ from dt_edge_baselines.names import PAPER_POLICIES
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.tables import Table, number, percent
 from dt_edge_env import Scenario, load_scenario
-from dt_edge_env.envs import TASKS
 from dt_edge_env.support import write_text
 
 from .comparing import compare
@@ -47,7 +46,7 @@ def _ranking(title: str, comparison: Comparison) -> Table:
 
 def _boards(episodes: int) -> Iterator[tuple[str, Scenario, list[str], int]]:
     for name in SCENARIOS:
-        agents = [f"agent:{name}-{env}" for env in TASKS]
+        agents = [f"agent:{name}-{env}" for env in ("migrate", "beta", "twins", "schedule")]
         yield name, load_scenario(name), [*_HAND_WRITTEN, *agents, "bound:cyclic", "bound:free"], episodes
     larger = load_scenario("campus", num_devices=2000, num_servers=400, area_m=1000 * 10**0.5)
     rivals = [*PAPER_POLICIES, "lookahead", "agent:campus-twins", "bound:cyclic"]

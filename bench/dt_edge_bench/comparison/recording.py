@@ -35,7 +35,7 @@ def _arrays(slots: Slots, scenario: Scenario) -> dict[str, np.ndarray]:
             "device_xy": view.device_xy,
         }
         if scenario.devices_leave:  # a twin's host then changes on entering too, free of charge
-            now |= {"present": view.present, "previous_host": outcome.previous_host}
+            now |= {"present": view.present, "entered": view.entered, "previous_host": outcome.previous_host}
         if view.slot == 0:
             arrays = {
                 name: np.empty((scenario.num_slots, *value.shape), value.dtype) for name, value in now.items()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, convert, fma, gather, load, positions, store, where
+from dt_edge_env.machinery.lanes import WIDTH, Lanes, convert, fma, gather, load, positions, store, where
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.association import Association, beyond_all, dearest_of, weigh_forwarding
 from dt_edge_env.model.backhaul import backhaul_price_j
@@ -47,6 +47,18 @@ def weigh_ways(net: Network, auction: Auction) -> float:
     return beyond_all(net, dearest)
 
 
+@inline
+def cheapest_ways_j(
+    net: Network, costs: np.ndarray, cheapest: np.ndarray, hosts: np.ndarray, start: int
+) -> Lanes:
+    """Of sixteen devices: a sync straight to the host, or forwarded from the cheapest server."""
+    links = (positions() + start) * len(net.server_x)
+    away_j = fma(
+        load(net.sync_bits, start), net.backhaul_j_per_bit, gather(costs, links + load(cheapest, start))
+    )
+    return min(gather(costs, links + load(hosts, start)), away_j)
+
+
 @kernel
 def match_bids(net: Network, auction: Auction) -> None:
     """Fill `net.server`, so that the bids less the transmit and backhaul energy add up to the most."""
@@ -60,10 +72,8 @@ def match_bids(net: Network, auction: Auction) -> None:
         store(solver.limit, start, convert(bid_j, np.float64) - backhaul_j)
         store(auction.guard.required, start, WAITING)
         store(net.server, start, -1)
-        links = (positions() + start) * len(net.server_x)
-        home_j = gather(costs, links + load(solver.favourite, start))
-        away_j = fma(bits, net.backhaul_j_per_bit, gather(costs, links + load(cheapest, start)))
-        store(solver.surplus, start, fma(min(home_j, away_j), -0.999, bid_j))  # rounding must shut out nobody
+        way_j = cheapest_ways_j(net, costs, cheapest, solver.favourite, start)
+        store(solver.surplus, start, fma(way_j, -0.999, bid_j))  # rounding must shut out nobody
     assign_by_surplus(solver, costs, cheapest, net.server, net.num_devices)
     auction.forced[:] = False
 

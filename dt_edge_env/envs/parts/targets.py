@@ -14,13 +14,14 @@ from dt_edge_env.machinery.lanes import (
     sqrt,
     store,
 )
-from dt_edge_env.machinery.records import own, scratch
+from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.channel import loss_of_pairs
 from dt_edge_env.model.hosting import is_present
 from dt_edge_env.model.movement import reflect
 from dt_edge_env.model.state import STEADY, TRACE, Network
 
 from .levels import FRACTION, LEVEL, level
+from .rows import FeatureRows
 
 DEVICE_FEATURES = {
     "syncs_left": LEVEL,
@@ -50,7 +51,7 @@ class Aims:
     aim_y = scratch(np.float32, "R")
     span = scratch(np.float32, "R")  # the syncs that the aim point stands for
     twins = scratch(np.int32, "M")  # twins on each server, among the listed devices
-    features = scratch(np.float32, 32 * WIDTH)  # up to 32 features of 16 devices, before they are laid out
+    rows = part(FeatureRows)
 
 
 @kernel
@@ -126,19 +127,8 @@ def describe(net: Network, aims: Aims, start: int) -> None:
         convert(gather(aims.twins, targets) - 1, np.float32) + can_move,
     )
     for i in range(len(amounts)):
-        store(aims.features, i * WIDTH, amounts[i])
+        store(aims.rows.features, i * WIDTH, amounts[i])
     for at in range(0, len(amounts) * WIDTH, WIDTH):
-        store(aims.features, at, level(load(aims.features, at)))
-    store(aims.features, len(amounts) * WIDTH, can_move)
-    store(aims.features, (len(amounts) + 1) * WIDTH, left / net.num_slots)
-
-
-@inline
-def lay_out(net: Network, aims: Aims, start: int, width: int, observation: np.ndarray) -> None:
-    """Copy `width` features of up to sixteen devices into the observation, device after device."""
-    features = aims.features
-    for i in range(min(WIDTH, net.count - start)):
-        for feature in range(width):
-            observation[(start + i) * width + feature] = features[feature * WIDTH + i]
-        if not is_present(net, net.listed[start + i]):
-            observation[(start + i) * width : (start + i + 1) * width] = 0
+        store(aims.rows.features, at, level(load(aims.rows.features, at)))
+    store(aims.rows.features, len(amounts) * WIDTH, can_move)
+    store(aims.rows.features, (len(amounts) + 1) * WIDTH, left / net.num_slots)

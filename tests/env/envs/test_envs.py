@@ -129,7 +129,14 @@ def test_an_action_outside_the_space_is_refused_and_changes_nothing(env, rows):
         made.step(good)
     made.reset(seed=0)
     twin, bad = copy.deepcopy(made), [None, "1", np.zeros(99), [[0], [0, 1]], 2, -1, 10**30]
-    for value in (2, -1.5, np.nan, np.inf, 1e300, *([0.5] if env in ("migrate", "twins") else [])):
+    for value in (
+        48 if env == "network" else 2,
+        -1.5,
+        np.nan,
+        np.inf,
+        1e300,
+        *[0.5] * (env not in ("beta", "schedule")),
+    ):
         bad.append(np.array(good, float))
         bad[-1].flat[-1] = value
     for action in bad:
@@ -152,7 +159,7 @@ def test_bad_arguments_are_named(env):
 
 def test_observations_have_named_features_for_any_size(env):
     for devices, seats in ((23, 5), (35, 7)):
-        rows = {"twins": seats, "schedule": devices}.get(env, 1)
+        rows = {"twins": seats, "schedule": devices, "network": devices}.get(env, 1)
         assert make(env, num_devices=devices).observation_space.shape == (rows * len(feature_names(env)),)
 
 

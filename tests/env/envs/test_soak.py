@@ -48,14 +48,14 @@ def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
 import numpy as np, support
 from env.envs import test_soak
 from dt_edge_baselines import lower_bound
-for env in ("migrate", "twins", "schedule"):
+for env in ("migrate", "twins", "schedule", "network"):
     print(len(test_soak.soak(env, 60, 2, 80, limits=True)))
 rng = np.random.default_rng(0)
 for _ in range(10):
     lower_bound(support.random_scenario(rng), 0, str(rng.choice(["cyclic", "free"])))
 """
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    assert python(code, env=environment, cwd=ROOT / "tests").split() == ["60"] * 3
+    assert python(code, env=environment, cwd=ROOT / "tests").split() == ["60"] * 4
 
 
 def test_a_large_network_with_a_long_horizon_fits_in_a_gigabyte():

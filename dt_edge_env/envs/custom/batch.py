@@ -1,0 +1,115 @@
+"""A batch of a user's own environment: the compiled simulator, with Python functions around it."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from dt_edge_env.envs.batch import Batch
+from dt_edge_env.scenario import Scenario
+from dt_edge_env.simulation import BatchView
+from dt_edge_env.simulation.deciding import begin_episodes, carry_out
+
+from .calls import call, checked, name_of
+
+
+def _holds(space: Any, actions: np.ndarray) -> bool:
+    low: Any
+    high: Any
+    if isinstance(space, spaces.Box):
+        low, high = space.low, space.high
+    elif isinstance(space, spaces.MultiBinary):
+        low, high = 0, 1
+    else:
+        low, high = (
+            space.start,
+            space.start + (space.n if isinstance(space, spaces.Discrete) else space.nvec) - 1,
+        )
+    inside = (actions >= low) & (actions <= high)
+    if actions.dtype.kind == "f":
+        inside &= np.isfinite(actions) if space.dtype.kind == "f" else actions == np.rint(actions)
+    return bool(inside.all())
+
+
+class CustomBatch(Batch):
+    reward: np.ndarray
+
+    def __init__(self, task: Any, scenario: Scenario, rows: int, threads: int = 1) -> None:
+        super().__init__(task, scenario, rows, threads, {"listed": scenario.num_devices})
+        if self.threads > 1:
+            raise ValueError(
+                f"{task.id} is written in Python, so threads cannot speed it up. Leave them out."
+            )
+        self._own = task
+        seen, done = seat_spaces = task.seat_spaces(scenario)
+        self.observation_space, self.action_space = task.whole_spaces(seat_spaces, scenario)
+        self._leading = (self.rows, scenario.num_devices) if task.per_device else (self.rows,)
+        self._seen_shape, self._done_shape = (*self._leading, *seen.shape), (*self._leading, *done.shape)
+        self.observation = np.zeros((self.rows, *(self.observation_space.shape or ())), seen.dtype)
+        self.actions = np.zeros((self.rows, *(self.action_space.shape or ())), done.dtype)
+        self.reward, self._device_reward = np.zeros(self.rows), np.zeros(self._leading)
+        self._view: BatchView | None = None
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return (*super().__getstate__(), self.observation)
+
+    def __setstate__(self, stored: tuple[Any, ...]) -> None:
+        super().__setstate__(stored)
+        self.observation[...] = stored[-1]
+
+    def _observe(self) -> None:
+        self._view = self.batch_view()
+        seen = checked(
+            self._own,
+            "observe",
+            call(self._own, "observe", self._view),
+            [self._seen_shape],
+            self.observation.dtype,
+        )
+        self.observation[...] = seen.reshape(self.observation.shape)
+
+    def _restart(self, mask: np.ndarray) -> None:
+        self.started = False
+        begin_episodes(self.table, np.array(mask))
+        self._observe()
+
+    def _decide(self, actions: np.ndarray) -> None:
+        # `decide` gets the view that `observe` had, with the links that are computed already.
+        view, self._view = self.batch_view() if self._view is None else self._view, None
+        decision = call(
+            self._own, "decide", view, actions.astype(self.actions.dtype).reshape(self._done_shape)
+        )
+        try:
+            carry_out(self, decision, batched=True)
+        except ValueError as error:
+            raise type(error)(f"{name_of(self._own, 'decide')} gave a bad decision: {error}") from None
+
+    def _judge(self, view: BatchView | None) -> None:
+        if view is None:
+            self.reward[:] = 0.0 - self.net.stats[:, 0]
+            return
+        returned = call(self._own, "reward", view, self.batch_outcome())
+        shapes = [(self.rows,), (self.rows, self.scenario.num_devices)]
+        reward = checked(self._own, "reward", returned, shapes, np.float64)
+        if reward.ndim == 1:
+            self.reward[:] = self._device_reward.T[...] = reward
+        else:
+            self._device_reward = reward * view.present
+            self.reward[:] = self._device_reward.sum(axis=1) / np.maximum(view.present.sum(axis=1), 1)
+
+    def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
+        if not _holds(self.action_space, actions):
+            raise self.refusal(as_given)
+        resting = self.ended()
+        if not resting.all():
+            before = None if self._own.reward is None else self.batch_view()
+            self._decide(actions)
+            self.started = False  # if one of the functions fails from here on, only a reset can go on
+            self._judge(before)
+        self.reward[resting] = 0
+        self._restart(resting)
+        self.started = True
+        return bool(self.ended().any())
+
+    def device_rewards(self) -> np.ndarray:
+        return super().device_rewards() if self._own.reward is None else self._device_reward.copy()

@@ -1,0 +1,150 @@
+"""Registering a user's functions as an environment, and working out its spaces."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.envs.registration import parse_env_id
+
+from dt_edge_env.envs.batch import Spaces, Task
+from dt_edge_env.envs.registry import TASKS, register
+from dt_edge_env.scenario import Scenario
+from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation.simulator import BatchSimulator
+
+from .batch import CustomBatch
+from .calls import call, name_of
+
+SpaceLike = spaces.Space | Callable[[Scenario], spaces.Space]
+_ACTION_SPACES = (spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary, spaces.Box)
+_WIDEST = float(np.finfo(np.float32).max)
+
+
+def _repeated(space: Any, count: int) -> spaces.Space:
+    """One device's space, for all devices one after another."""
+    if isinstance(space, spaces.Discrete):
+        return spaces.MultiDiscrete([int(space.n)] * count, start=[int(space.start)] * count)
+    if isinstance(space, spaces.MultiDiscrete):
+        return spaces.MultiDiscrete(
+            np.tile(space.nvec.ravel(), count), start=np.tile(space.start.ravel(), count)
+        )
+    if isinstance(space, spaces.MultiBinary):
+        return spaces.MultiBinary(count * int(np.prod(space.shape)))
+    return spaces.Box(
+        np.tile(space.low.ravel(), count), np.tile(space.high.ravel(), count), dtype=space.dtype
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CustomTask(Task):
+    observe: Callable[[BatchView], Any]
+    decide: Callable[[BatchView, np.ndarray], Any]
+    reward: Callable[[BatchView, BatchOutcome], Any] | None
+    action_space: SpaceLike
+    observation_space: SpaceLike | None
+    defined_here: bool = True  # and not sent from another process
+
+    @property
+    def id(self) -> str:
+        return self.name
+
+    def seats(self, scenario: Scenario) -> int:
+        return scenario.num_devices if self.per_device else 1
+
+    def _space(self, role: str, scenario: Scenario, kinds: tuple[type, ...]) -> Any:
+        given = getattr(self, role)
+        space = given(scenario) if callable(given) else given
+        if not isinstance(space, kinds):
+            allowed = ", ".join(kind.__name__ for kind in kinds)
+            raise ValueError(f"{self.id}: {role} must be one of Gymnasium's {allowed}, not {space!r:.60}.")
+        return space
+
+    def _observed_space(self, scenario: Scenario) -> spaces.Box:
+        """Two networks, so that a function which forgets the first axis is found out."""
+        shape = np.shape(call(self, "observe", BatchSimulator(scenario, (0, 1)).view()))
+        leading = (2, scenario.num_devices) if self.per_device else (2,)
+        if shape[: len(leading)] != leading or len(shape) == len(leading):
+            raise ValueError(
+                f"{name_of(self, 'observe')} returned the shape {shape} for 2 networks. It must be "
+                f"{'[networks, devices, features]' if self.per_device else '[networks, features]'}."
+            )
+        return spaces.Box(-_WIDEST, _WIDEST, shape[len(leading) :], np.float32)
+
+    def seat_spaces(self, scenario: Scenario) -> Spaces:
+        actions = self._space("action_space", scenario, _ACTION_SPACES)
+        if self.observation_space is None:
+            return self._observed_space(scenario), actions
+        return self._space("observation_space", scenario, (spaces.Box,)), actions
+
+    def whole_spaces(self, seat_spaces: Spaces, scenario: Scenario) -> Spaces:
+        if not self.per_device:
+            return seat_spaces
+        return _repeated(seat_spaces[0], scenario.num_devices), _repeated(
+            seat_spaces[1], scenario.num_devices
+        )
+
+    def spaces(self, scenario: Scenario) -> Spaces:
+        return self.whole_spaces(self.seat_spaces(scenario), scenario)
+
+    def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> CustomBatch:
+        return CustomBatch(self, scenario, rows, threads)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CustomTask":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return _unpickle, (fields | {"defined_here": False},)
+
+
+def _unpickle(fields: dict[str, Any]) -> CustomTask:
+    """A process that is sent an environment knows its id from then on."""
+    task = CustomTask(**fields)
+    if task.name not in TASKS:
+        register(task)
+    return task
+
+
+def register_env(
+    id: str,
+    *,
+    observe: Callable[[BatchView], Any],
+    decide: Callable[[BatchView, np.ndarray], Any],
+    action_space: SpaceLike,
+    reward: Callable[[BatchView, BatchOutcome], Any] | None = None,
+    observation_space: SpaceLike | None = None,
+    per_device: bool = False,
+) -> None:
+    """Make an environment from functions over a batch of N networks, under a Gymnasium id like "Mine-v0".
+
+    `observe(view)` returns [N, features]. `decide(view, actions)` returns a Decision of [N, K] arrays.
+    `reward(view, outcome)` returns [N]; without it, the reward is minus the cost. With `per_device`, the
+    spaces are one device's, and observations, actions and rewards have a second axis of K devices. A space
+    may be a function of the scenario. Without `observation_space`, it follows from `observe`.
+    """
+    try:
+        namespace, _, version = parse_env_id(id)
+    except (gymnasium.error.Error, TypeError):
+        namespace = version = None
+    if version is None:
+        raise ValueError(f'the id must be a name with a version, such as "Mine-v0", not {id!r:.60}.')
+    if namespace == "DTEdge" or (id in gymnasium.registry and id not in TASKS):
+        raise ValueError(f'the id {id} is taken, as are all that start with "DTEdge/". Choose another.')
+    for role, function in (("observe", observe), ("decide", decide), ("reward", reward or observe)):
+        if not callable(function):
+            raise ValueError(f"{id}: {role} must be a function, not {function!r:.60}.")
+    register(
+        CustomTask(
+            name=id,
+            per_device=per_device,
+            observe=observe,
+            decide=decide,
+            reward=reward,
+            action_space=action_space,
+            observation_space=observation_space,
+        )
+    )

@@ -1,0 +1,89 @@
+"""A batch of a compiled environment: one native call steps all its rows."""
+
+import os
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Discrete
+
+from dt_edge_env.machinery.driver import make_board
+from dt_edge_env.machinery.threads import Helpers
+from dt_edge_env.scenario import Scenario
+from dt_edge_env.simulation.networks import in_use
+
+from .batch import Batch
+from .stepping import BAD_ACTION, ENDED, INFEASIBLE, RESET, STEP
+
+_BITS = (int, np.int64)
+
+
+class NativeBatch(Batch):
+    def __init__(self, task: Any, scenario: Scenario, rows: int, threads: int = 1) -> None:
+        self.observation_space, self.action_space = task.spaces(scenario)
+        shape = self.action_space.shape or ()
+        sizes = {
+            "listed": task.listed(scenario),
+            "actions": int(np.prod(shape)),
+            "observations": task.seats(scenario) * len(task.features),
+        }
+        super().__init__(task, scenario, rows, threads, sizes, task.state)
+        self._state, self._drive = self._memory.state, task.drive
+        self.observation, self.actions = (
+            self._state.observation,
+            self._state.action.reshape(self.rows, *shape),
+        )
+        self.more_info |= {
+            path.rpartition(".")[2]: attrgetter(path)(self._state) for path in task.device_info
+        }
+        self._board = make_board(self.rows, self.threads)
+        self._bit = memoryview(self._state.action[0]) if self.action_space == Discrete(2) else None
+        self._helpers: Helpers | None = None
+
+    def _restart(self, mask: np.ndarray) -> None:
+        self._state.restart[:] = mask
+        self._run(RESET)
+
+    def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
+        self._put(actions)
+        return self._check(self._run(STEP), as_given)
+
+    def step_single(self, action: Any) -> bool:
+        """A step is a couple of microseconds, so here every call of a function shows."""
+        if not self.lock.acquire(False):
+            raise in_use()
+        try:
+            if self._bit is not None and type(action) in _BITS and 0 <= action <= 1:
+                self._bit[0] = action
+            else:
+                self._put(self.numbers(action, self.actions.shape[1:]))
+            result = self._drive(self.table, self._board, STEP)
+        finally:
+            self.lock.release()
+        return result != 0 and self._check(result, action)
+
+    def _put(self, actions: np.ndarray) -> None:
+        if actions.dtype == np.float64:  # what float32 cannot hold is to be refused, without a warning first
+            actions = np.minimum(np.maximum(actions, -1e9), 1e9)
+        self.actions[...] = actions
+
+    def _check(self, result: int, actions: Any) -> bool:
+        if result & BAD_ACTION:
+            raise self.refusal(actions)
+        if result & INFEASIBLE:
+            raise RuntimeError(
+                f"{self.task.id} made an infeasible decision. This is a bug: please report it."
+            )
+        return bool(result & ENDED)
+
+    def _run(self, command: int) -> int:
+        if self.threads > 1:
+            if self._helpers is None or self._helpers.pid != os.getpid():  # threads do not survive a fork
+                self._helpers = Helpers(self._drive, self.table, self._board, self.threads - 1)
+            self._helpers.wake()
+        return self._drive(self.table, self._board, command)
+
+    def close(self) -> None:
+        if self._helpers is not None:
+            self._helpers.close()
+            self._helpers = None
