@@ -1,19 +1,65 @@
 """What the hand-written schedulers share: P3.2's matching, and the expected energy of a sync."""
 
+from typing import Any
+
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.special import exp1
 
-from dt_edge_env import View
+from dt_edge_env import BatchView, match
+from dt_edge_env.machinery import entry
 
 
-def match_to_hosts(view: View, devices: np.ndarray, host: np.ndarray) -> np.ndarray:
-    """P3.2 for these devices, with their twins at `host`: a server for each of the K, or -1."""
-    weights = view.transmit_j[devices]
-    weights[np.arange(len(devices)), host[devices]] -= view.backhaul_j[devices]
-    server = np.full(len(host), -1)
-    server[devices] = linear_sum_assignment(weights)[1]
-    return server
+def dense(array: np.ndarray, dtype: type) -> np.ndarray:
+    """One layout for each argument, so that a kernel is compiled once."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()
+
+
+def hops_of(view: BatchView) -> np.ndarray:
+    """[N, M, M] the hops, or [N, 0, 0] if every way is one hop."""
+    if view.scenario.hops is None and view.scenario.hop_m is None:
+        return np.zeros((len(view), 0, 0))
+    return dense(view.hops, np.float64)
+
+
+@entry
+def _weigh_forwarding(
+    devices: np.ndarray,
+    transmit_j: np.ndarray,
+    usable: np.ndarray,
+    host: np.ndarray,
+    backhaul_j: np.ndarray,
+    hops: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """A sync's transmit and backhaul energy, less one hop's."""
+    for net in range(len(devices)):
+        for seat in range(devices.shape[1]):
+            device, row = devices[net, seat], weights[net, seat]
+            links, allowed = transmit_j[net, seat], usable[net, seat]
+            for server in range(len(row)):
+                row[server] = links[server] if allowed[server] else np.inf
+            for server in range(hops.shape[1]):
+                row[server] += backhaul_j[net, device] * (hops[net, server, host[net, device]] - 1)
+            if not hops.size:
+                row[host[net, device]] -= backhaul_j[net, device]
+
+
+def match_to_hosts(
+    view: BatchView, devices: np.ndarray, links: Any, host: np.ndarray, hops: np.ndarray
+) -> np.ndarray:
+    """P3.2 for these [N, S] devices over their `links`, with the twins at `host`: [N, S] servers, or -1."""
+    weights = np.empty(links.usable.shape)
+    transmit_j, usable = dense(links.transmit_j, np.float32), dense(links.usable, np.bool_)
+    _weigh_forwarding(devices, transmit_j, usable, host, view.backhaul_j, hops, weights)
+    return match(weights)
+
+
+def for_all(devices: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """[N, K] from the [N, S] values of these devices, and -1 for the others."""
+    spread = np.full((len(devices), count + 1), -1)
+    spread[np.arange(len(devices))[:, None], devices] = values
+    return spread[:, :count]
 
 
 def capped_share(ratio: np.ndarray) -> np.ndarray:

@@ -4,58 +4,84 @@ import math
 
 import numpy as np
 
-from dt_edge_env import Decision, View
+from dt_edge_env import BatchView, Decision
 
-from .links import match_to_hosts
+from .batched import BatchedScheduler
+from .links import dense, for_all, hops_of, match_to_hosts
 
 
-class RentOrBuy:
-    """A twin keeps its own backhaul bill, and moves to the server in use once that reaches its price.
+class RentOrBuy(BatchedScheduler):
+    """A twin keeps its own backhaul bill, and moves to the server in use once that reaches the move's price.
 
-    It does not move when the syncs that are left could no longer repay it.
+    It does not move when the syncs that are left could no longer repay it, or when that server is full.
     """
 
-    def __call__(self, view: View) -> Decision:
-        if view.slot == 0:
-            self._bill_j = np.zeros(len(view.host))
+    def _decide(self, view: BatchView) -> Decision:
+        scenario, host = view.scenario, np.array(view.host, np.int64)
+        if view.slot[0] == 0:
+            self._begin_episode(view)
+        if scenario.devices_leave:
+            self._bill_j[view.entered] = 0
         devices, period = self._turn(view)
-        server = match_to_hosts(view, devices, view.host)
-        forwarded = (server >= 0) & (server != view.host)
-        self._bill_j += forwarded * view.backhaul_j
-        syncs_left = 1 + (view.scenario.num_slots - 1 - view.slot) // period
-        moves = forwarded & (np.minimum(self._bill_j, syncs_left * view.backhaul_j) >= view.migration_j)
-        self._bill_j[moves] = 0
-        return Decision(server, np.where(moves, server, view.host))
+        links = view.links(devices)
+        served = match_to_hosts(view, devices, links, host, self._hops)
+        net, seat = np.nonzero(served >= 0)
+        device, used = devices[net, seat], served[net, seat]
+        home = host[net, device]
+        there, back = (
+            (self._hops[net, home, used], self._hops[net, used, home]) if self._hops.size else (1, 1)
+        )
+        rent_j = (used != home) * back * view.backhaul_j[net, device]
+        bill_j = self._bill_j[net, device] + rent_j
+        syncs_left = 1 + (scenario.num_slots - 1 - view.slot) // period
+        moves = (used != home) & (view.room[net, used] > 0)
+        moves &= np.minimum(bill_j, syncs_left[net] * rent_j) >= there * view.migration_j[net, device]
+        self._bill_j[net, device], host[net, device] = bill_j * ~moves, np.where(moves, used, home)
+        self._note(view, net, links.transmit_j[net, seat, used] + rent_j * ~moves)
+        return Decision(for_all(devices, served, scenario.num_devices), host)
 
-    def _turn(self, view: View) -> tuple[np.ndarray, float]:
-        """Who syncs now, and the number of slots between a device's syncs."""
-        return view.scheduled, view.scenario.max_aoi
+    def _begin_episode(self, view: BatchView) -> None:
+        self._bill_j, self._hops = np.zeros(view.host.shape), hops_of(view)
+
+    def _turn(self, view: BatchView) -> tuple[np.ndarray, np.ndarray | int]:
+        """[N, S] who syncs now, and the number of slots between a device's syncs."""
+        return dense(view.scheduled, np.int64), view.scenario.max_aoi
+
+    def _note(self, view: BatchView, net: np.ndarray, spent_j: np.ndarray) -> None:
+        """Learn from the slot's syncs: the network of each, and its transmit and backhaul energy."""
 
 
 class OldestFirst(RentOrBuy):
-    """The devices with the oldest twins sync; twins move by rent-or-buy.
+    """The devices with the oldest twins sync, if they have a usable link; twins move by rent-or-buy.
 
     A period of p slots costs xi (p + 1) / 2 in AoI and (1 - xi) E / p in energy, where E is what a sync has
     lately cost. As many devices sync in a slot as the best p asks for, and never fewer than K / Gamma.
     """
 
-    def __call__(self, view: View) -> Decision:
-        if view.slot == 0:
-            self._sync_j = float(view.backhaul_j.mean())
-        server, host = super().__call__(view)
-        devices = np.flatnonzero(np.asarray(server) >= 0)
-        used, hosts = np.asarray(server)[devices], np.asarray(host)[devices]
-        spent_j = view.transmit_j[devices, used] + (used != hosts) * view.backhaul_j[devices]
-        self._sync_j += (spent_j.mean() - self._sync_j) / view.scenario.max_aoi
-        return Decision(server, host)
+    def _begin_episode(self, view: BatchView) -> None:
+        super()._begin_episode(view)
+        self._sync_j = view.backhaul_j.mean(axis=1)
 
-    def _turn(self, view: View) -> tuple[np.ndarray, float]:
-        scenario = view.scenario
-        rate = math.sqrt(scenario.cost_per_aoi / max(2 * scenario.cost_per_j * self._sync_j, 1e-300))
+    def _note(self, view: BatchView, net: np.ndarray, spent_j: np.ndarray) -> None:
+        syncs = np.bincount(net, minlength=len(view))
+        mean_j = np.bincount(net, spent_j, len(view)) / np.maximum(syncs, 1)
+        self._sync_j += (syncs > 0) * (mean_j - self._sync_j) / view.scenario.max_aoi
+
+    def _turn(self, view: BatchView) -> tuple[np.ndarray, np.ndarray]:
+        scenario, present = view.scenario, view.present.sum(axis=1)
+        rate = np.sqrt(scenario.cost_per_aoi / np.maximum(2 * scenario.cost_per_j * self._sync_j, 1e-300))
         least = math.ceil(scenario.num_devices / scenario.max_aoi)
-        count = min(max(round(scenario.num_devices * min(rate, 1)), least), scenario.num_servers)
+        if scenario.overdue_cost is not None:
+            least = np.maximum(-(-present // scenario.max_aoi), 1)
+        count = np.minimum(np.maximum(np.rint(present * np.minimum(rate, 1)), least), scenario.num_servers)
+        aoi = view.aoi if scenario.max_power_w is None else view.aoi * view.usable.any(axis=2)
         # Among equals, the lowest host first in turn, which spreads a host's twins over the slots.
-        by_host = np.argsort(view.host, kind="stable")
+        nets, places = np.arange(len(view))[:, None], np.arange(scenario.num_devices)
+        by_host = np.argsort(view.host.astype(np.int16), axis=1, kind="stable")
+        starts = np.diff(view.host[nets, by_host], axis=1, prepend=-1) != 0
         rank = np.empty_like(by_host)
-        rank[by_host] = np.arange(len(rank)) - np.searchsorted(view.host[by_host], view.host[by_host])
-        return np.lexsort((rank, -view.aoi))[:count], scenario.num_devices / count
+        rank[nets, by_host] = places - np.maximum.accumulate(starts * places, axis=1)
+        keys = np.sort((rank - aoi * np.int64(len(places))) * len(places) + places, axis=1)
+        devices = keys[:, : int(count.max())] % len(places)
+        chosen = (places[: devices.shape[1]] < count[:, None]) & (aoi[nets, devices] > 0)
+        return np.where(chosen, devices, -1), np.maximum(present / count, 1)

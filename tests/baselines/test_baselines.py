@@ -1,15 +1,20 @@
 """The hand-written policies beyond the paper's, and the shipped agents."""
 
+import itertools
+import warnings
+
 import numpy as np
 import pytest
 from scipy import integrate
-from support import ENVS, random_scenario, shaped
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+from support import ENVS, random_limits, random_scenario, shaped, visiting_trace
 
 from dt_edge_agents import load_agent
 from dt_edge_baselines import RentOrBuy, evaluate, make_baseline, play
 from dt_edge_baselines.links import capped_share
 from dt_edge_baselines.power import count_powers, percentile_w, share_above_handset
-from dt_edge_env import Scenario
+from dt_edge_env import BatchSimulator, Scenario, Simulator, load_scenario
 
 NAMES = (
     "online:1",
@@ -45,6 +50,95 @@ def test_no_decision_changes_when_only_the_future_does(name, field):
         decisions.append(np.array([[outcome.server, outcome.host] for _, (_, outcome) in slots]))
     np.testing.assert_array_equal(decisions[0][:20], decisions[1][:20])
     assert (decisions[0][20:] != decisions[1][20:]).any()
+
+
+@pytest.mark.parametrize("name", NAMES[4:])
+def test_they_are_feasible_beyond_the_paper(name, tmp_path):
+    rng = np.random.default_rng(2)
+    scenarios = [random_scenario(rng, limits=True) for _ in range(25)]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        for _ in range(6):
+            trace, limits = visiting_trace(tmp_path / "trace.csv", rng), random_limits(rng, 13, 4)
+            scenarios.append(Scenario(trace=trace, num_servers=4, max_aoi=4, num_slots=50, **limits))
+    for scenario in [*scenarios, shaped((30, 2, 3), num_slots=60, overdue_cost=1)]:
+        result = evaluate(make_baseline(name, scenario), scenario, [0, 1])
+        assert np.isfinite(result["cost"]).all()
+        assert result["fullest_server"].max() <= (scenario.twins_per_server or scenario.num_devices)
+
+
+@pytest.mark.parametrize("name", ["rent-or-buy", "lookahead"])
+def test_a_cyclic_scheduler_serves_as_many_as_it_can(name):
+    scenario = load_scenario("city", num_devices=60, num_servers=9, num_slots=40)
+    missed = 0
+    for view, outcome in play(make_baseline(name), scenario):
+        most = (maximum_bipartite_matching(csr_array(view.usable[view.scheduled]), "column") >= 0).sum()
+        assert (outcome.server[view.scheduled] >= 0).sum() == (outcome.server >= 0).sum() == most
+        missed += len(view.scheduled) - most
+    assert missed
+
+
+def test_static_optimal_keeps_every_limit_and_is_the_best_that_does():
+    for limits in ({"twins_per_server": 2}, {"max_power_w": 0.02}, {"overdue_cost": 1, "max_aoi": 1}):
+        fields = {
+            "num_devices": 5,
+            "num_servers": 3,
+            "max_aoi": 3,
+            "num_slots": 6,
+            "area_m": 400,
+            "hop_m": 50,
+        }
+        scenario = load_scenario("static", **fields | limits)
+        slots = list(play(make_baseline("static-optimal"), scenario))
+        view, period = slots[0][0], max(scenario.max_aoi, 2)
+        options = [
+            (-view.usable[range(5), hosts].sum(), (view.transmit_j * view.usable)[range(5), hosts].sum())
+            for hosts in itertools.product(range(3), repeat=5)
+            if np.bincount(hosts).max() <= (scenario.twins_per_server or period)
+        ]
+        cycle = [outcome for _, outcome in slots[:period]]
+        served = sum((outcome.server >= 0).sum() for outcome in cycle)
+        assert (-served, sum(outcome.transmit_j for outcome in cycle)) == pytest.approx(min(options))
+        assert not any(outcome.backhaul_j + outcome.migration_j for _, outcome in slots)
+
+
+@pytest.mark.parametrize("name", NAMES[4:])
+def test_a_batch_changes_no_result(name):
+    scenario = load_scenario("city", num_devices=40, num_servers=9, area_m=500, num_slots=60)
+    together, simulator = make_baseline(name, scenario), BatchSimulator(scenario, SEEDS)
+    while not simulator.done:
+        simulator.step(together.decide(simulator.view()))
+    scheduler = make_baseline(name, scenario)  # one object plays them all, one after the other
+    for seed, cost in zip(SEEDS, simulator.summary()["cost"], strict=True):
+        alone = Simulator(scenario, seed=seed)
+        while not alone.done:
+            alone.step(scheduler(alone.view()))
+        assert alone.summary()["cost"] == cost
+
+
+def test_a_subclass_that_decides_otherwise_is_not_passed_over():
+    class Late(RentOrBuy):
+        def __call__(self, view):
+            server, host = super().__call__(view)
+            return server, host if view.slot < 80 else view.host
+
+    scenario = load_scenario("campus", num_devices=20, num_servers=8, num_slots=200)
+    assert not hasattr(Late(), "decide")
+    assert (
+        evaluate(Late(), scenario, SEEDS)["migrations"].sum()
+        < evaluate(RentOrBuy(), scenario, SEEDS)["migrations"].sum()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "costs"),
+    [
+        ("lookahead", [1.47728082611, 1.59259912]),
+        ("rent-or-buy", [2.04187629536, 2.13921333194]),
+        ("oldest-first", [2.04007122261, 1.9984928234]),
+    ],
+)
+def test_their_costs_are_those_of_the_first_release(name, costs):
+    np.testing.assert_allclose(evaluate(make_baseline(name), "campus", [0, 1])["cost"], costs, rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", NAMES[4:])

@@ -17,6 +17,7 @@ from dt_edge_baselines import (
     Index,
     NeverMigrate,
     Online,
+    PlaysIn,
     RandomPolicy,
     StaticOptimal,
     evaluate,
@@ -119,7 +120,7 @@ def test_evaluate_policy_takes_the_baselines(policy):
     env.seed(4)
     returns, _ = evaluate_policy(policy, env, 3, return_episode_rewards=True)
     np.testing.assert_allclose(
-        returns, -12 * evaluate(policy, Scenario(**SMALL), [4, 5, 6])["cost"], rtol=1e-5
+        returns, -12 * evaluate(PlaysIn(policy, policy.env), Scenario(**SMALL), [4, 5, 6])["cost"], rtol=1e-5
     )
 
 

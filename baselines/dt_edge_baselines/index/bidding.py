@@ -1,4 +1,4 @@
-"""An index policy for the free schedule."""
+"""The index policy through Schedule-v0, from levels to bids. The Schedule agents start as its copy."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -9,8 +9,8 @@ from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.envs import BID_DECADES, BID_FLOOR, DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
 from dt_edge_env.scenario import ScenarioLike
 
-from .links import capped_share
-from .predictor import Predictor
+from ..links import capped_share
+from ..predictor import Predictor
 
 # The table's axes: the levels of the link to the host and of the host's price, and the backhaul price.
 _LINKS, _PRICES, _BACKHAULS = 48, 10, 5
@@ -59,7 +59,7 @@ def _solve(scenario: Scenario) -> _Table:
     return _Table(np.array(bids, np.float32), rates, stride, backhauls, top_level)
 
 
-class Index(Predictor):
+class Bidder(Predictor):
     """Each device bids what a sync is worth to it, and the Schedule environment matches on bid less energy.
 
     The bid is exact for a device alone, with a fixed mean link and a fixed price at its host: it counts the

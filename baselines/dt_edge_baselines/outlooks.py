@@ -1,0 +1,145 @@
+"""Lookahead's dynamic program: the expected energy of a device's remaining syncs, from each host."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from dt_edge_env import BatchView
+from dt_edge_env.machinery import (
+    WIDTH,
+    convert,
+    entry,
+    gather,
+    inline,
+    load,
+    lowest,
+    padded,
+    positions,
+    store,
+    where,
+)
+
+from .links import capped_share, dense
+
+# The future in blocks of syncs: fine nearby, coarse far away.
+_BLOCK_ENDS = np.array([0, 1, 3, 6, 10, 15, 21, 28, 36, 46, 58, 72, 100, 150])
+# capped_share is tabulated, at 16 steps for each doubling of its argument: it is within 2%.
+_STEPS, _LEAST, _MOST = 16, -20, 6
+_SHARES = capped_share(np.exp2(_LEAST + (np.arange((_MOST - _LEAST) * _STEPS + 1) + 0.5) / _STEPS))
+# A plan counts on a later move only once the device has gone this share of the servers' spacing. Sooner,
+# the plan would wait for ever for a server that another twin holds. Tuned.
+_TRAVEL = 0.6
+_SQUARES_AT_ONCE = 100_000  # they stay in the cache
+
+
+@inline
+def _fold(position: float, side: float) -> float:
+    return side - abs(position - 2 * side * np.floor(position / (2 * side)) - side)
+
+
+@entry
+def _square_distances(
+    xy: np.ndarray,  # [N, S, 2]
+    velocity: np.ndarray,
+    servers: np.ndarray,  # [N, 2, P]
+    ahead_s: np.ndarray,
+    size_m: tuple[float, float],
+    least: float,
+    squares: np.ndarray,  # [N, S, times, P] out
+) -> None:
+    for net in range(len(xy)):
+        for seat in range(xy.shape[1]):
+            for time in range(len(ahead_s)):
+                x = _fold(xy[net, seat, 0] + ahead_s[time] * velocity[net, seat, 0], size_m[0])
+                y = _fold(xy[net, seat, 1] + ahead_s[time] * velocity[net, seat, 1], size_m[1])
+                east, north, row = servers[net, 0], servers[net, 1], squares[net, seat, time]
+                for server in range(len(row)):
+                    dx, dy = np.float32(x - east[server]), np.float32(y - north[server])
+                    row[server] = max(dx * dx + dy * dy, np.float32(least))
+
+
+@entry
+def _plan(
+    doublings: np.ndarray,  # [N, S, P] log2 of the mean link over the backhaul price
+    far: np.ndarray,  # [N, S, times, P] log2 of the squared distance now and in each block; or no times
+    exponent: float,
+    ends: np.ndarray,
+    twins: np.ndarray,  # [3, N, S] the backhaul price, the migration price, and the metres between syncs
+    travel_m: float,
+    shares: np.ndarray,
+    row: np.ndarray,  # [P] scratch
+    hosted_j: np.ndarray,  # [N, S, M] out
+    homeless_j: np.ndarray,  # [N, S] out
+) -> None:
+    servers = hosted_j.shape[2]
+    for net in range(len(doublings)):
+        for seat in range(doublings.shape[1]):
+            backhaul_j, move_j, sync_m = twins[0, net, seat], twins[1, net, seat], twins[2, net, seat]
+            for start in range(0, len(row), WIDTH):
+                store(row, start, where(positions() + start < servers, convert(0, np.float64), np.inf))
+            homeless, moving_j = 0.0, np.inf
+            for block in range(len(ends) - 2, -1, -1):
+                syncs, least = ends[block + 1] - ends[block], convert(np.inf, np.float64)
+                for start in range(0, len(row), WIDTH):
+                    level = load(doublings[net, seat], start)
+                    if far.shape[2]:
+                        farther = load(far[net, seat, block + 1], start) - load(far[net, seat, 0], start)
+                        level = level + convert(farther * exponent, np.float64)
+                    cell = convert((min(max(level, _LEAST), _MOST) - _LEAST) * _STEPS, np.int32)
+                    hosted = (
+                        min(load(row, start), moving_j)
+                        + gather(shares, cell) * max(backhaul_j, 1e-30) * syncs
+                    )
+                    store(row, start, hosted)
+                    least = min(where(positions() + start < servers, hosted, np.inf), least)
+                moving_j = lowest(least) + move_j if ends[block] * sync_m >= travel_m else np.inf
+                homeless = min(homeless + syncs * backhaul_j, moving_j)
+            for server in range(servers):
+                hosted_j[net, seat, server] = min(row[server], moving_j)
+            homeless_j[net, seat] = homeless
+
+
+@lru_cache(maxsize=256)
+def _blocks(syncs_left: int) -> np.ndarray:
+    return np.unique(np.minimum(_BLOCK_ENDS, syncs_left))
+
+
+def outlooks_j(view: BatchView, devices: np.ndarray, mean_j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The energy of the remaining syncs: [N, S, M] from each host, and [N, S] from an unusable one."""
+    scenario, rows = view.scenario, (np.arange(len(devices))[:, None], devices)
+    width, servers = padded(scenario.num_servers), scenario.num_servers
+    ends = _blocks((scenario.num_slots - 1 - int(view.slot[0])) // scenario.max_aoi)
+    ahead_s = np.append(0, (ends[:-1] + ends[1:] + 1) / 2 * scenario.max_aoi * scenario.slot_s)
+    xy, velocity = dense(view.device_xy[rows], np.float64), dense(view.velocity[rows], np.float64)
+    sync_m = np.hypot(velocity[..., 0], velocity[..., 1]) * scenario.max_aoi * scenario.slot_s
+    twins = np.stack([view.backhaul_j[rows], view.migration_j[rows], sync_m])
+    doublings = np.ones((*devices.shape, width))
+    np.divide(mean_j, np.maximum(twins[0, ..., None], 1e-30), out=doublings[..., :servers])
+    np.log2(doublings, out=doublings)
+    server_xy = np.zeros((len(devices), 2, width))
+    server_xy[..., :servers] = view.server_xy.transpose(0, 2, 1)
+    times = len(ahead_s) if scenario.mean_gain is None and velocity.any() else 0
+    travel_m = _TRAVEL * np.sqrt(np.prod(scenario.size_m) / servers)
+    hosted_j, homeless_j, row = np.empty(mean_j.shape), np.empty(devices.shape), np.empty(width)
+    size = max(_SQUARES_AT_ONCE // max(devices.shape[1] * times * width, 1), 1)
+    for nets in (slice(start, start + size) for start in range(0, len(devices), size)):
+        far = np.empty((*devices[nets].shape, times, width), np.float32)
+        least = scenario.min_distance_m**2
+        _square_distances(
+            xy[nets], velocity[nets], server_xy[nets], ahead_s[:times], scenario.size_m, least, far
+        )
+        np.log2(far, out=far)
+        exponent, part = scenario.path_loss_db_per_decade / 20, dense(twins[:, nets], np.float64)
+        _plan(
+            doublings[nets],
+            far,
+            exponent,
+            ends,
+            part,
+            travel_m,
+            _SHARES,
+            row,
+            hosted_j[nets],
+            homeless_j[nets],
+        )
+    return hosted_j, homeless_j
