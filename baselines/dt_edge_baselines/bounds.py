@@ -1,23 +1,27 @@
 """Proven lower bounds on the cost of any policy on one world.
 
 Any prices >= 0 give a bound by weak duality, so the search for good prices may be rough and run in float32.
-The bound at the best prices found is then computed once more in float64.
+The bound at the best prices found is then computed once more in float64. A bound lets a server hold any
+number of twins.
 """
+
+from typing import Any
 
 import numpy as np
 
-from dt_edge_env import Scenario, load_scenario
+from dt_edge_env import Scenario, View, load_scenario, match
 from dt_edge_env.machinery import aligned_zeros, padded
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import unknown
 
-from .relaxation import relax
-from .world import foresee
+from .relaxation import Relaxed, Scratch, relax
+from .world import Stays, aoi_costs, foresee
 
 MAX_BOUND_LINKS = 200_000_000
 # Subgradient ascent with momentum: its rounds, and its first and last step. A step is a share of a usual
 # price plus the price itself, so that a server that is worth far more than usual gets there in time.
 _SEARCHES = {"cyclic": (120, 0.3, 0.005), "free": (60, 0.3, 0.01)}
+_SEARCHES_WITH_HOPS = {"cyclic": (40, 0.3, 0.02), "free": (24, 0.3, 0.02)}  # a round takes longer
 _MOMENTUM = 0.6
 _ROUNDING = 1e-10  # far more than float64 can lose in these sums
 
@@ -35,36 +39,65 @@ def check_size(scenario: Scenario, schedule: str) -> int:
     return steps
 
 
-def _maximise(
-    transmit: np.ndarray,
-    slots: np.ndarray,
-    costs: tuple[np.ndarray, ...],
-    scenario: Scenario,
-    schedule: str,
-    usual_price: float,
-) -> float:
-    """The best dual value found. `costs` are `relax`'s twins, gap_costs and tail_costs."""
-    shape = (scenario.num_slots + 1, transmit.shape[2])
+def _rounded(array: np.ndarray) -> np.ndarray:
+    rough = aligned_zeros(array.shape, np.float32)
+    np.minimum(array, 1e30, out=rough, casting="same_kind")
+    np.copyto(rough, np.inf, where=array == np.inf)
+    return rough
 
-    def dual(links: np.ndarray, prices: np.ndarray) -> tuple[float, np.ndarray]:
-        usage = np.zeros(shape, np.float32)
-        reach = aligned_zeros((links.shape[1] + 1, shape[1]), links.dtype.type)
-        twins, gaps, tails = (array.astype(links.dtype) for array in costs)
-        total = relax(links, slots, twins, gaps, tails, prices, reach, usage)
-        return total - prices.sum(dtype=np.float64), usage
 
-    rough = aligned_zeros(transmit.shape, np.float32)
-    rough[...] = np.where(np.isfinite(transmit), np.minimum(transmit, 1e30), np.inf)
+def _dual(world: Relaxed, prices: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """The devices' costs, the sum of the prices, and how many devices use each server in each slot."""
+    _, steps, width = world.transmit.shape
+    reach, arrived, rows = (
+        aligned_zeros((count, width), prices.dtype.type) for count in (steps + 1, steps + 1, 3)
+    )
+    work = Scratch(reach, arrived, rows, np.zeros(steps + 1, np.int64), np.zeros(steps + 2, np.int64))
+    usage = np.zeros(prices.shape, np.float32)
+    return relax(world, prices, work, usage), float(prices.sum(dtype=np.float64)), usage
+
+
+def _maximise(world: Relaxed, schedule: str, usual_price: float) -> float:
+    """The best dual value found."""
+    shape = (len(world.forced) + 1, world.transmit.shape[2])
+    rough = Relaxed._make([*map(_rounded, world[:4]), *world[4:]])._replace(rough=schedule == "free")
     prices, direction = aligned_zeros(shape, np.float32), np.zeros(shape, np.float32)
-    best, best_prices = -np.inf, prices.copy()
-    rounds, first_step, last_step = _SEARCHES[schedule]
+    best, best_prices, usual_price = -np.inf, prices.copy(), min(usual_price, 1e20)
+    rounds, first_step, last_step = (_SEARCHES_WITH_HOPS if len(world.hops) else _SEARCHES)[schedule]
     for step in np.geomspace(first_step, last_step, rounds).tolist():
-        value, usage = dual(rough, prices)
-        if value > best:
-            best, best_prices = value, prices.copy()
+        costs, tolls, usage = _dual(rough, prices)
+        if costs - tolls > best:
+            best, best_prices = costs - tolls, prices.copy()
         direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (np.minimum(usage, 3) - 1)
         np.maximum(prices + step * (usual_price + prices) * direction, 0, out=prices)
-    return max(dual(transmit, best_prices.astype(np.float64))[0], 0) * (1 - _ROUNDING)
+    costs, tolls, _ = _dual(world, best_prices.astype(np.float64))
+    # Where the prices dwarf the bound, the subtraction loses more than the bound's own last digits.
+    return max(min((costs - tolls) * (1 - _ROUNDING), costs * (1 - _ROUNDING / 100) - tolls), 0)
+
+
+def _shortest_hops(view: View) -> np.ndarray:
+    """A twin may reach a server by way of others, a move in each slot. The padding is never the best host."""
+    scenario, width = view.scenario, padded(view.scenario.num_servers)
+    if scenario.hops is None and scenario.hop_m is None:
+        return np.zeros((0, width))
+    hops = np.array(view.hops, np.float64)
+    for by in range(len(hops)):
+        np.minimum(hops, hops[:, by, None] + hops[by], out=hops)
+    return np.concatenate([hops, np.repeat(hops[:, :1], width - len(hops), axis=1)], axis=1)
+
+
+def _stay_rows(stays: Stays, stride: int) -> np.ndarray:
+    device, begin, end, host = np.array(stays.all, np.int64).reshape(-1, 4).T
+    first = begin + (device - begin) % stride
+    return np.stack([device, begin, end, host, first, -((first - end) // stride)], axis=1)
+
+
+def _cyclic_aoi_sum(stays: np.ndarray, max_aoi: int) -> int:
+    """The AoI rises from 1 up to the first turn, in each whole cycle, and in what is left."""
+    _, begin, end, _, first, _ = stays.T
+    head = np.minimum(first + 1, end) - begin
+    cycles, tail = np.divmod(end - begin - head, max_aoi)
+    return int((head * (head + 1) + cycles * max_aoi * (max_aoi + 1) + tail * (tail + 1)).sum()) // 2
 
 
 def lower_bound(
@@ -72,34 +105,43 @@ def lower_bound(
 ) -> dict[str, float]:
     """A bound on the "cost" of every policy on the world of `seed`, even one that knows the future.
 
-    With schedule="cyclic" it holds for policies on the cyclic schedule, and gives their "aoi" and a bound on
-    "energy_mj" too. With "free" it holds for all. Both assume the world's own first hosts.
+    With schedule="cyclic" it holds for policies that serve as many of the scheduled devices as can be served.
+    Unless a turn can be missed, it gives their "aoi" and a bound on "energy_mj" too. With "free" it holds for
+    all. Both assume the world's own first hosts.
     """
     scenario = load_scenario(scenario)
     steps, cyclic = check_size(scenario, schedule), schedule == "cyclic"
     devices, servers, max_aoi = scenario.num_devices, scenario.num_servers, scenario.max_aoi
-    weight = 1 / scenario.energy_unit_j if cyclic else scenario.cost_per_j
-    transmit, aoi_sum = np.full((devices, steps, padded(servers)), np.inf), 0
+    misses = scenario.max_power_w is not None or devices > servers * max_aoi
+    known_aoi, stride = cyclic and not misses, max_aoi if cyclic else 1
+    weight = 1 / scenario.energy_unit_j if known_aoi else scenario.cost_per_j
+    transmit, stays = np.full((devices, steps, padded(servers)), np.inf), Stays()
+    forced = np.full(scenario.num_slots, cyclic)
     for view in foresee(scenario, seed):
-        rows, step = (view.scheduled, view.slot // max_aoi) if cyclic else (np.arange(devices), view.slot)
-        transmit[rows, step, :servers] = weight * view.transmit_j[rows]
-        aoi_sum += int(view.aoi.sum())
-    twins = np.stack([view.host, weight * view.backhaul_j, weight * view.migration_j], axis=1)
-    sync_cost = float(twins[:, 1].mean() + weight * np.median(view.transmit_j.min(axis=1)))
-    device_slots = devices * scenario.num_slots
-
-    if cyclic:
-        phases = np.arange(devices) % max_aoi
-        slots = np.stack(
-            [phases, np.full(devices, max_aoi), -((phases - scenario.num_slots) // max_aoi)], axis=1
-        )
-        units = _maximise(transmit, slots, (twins, np.zeros(1), np.zeros(1)), scenario, schedule, sync_cost)
-        aoi, energy_j = aoi_sum / device_slots, units * scenario.energy_unit_j / device_slots
-        cost = scenario.cost_per_aoi * aoi * (1 - _ROUNDING) + scenario.cost_per_j * energy_j
-        return {"cost": float(cost), "aoi": float(aoi), "energy_mj": float(energy_j * 1e3)}
-
-    ages = scenario.cost_per_aoi * np.cumsum(np.arange(max_aoi + 1))
-    slots = np.tile([0, 1, steps], (devices, 1))
-    usual_price = scenario.cost_per_aoi * min(devices / servers + 1, max_aoi) ** 2 / 2 + 0.05 * sync_cost
-    total = _maximise(transmit, slots, (twins, ages[1:], ages), scenario, schedule, usual_price)
-    return {"cost": float(total / device_slots)}
+        stays.see(view)
+        rows: Any = view.scheduled if cyclic else slice(None)
+        links = weight * view.transmit_j[rows]
+        if scenario.max_power_w is not None:
+            links[~view.usable[rows]] = np.inf
+        transmit[rows, view.slot // stride, :servers] = links
+        if cyclic and misses:
+            forced[view.slot] = (match(links) >= 0).all()
+    twins = weight * np.stack([view.backhaul_j, view.migration_j], axis=1)
+    sync_cost = float(twins[:, 0].mean() + weight * np.median(view.transmit_j.min(axis=1)))
+    table, longest = _stay_rows(stays, stride), scenario.num_slots
+    ages = np.zeros(longest + 1) if known_aoi else aoi_costs(scenario, longest)
+    soft = scenario.overdue_cost is not None
+    world = Relaxed(transmit, twins, _shortest_hops(view), ages, table, forced, stride, max_aoi, soft, False)
+    device_slots = max(int((table[:, 2] - table[:, 1]).sum()), 1)
+    if not cyclic:
+        crowd = device_slots / scenario.num_slots / servers if scenario.devices_leave else devices / servers
+        sync_cost = scenario.cost_per_aoi * min(crowd + 1, max_aoi) ** 2 / 2 + 0.05 * sync_cost
+    total = _maximise(world, schedule, sync_cost)
+    if not known_aoi:
+        return {"cost": float(total / device_slots)}
+    aoi, energy_j = (
+        _cyclic_aoi_sum(table, max_aoi) / device_slots,
+        total * scenario.energy_unit_j / device_slots,
+    )
+    cost = scenario.cost_per_aoi * aoi * (1 - _ROUNDING) + scenario.cost_per_j * energy_j
+    return {"cost": float(cost), "aoi": float(aoi), "energy_mj": float(energy_j * 1e3)}

@@ -1,12 +1,31 @@
-"""P1 with a price on each (slot, server) in place of C2: a small dynamic program for each device.
+"""P1 with a price on each (slot, server) in place of C2: a small dynamic program for each device's stay.
 
-A device's steps are the slots in which it may sync. `reach[j + 1, m]` is its least cost up to a sync in
+A stay's steps are the slots in which it may sync. `reach[j + 1, m]` is its least cost up to a sync in
 step j, with the twin then moved to m if that pays; row 0 is the start. The arrays' dtype sets the precision.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, entry, first, inline, load, lowest, store
+from dt_edge_env.machinery import WIDTH, convert, entry, first, inline, load, lowest, store, where
+
+_ROUGH_MOVES = 4  # with hops, a rough pass lets a twin move once in this many slots
+
+
+class Relaxed(NamedTuple):
+    """One world, in units of cost. P is the number of servers, rounded up to whole vectors."""
+
+    transmit: np.ndarray  # [K, steps, P] infinite in the padding, and where a link is unusable
+    twins: np.ndarray  # [K, 2] the backhaul price and the migration price
+    hops: np.ndarray  # [M, P] along the shortest ways; no rows if every way is one hop
+    ages: np.ndarray  # element n: the cost of AoIs 1 to n. It is convex.
+    stays: np.ndarray  # rows of device, begin, end, first host or -1, the first step's slot, and the steps
+    forced: np.ndarray  # [T] whether those with a step in the slot must sync in it
+    stride: int  # slots between steps
+    max_aoi: int
+    soft: bool
+    rough: bool  # leave out the choices that seldom pay. That is good for finding prices, and proves nothing.
 
 
 @inline
@@ -27,61 +46,173 @@ def _find(costs: np.ndarray, prices: np.ndarray, value: float) -> int:
 
 
 @inline
-def _best_gap(reach: np.ndarray, row: int, host: int, gap_costs: np.ndarray) -> int:
-    """The row from which `row` is best reached, if a gap of g steps costs gap_costs[g - 1]."""
-    best = row - 1
-    for gap in range(2, min(len(gap_costs), row) + 1):
-        if reach[row - gap, host] + gap_costs[gap - 1] < reach[best, host] + gap_costs[row - best - 1]:
-            best = row - gap
+def _spread(
+    row: np.ndarray, hops: np.ndarray, price: float, rough: bool, pending: np.ndarray, nothing: np.ndarray
+) -> None:
+    """row[n] = the least of row[m] + price x hops[m, n]. An m that another beats can itself beat no n."""
+    for start in range(0, len(row), WIDTH):
+        store(pending, start, load(row, start))
+    least = _cheapest(pending, nothing)
+    while least < np.inf:
+        ways = hops[_find(pending, nothing, least)]
+        for start in range(0, len(row), WIDTH):
+            offer = load(ways, start) * price + least
+            store(row, start, min(offer, load(row, start)))
+            store(pending, start, where(load(pending, start) < offer, load(pending, start), np.inf))
+        least = np.inf if rough else _cheapest(pending, nothing)
+
+
+@inline
+def _origin(row: np.ndarray, tolls: np.ndarray, hops: np.ndarray, price: float, end: int) -> int:
+    """The m that gives `_spread` its value at `end`."""
+    best, least = end, row[end] + tolls[end]
+    for server in range(len(hops)):
+        if row[server] + tolls[server] + price * hops[server, end] < least:
+            best, least = server, row[server] + tolls[server] + price * hops[server, end]
+    return best
+
+
+@inline
+def _is_beaten(row: np.ndarray, age: float, best: np.ndarray) -> bool:
+    """Whether later syncs beat this one at every host. AoI costs are convex, so they always will."""
+    beaten = convert(1, np.float32)
+    for start in range(0, len(row), WIDTH):
+        cost = load(row, start) + age
+        beaten = where(cost > load(best, start), beaten, where(cost < np.inf, 0, beaten))
+    return lowest(beaten) > 0
+
+
+class Scratch(NamedTuple):
+    reach: np.ndarray  # [steps + 1, P]
+    arrived: np.ndarray  # the same before the move, where there are hops
+    rows: np.ndarray  # [3, P]
+    slots: np.ndarray  # [steps + 1] the slot of each row
+    oldest: np.ndarray  # [steps + 2] the earliest row that may come just before each row
+
+
+@inline
+def _wait(world: Relaxed, work: Scratch, oldest: int, step: int, slot: int, before: np.ndarray) -> None:
+    """The least cost up to `slot` at each host, over the rows that the last sync may be in."""
+    reach, ages, width = work.reach, world.ages, len(before)
+    for start in range(0, width, WIDTH):
+        least = load(reach, oldest * width + start) + ages[slot - work.slots[oldest]]
+        for back in range(step - oldest - 1, -1, -1):  # the latest row last: it has only just been stored
+            age = ages[np.uint64((back + 1) * world.stride)]
+            least = min(load(reach, (step - back) * width + start) + age, least)
+        store(before, start, least)
+
+
+@inline
+def _is_outdated(world: Relaxed, row: np.ndarray, gap: int, before: np.ndarray, nothing: np.ndarray) -> bool:
+    """Under a soft limit, whether a sync that lies this far back need not be considered any more."""
+    if world.rough:
+        return gap >= world.max_aoi and _cheapest(row, nothing) + world.ages[gap] > _cheapest(before, nothing)
+    return _is_beaten(row, world.ages[gap], before)
+
+
+@inline
+def _forward(world: Relaxed, stay: np.ndarray, prices: np.ndarray, work: Scratch) -> None:
+    """Fill `reach` for one stay."""
+    device, begin, host, slot, steps = stay[0], stay[1], stay[3], stay[4], stay[5]
+    reach, slots, hops, transmit = (
+        work.reach,
+        work.slots,
+        world.hops,
+        world.transmit[device, slot // world.stride :],
+    )
+    before, syncs, pending, nothing = work.rows[0], work.rows[1], work.rows[2], prices[-1]
+    backhaul, migration, width = world.twins[device, 0], world.twins[device, 1], prices.shape[1]
+    reach[0, :], slots[0], oldest = migration * (host >= 0), begin - 1, 0
+    if host >= 0:
+        reach[0, host] = 0
+        for server in range(width if len(hops) else 0):
+            reach[0, server] = migration * hops[host, server]
+    for step in range(steps):
+        links, tolls, row = transmit[step], prices[slot], reach[step + 1]
+        while not world.soft and slot - slots[oldest] > world.max_aoi:
+            oldest += 1
+        slots[step + 1], work.oldest[step + 1] = slot, oldest
+        _wait(world, work, oldest, step, slot, before)
+        for start in range(0, width, WIDTH):
+            store(syncs, start, load(links, start) + load(tolls, start))
+        if len(hops):
+            _spread(syncs, hops, backhaul, world.rough, pending, nothing)
+            for start in range(0, width, WIDTH):
+                store(row, start, load(before, start) + load(syncs, start))
+                store(work.arrived[step + 1], start, load(row, start))
+            if not world.rough or step % _ROUGH_MOVES == 0:
+                _spread(row, hops, migration, world.rough, pending, nothing)
+        else:
+            forward = _cheapest(links, tolls) + backhaul
+            for start in range(0, width, WIDTH):
+                store(row, start, load(before, start) + min(load(syncs, start), forward))
+            moved = _cheapest(row, nothing) + migration
+            for start in range(0, width, WIDTH):
+                store(row, start, min(load(row, start), moved))
+        if world.forced[slot]:
+            oldest = step + 1
+        while (
+            world.soft
+            and oldest < step
+            and _is_outdated(world, reach[oldest], slot - slots[oldest], before, nothing)
+        ):
+            oldest += 1
+        slot += world.stride
+    work.oldest[steps + 1] = oldest
+
+
+@inline
+def _backward(
+    world: Relaxed, stay: np.ndarray, prices: np.ndarray, work: Scratch, usage: np.ndarray
+) -> float:
+    """The stay's least cost. The syncs that give it are counted in `usage`."""
+    device, end, steps, nothing = stay[0], stay[2], stay[5], prices[-1]
+    reach, slots, ages, hops = work.reach, work.slots, world.ages, world.hops
+    backhaul, migration = world.twins[device, 0], world.twins[device, 1]
+    best, at = np.inf, steps
+    for row in range(steps, work.oldest[steps + 1] - 1, -1):
+        # Only the episode's last slot excuses a device at the limit.
+        if not world.soft and min(end, len(world.forced) - 1) - slots[row] > world.max_aoi:
+            break
+        if _cheapest(reach[row], nothing) + ages[end - 1 - slots[row]] < best:
+            best, at = _cheapest(reach[row], nothing) + ages[end - 1 - slots[row]], row
+
+    host = _find(reach[at], nothing, _cheapest(reach[at], nothing))
+    while at > 0:
+        slot = slots[at]
+        links, tolls = world.transmit[device, slot // world.stride], prices[slot]
+        if len(hops):
+            if reach[at, host] < work.arrived[at, host]:
+                host = _origin(work.arrived[at], nothing, hops, migration, host)
+        elif reach[at, host] >= _cheapest(reach[at], nothing) + migration:
+            host = _find(reach[at], nothing, _cheapest(reach[at], nothing))
+        server, least = host, _cheapest(links, tolls)
+        if (
+            len(hops)
+            and links[host] + tolls[host] > least + backhaul * hops[_find(links, tolls, least), host]
+        ):
+            server = _origin(links, tolls, hops, backhaul, host)
+        elif not len(hops) and links[host] + tolls[host] > least + backhaul:
+            server = _find(links, tolls, least)
+        usage[slot, server] += 1
+        last = at - 1
+        for row in range(at - 2, work.oldest[at] - 1, -1):
+            if reach[row, host] + ages[slot - slots[row]] < reach[last, host] + ages[slot - slots[last]]:
+                last = row
+        at = last
     return best
 
 
 @entry
 def relax(
-    transmit: np.ndarray,  # [K, steps, M], infinite in the padding
-    slots: np.ndarray,  # [K, 3] each device's first slot, the slots between its steps, and its steps
-    twins: np.ndarray,  # [K, 3] each device's first host, backhaul price and migration price
-    gap_costs: np.ndarray,  # the AoI cost of each allowed gap between two syncs
-    tail_costs: np.ndarray,  # and between the last sync and the step after the last
-    prices: np.ndarray,  # [T, M]
-    reach: np.ndarray,  # [steps + 1, M] scratch
-    usage: np.ndarray,  # [T, M] out: how many devices use each server
+    world: Relaxed,
+    prices: np.ndarray,  # [T + 1, P], and the last row is all zero
+    work: Scratch,
+    usage: np.ndarray,  # [T + 1, P] out: how many devices use each server
 ) -> float:
-    """The devices' least costs, prices included, summed."""
-    total, servers, nothing = 0.0, prices.shape[1], prices[-1]  # the last row of `prices` is all zero
-    for device in range(len(transmit)):
-        first_slot, stride, steps = slots[device, 0], slots[device, 1], slots[device, 2]
-        backhaul, migration = twins[device, 1], twins[device, 2]
-        reach[0, :] = migration
-        reach[0, int(twins[device, 0])] = 0
-        for step in range(steps):
-            links, tolls, row = transmit[device, step], prices[first_slot + step * stride], reach[step + 1]
-            forward = _cheapest(links, tolls) + backhaul
-            for start in range(0, servers, WIDTH):
-                before = load(reach[step], start) + gap_costs[0]
-                for gap in range(1, min(len(gap_costs), step + 1)):
-                    before = min(load(reach[step - gap], start) + gap_costs[gap], before)
-                store(row, start, before + min(load(links, start) + load(tolls, start), forward))
-            moved = _cheapest(row, nothing) + migration
-            for start in range(0, servers, WIDTH):
-                store(row, start, min(load(row, start), moved))
-
-        best, at = np.inf, steps
-        for gap in range(min(len(tail_costs), steps + 1)):
-            if _cheapest(reach[steps - gap], nothing) + tail_costs[gap] < best:
-                best, at = _cheapest(reach[steps - gap], nothing) + tail_costs[gap], steps - gap
-        total += best
-
-        host = _find(reach[at], nothing, _cheapest(reach[at], nothing))
-        while at > 0:
-            least = _cheapest(reach[at], nothing)
-            if reach[at, host] >= least + migration:
-                host = _find(reach[at], nothing, least)
-            slot = first_slot + (at - 1) * stride
-            links, tolls = transmit[device, at - 1], prices[slot]
-            least = _cheapest(links, tolls)
-            usage[
-                slot, host if links[host] + tolls[host] <= least + backhaul else _find(links, tolls, least)
-            ] += 1
-            at = _best_gap(reach, at, host, gap_costs)
+    """The stays' least costs, prices included, summed."""
+    total = 0.0
+    for stay in range(len(world.stays)):
+        _forward(world, world.stays[stay], prices, work)
+        total += _backward(world, world.stays[stay], prices, work, usage)
     return total

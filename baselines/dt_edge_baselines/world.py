@@ -1,6 +1,7 @@
 """A whole episode's draws at once. Only the bounds and the optimum may look at this."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,5 +15,45 @@ def foresee(scenario: Scenario, seed: int) -> Iterator[View]:
         view = simulator.view()
         yield view
         server = np.full(scenario.num_devices, -1)
-        server[view.scheduled] = np.arange(len(view.scheduled))
+        if scenario.overdue_cost is None:
+            server[view.scheduled] = np.arange(len(view.scheduled))
         simulator.step(Decision(server, view.host))
+
+
+class Stay(NamedTuple):
+    """The slots from `begin` up to `end` that a device spends in the network without a break."""
+
+    device: int
+    begin: int
+    end: int
+    host: int  # its first host, or -1 if that depends on where the policy has put other twins
+
+
+class Stays:
+    """Collects the stays from an episode's views. Unless devices leave, each has one: the whole episode."""
+
+    def __init__(self) -> None:
+        self.all: list[Stay] = []
+        self._open: dict[int, int] = {}
+
+    def see(self, view: View) -> None:
+        scenario = view.scenario
+        if view.slot and not scenario.devices_leave:
+            return
+        for device in [k for k in self._open if view.entered[k] or not view.present[k]]:
+            place = self._open.pop(device)
+            self.all[place] = self.all[place]._replace(end=view.slot)
+        known = view.slot == 0 or scenario.twins_per_server is None
+        for device in np.flatnonzero(view.entered if view.slot else view.present).tolist():
+            self._open[device] = len(self.all)
+            self.all.append(
+                Stay(device, view.slot, scenario.num_slots, int(view.host[device]) if known else -1)
+            )
+
+
+def aoi_costs(scenario: Scenario, longest: int) -> np.ndarray:
+    """Element n: what AoIs of 1, 2, ..., n cost in all. Infinite where that passes a hard limit."""
+    ages = np.arange(longest + 1)
+    overdue = np.maximum(ages - scenario.max_aoi, 0)
+    late = np.where(overdue, np.inf, 0) if scenario.overdue_cost is None else scenario.overdue_cost * overdue
+    return scenario.cost_per_aoi * np.cumsum(ages) + late
