@@ -26,7 +26,7 @@ from .definition import NativeTask
 from .parts.auction import Auction, keep_deadlines, match_bids, open_auction, post_prices, weigh_ways
 from .parts.levels import FRACTION, LEVEL, level
 from .parts.rows import lay_out
-from .parts.targets import DEVICE_FEATURES, Aims, count_twins, describe, measure_leads, take_aim
+from .parts.targets import DEVICE_FEATURES, Aims, describe, has_heading, measure_leads, take_aim
 from .stepping import Interface
 
 FEATURES = DEVICE_FEATURES | {
@@ -65,12 +65,20 @@ def _retarget(env: Schedule, device: int) -> None:
     """
     net, aims = env.net, env.aims
     costs = env.outlook_j[0]
-    price_means(
-        net, net.listed[device : device + 1], aims.aim_x[device:], aims.aim_y[device:], device, env.outlook_j
-    )
+    mean_j = net.mean_j[device]
+    if has_heading(net):
+        mean_j = costs
+        price_means(
+            net,
+            net.listed[device : device + 1],
+            aims.aim_x[device:],
+            aims.aim_y[device:],
+            device,
+            env.outlook_j,
+        )
     for start in range(0, net.num_servers, WIDTH):
         queue = convert(load(env.aimed_at, start), np.float32) * (net.cost_per_aoi * net.max_aoi)
-        store(costs, start, queue + load(costs, start) * max(net.cost_per_j, 1e-6))
+        store(costs, start, queue + load(mean_j, start) * max(net.cost_per_j, 1e-6))
         if net.extended:
             roomy = where(load(net.twins, start) < net.capacity, load(costs, start), np.inf)
             store(costs, start, where(positions() + start == net.host[device], load(costs, start), roomy))
@@ -125,7 +133,8 @@ def observe(env: Schedule) -> None:
     price_listed(net)
     take_aim(net, aims)
     _renew_targets(env)
-    count_twins(net, aims)
+    for start in range(0, net.num_servers, WIDTH):
+        store(aims.twins, start, load(net.twins, start))
     for start in range(0, net.num_devices, WIDTH):
         describe(net, aims, start)
         _describe_timing(env, start)
@@ -150,18 +159,19 @@ def _price_of_anything_j(env: Schedule) -> float:
 @inline
 def _read_bids(env: Schedule, beyond_j: float) -> None:
     net, bid_j = env.net, env.auction.bid_j
-    for device in range(net.num_devices):
-        bid_j[device] = max(env.action[2 * device], 0)
     highest = convert(0, np.float32)
     for start in range(0, net.num_devices, WIDTH):
-        highest = max(where(positions() + start < net.num_devices, load(bid_j, start), 0), highest)
+        action = max(gather(env.action, min(positions() + start, net.num_devices - 1) * 2), 0)
+        store(bid_j, start, action)
+        highest = max(action, highest)
     anything_j = _price_of_anything_j(env) if lowest(0 - highest) == -1 else 0.0
     if net.extended and (net.has_hops or net.max_transmit_j < NO_CAP_J):
         anything_j = max(beyond_j, 2 * _HIGHEST_BID * net.energy_unit_j)
     for start in range(0, net.num_devices, WIDTH):
         action = min(load(bid_j, start), 1)
         units = (exp2(action * (BID_DECADES * math.log2(10))) - 1) * BID_FLOOR
-        store(bid_j, start, where(action == 1, anything_j, units * net.energy_unit_j))
+        bids_j = where(action == 1, anything_j, units * net.energy_unit_j)
+        store(bid_j, start, where(positions() + start < net.num_devices, bids_j, 0))
 
 
 @inline

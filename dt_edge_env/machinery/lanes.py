@@ -210,17 +210,29 @@ def store(_: Any, array: Any, start: Any, x: Any) -> Any:
     return types.void(array, types.intp, x), emit
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, start: Any) -> Any:
-    """Ask for array[start : start + 16] to be brought into the cache, without waiting for it."""
+def _prefetcher(rows_ahead: int, level: int) -> Any:
+    def typing(_: Any, array: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            length = context.make_array(array)(context, builder, args[0]).nitems
+            address = builder.bitcast(
+                _address(context, builder, array, *args), context.get_data_type(array.dtype).as_pointer()
+            )
+            address = builder.gep(address, [builder.mul(length, cgutils.intp_t(rows_ahead))])
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            to_read, as_data = _I32(0), _I32(1)
+            builder.call(
+                function, [builder.bitcast(address, cgutils.voidptr_t), to_read, _I32(4 - level), as_data]
+            )
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _I32(0), _I32(3), _I32(1)])  # to read, in every level, as data
+        return types.void(array, types.intp), emit
 
-    return types.void(array, types.intp), emit
+    return intrinsic(typing)
+
+
+# Ask for array[start : start + 16] to be brought into the cache, without waiting for it. The second asks for
+# the same place in the batch's next row, which follows in memory. A prefetch of a wrong address does no harm.
+prefetch, prefetch_next_row = _prefetcher(0, level=1), _prefetcher(1, level=2)
 
 
 @intrinsic
@@ -263,21 +275,25 @@ def transpose(_: Any, array: Any, start: Any, stride: Any, tile: Any) -> Any:
     return types.void(array, types.intp, types.intp, tile), emit
 
 
-@intrinsic
-def lowest(_: Any, x: Any) -> Any:
-    """The least of the sixteen, none of them NaN."""
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def typing(_: Any, x: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value = args[0]
+            for half in (8, 4, 2, 1):
+                low, high = (
+                    builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_I32, half), list(part)))
+                    for part in (range(half), range(half, 2 * half))
+                )
+                value = combine(builder, x.dtype, low, high)
+            return builder.extract_element(value, _I32(0))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[0]
-        for half in (8, 4, 2, 1):
-            low, high = (
-                builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_I32, half), list(part)))
-                for part in (range(half), range(half, 2 * half))
-            )
-            value = _choice("<")(builder, x.dtype, low, high)
-        return builder.extract_element(value, _I32(0))
+        return x.dtype(x), emit
 
-    return x.dtype(x), emit
+    return intrinsic(typing)
+
+
+# The least of the sixteen, none of them NaN, and their sum.
+lowest, added = _reduction(_choice("<")), _reduction(_arithmetic("fadd", "add"))
 
 
 @intrinsic

@@ -5,7 +5,7 @@ for each thread, where they stay in its cache and mean nothing between two calls
 
 Handing Numba some eighty arrays would cost more than a step itself. Python passes one table with a line for
 each field, and `opener(Record)(table, row, thread)` gives an object with that row's scalars and arrays.
-An unsigned table selects the kernels' extended variant: see `variants`.
+An unsigned table selects the kernels' extended variant: see `pipeline`.
 """
 
 from functools import cache

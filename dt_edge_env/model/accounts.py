@@ -3,6 +3,7 @@
 import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
+from dt_edge_env.machinery.lanes import WIDTH, added, convert, load, lowest, positions, where
 
 from .backhaul import forwarding_j, migrating_j
 from .constraints import FEASIBLE, broken_constraint, gather_acting
@@ -27,14 +28,16 @@ def _refresh(net: Network, device: int) -> None:
 @inline
 def _take_census(net: Network) -> None:
     """Go over all AoIs. The paper's model keeps running sums instead."""
-    total = present = overdue = peak = 0
-    last_sync, device_cost = net.last_sync, net.device_cost
-    for device in range(net.num_devices):
-        aoi = net.slot - last_sync[device]
-        total, peak = total + aoi, max(peak, aoi)
-        present, overdue = present + (aoi > 0), overdue + (aoi > net.max_aoi)
+    last_sync, device_cost, slot, max_aoi = net.last_sync, net.device_cost, net.slot, net.max_aoi
+    totals = convert(0, np.int64)
+    presents = overdues = negated_peaks = convert(0, np.int32)
+    for start in range(0, net.num_devices, WIDTH):
+        aoi = where(positions() < net.num_devices - start, slot - load(last_sync, start), 0)
+        totals, negated_peaks = totals + convert(aoi, np.int64), min(0 - aoi, negated_peaks)
+        presents, overdues = presents + min(aoi, 1), where(aoi > max_aoi, overdues + 1, overdues)
+    total, present, overdue, peak = added(totals), added(presents), added(overdues), -lowest(negated_peaks)
     for device in range(len(device_cost) if overdue else 0):
-        device_cost[device] += net.cost_per_overdue * (net.slot - last_sync[device] > net.max_aoi)
+        device_cost[device] += net.cost_per_overdue * (slot - last_sync[device] > max_aoi)
     net.aoi_sum, net.peak_aoi = total, max(net.peak_aoi, peak)
     net.counted, net.overdue = present, overdue / max(present, 1)
 

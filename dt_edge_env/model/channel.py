@@ -23,13 +23,15 @@ from dt_edge_env.machinery.lanes import (
     load,
     lowest,
     positions,
+    prefetch,
+    prefetch_next_row,
     reinterpret,
     store,
     where,
 )
 
 from .movement import locate
-from .randomness import FADING, draw, exponential
+from .randomness import FADING, draw, exponential, source
 from .shadowing import find_shadows, log2_shadow, log2_shadow_of_pairs, persistence
 from .state import TRACE, Network
 
@@ -144,12 +146,17 @@ def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_
     if net.extended and net.shadowing_db:
         find_shadows(net, devices)
     price_means(net, devices, net.listed_x, net.listed_y, np.int64(0), mean_j)
-    for i in range(len(devices)):
-        for block in range(0, width, 4 * WIDTH):
-            words = draw(net, FADING, slot, devices[i], block // 4)
+    origin = source(net, FADING)
+    for block in range(0, width, 4 * WIDTH):
+        for i in range(len(devices)):
+            words, at = draw(origin, slot, devices[i], block // 4), i * width + block
             for word in range(4):
                 if block + word * WIDTH < width:
-                    store(transmit_j[i], block + word * WIDTH, reinterpret(words[word], np.float32))
+                    store(transmit_j, at + word * WIDTH, reinterpret(words[word], np.float32))
+                    # Drawing leaves the memory idle, and the next network will want these.
+                    prefetch_next_row(transmit_j, at + word * WIDTH)
+                    if net.extended and net.shadowing_db:
+                        prefetch_next_row(net.corners, devices[i] * width + block + word * WIDTH)
     for start in range(0, len(devices) * width, WIDTH):
         fade = exponential(reinterpret(load(transmit_j, start), np.uint32))
         store(transmit_j, start, load(mean_j, start) / fade)
@@ -158,6 +165,10 @@ def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_
 @kernel
 def price_listed(net: Network) -> None:
     """Price the links of the listed devices, and no others."""
+    if net.extended and net.has_hops:
+        for i in range(net.count):
+            for start in range(0, net.num_servers, WIDTH):
+                prefetch(net.extra_hops[net.host[net.listed[i]]], start)
     price_links(net, net.listed[: net.count], net.mean_j, net.transmit_j)
     for i in range(net.count):
         net.cheapest[i] = cheapest_of(net.transmit_j[i])

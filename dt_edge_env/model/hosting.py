@@ -7,7 +7,7 @@ from dt_edge_env.machinery.lanes import WIDTH, convert, lane, load, lowest, stor
 
 from .channel import cheapest_of, price_links
 from .movement import locate
-from .randomness import ENTRIES, below, draw
+from .randomness import ENTRIES, below, draw, source
 from .state import Network
 
 
@@ -85,6 +85,10 @@ def come_and_go(net: Network) -> None:
     for device in range(net.num_devices):
         if net.entered[device]:
             net.last_sync[device] = net.slot - 1
-            _settle(net, device, lane(below(draw(net, ENTRIES, net.slot, device, 0)[0], net.num_servers), 0))
+            _settle(
+                net,
+                device,
+                lane(below(draw(source(net, ENTRIES), net.slot, device, 0)[0], net.num_servers), 0),
+            )
     if net.slot < net.num_slots:
         note_fullest(net)

@@ -59,12 +59,14 @@ def _relax(solver: Solver, costs: np.ndarray, row: int, base: float, closed: int
     the vector loads that follow it.
     """
     least, index = convert(np.inf, np.float64), positions()
+    favourite, discount, own = solver.favourite[row], solver.discount[row], costs[row]
     for start in range(0, solver.num_servers, WIDTH):
         servers = positions() + start
-        cost = convert(load(costs[row], start), np.float64)
-        cost = where(servers == solver.favourite[row], cost - solver.discount[row], cost)
+        cost = convert(load(own, start), np.float64)
+        cost = where(servers == favourite, cost - discount, cost)
         price = where(servers == closed, np.inf, load(solver.price, start))
-        offer, distance = cost + price + base, where(servers == closed, np.inf, load(solver.distance, start))
+        offer = cost + price + base
+        distance = where(servers == closed, np.inf, load(solver.distance, start))
         store(solver.price, start, price)
         store(solver.via, start, where(offer < distance, row, load(solver.via, start)))
         distance = min(offer, distance)

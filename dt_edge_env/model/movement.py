@@ -8,7 +8,7 @@ from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.elementary import cos_sin
 from dt_edge_env.machinery.lanes import WIDTH, Lanes, floor, fma, load, magnitude, store, where
 
-from .randomness import MOVEMENT, draw, halves, normal
+from .randomness import MOVEMENT, draw, halves, normal, source
 from .state import RANDOM_WALK, STEADY, Network
 
 
@@ -50,8 +50,9 @@ def move(net: Network) -> None:
     """Take the devices to the present slot. Those on a trace are placed by `locate` when needed."""
     if net.movement != RANDOM_WALK and net.movement != STEADY:
         return
+    origin, slot = source(net, MOVEMENT), net.slot
     for block in range(0, net.num_devices, 4 * WIDTH):
-        word, second, third, fourth = draw(net, MOVEMENT, net.slot, 0, block // 4)
+        word, second, third, fourth = draw(origin, slot, 0, block // 4)
         for start in range(block, min(block + 4 * WIDTH, net.num_devices), WIDTH):
             if net.movement == RANDOM_WALK:
                 _walk(net, start, word)

@@ -33,21 +33,29 @@ def philox(key: np.uint64, c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes) -> tuple[
 
 
 @inline
-def draw(net: Network, stream: int, slot: int, device: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Four random words for each of the indices start, ..., start + 15."""
+def source(net: Network, stream: int) -> tuple[np.uint64, int]:
+    """The key and the last counter. Read once before a loop, they let its draws share their first steps."""
+    return net.seed, net.episode * _STREAMS + stream
+
+
+@inline
+def draw(
+    origin: tuple[np.uint64, int], slot: int, device: int, start: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Four random words from a `source`, for each of the indices start, ..., start + 15."""
     return philox(
-        net.seed,
+        origin[0],
         convert(positions() + start, np.uint64),
         convert(device, np.uint64),
         convert(slot, np.uint64),
-        convert(net.episode * _STREAMS + stream, np.uint64),
+        convert(origin[1], np.uint64),
     )
 
 
 @kernel
 def draw_once(net: Network, stream: int, start: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """`draw` for what is fixed at the start of an episode."""
-    return draw(net, stream, 0, 0, start)
+    return draw(source(net, stream), 0, 0, start)
 
 
 @inline

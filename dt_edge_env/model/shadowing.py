@@ -25,7 +25,7 @@ from dt_edge_env.machinery.lanes import (
     store,
 )
 
-from .randomness import SHADOW_CORNERS, SHADOW_GRID, draw, draw_once, normal, uniform
+from .randomness import SHADOW_CORNERS, SHADOW_GRID, draw, draw_once, normal, source, uniform
 from .state import Network
 
 # Averaged over places and directions, the correlation is 1/e at this share of the grid's spacing.
@@ -47,17 +47,25 @@ def begin_shadowing(net: Network) -> None:
 
 @kernel
 def _draw_corners(net: Network, device: int, column: int, row: int) -> None:
-    net.cell[device, 0], net.cell[device, 1] = column, row
-    corners = net.corners[device]
+    """The corner to the south-west is the highest byte. A next cell shares two corners with the last."""
+    corners, fresh, origin = net.corners[device], net.new_corners, source(net, SHADOW_CORNERS)
     for corner in range(4):
+        x, y = column + corner % 2, row + corner // 2
+        east, north = x - net.cell[device, 0], y - net.cell[device, 1]
+        if 0 <= east <= 1 and 0 <= north <= 1:
+            for start in range(0, len(corners), WIDTH):
+                kept = (load(corners, start) >> 8 * (3 - east - 2 * north)) & 0xFF
+                store(fresh, start, (load(fresh, start) << 8) ^ kept)
+            continue
         for block in range(0, len(corners), 4 * WIDTH):
-            word, second, third, fourth = draw(
-                net, SHADOW_CORNERS, row + corner // 2, column + corner % 2, block // 4
-            )
+            word, second, third, fourth = draw(origin, y, x, block // 4)
             for start in range(block, min(block + 4 * WIDTH, len(corners)), WIDTH):
                 steps = convert(nearest(min(max(normal(word) * _STEPS, -127), 127)), np.int32)
-                store(corners, start, (load(corners, start) << 8) ^ (steps & 0xFF))
+                store(fresh, start, (load(fresh, start) << 8) ^ (steps & 0xFF))
                 word, second, third = second, third, fourth
+    for start in range(0, len(corners), WIDTH):
+        store(corners, start, load(fresh, start))
+    net.cell[device, 0], net.cell[device, 1] = column, row
 
 
 @kernel

@@ -93,6 +93,7 @@ class Network:
     grid = own(np.float32, 4)  # the shadowing's: cells per metre along x and y, and its offset
     cell = own(np.int32, "K if shadowed", 2)
     corners = own(np.int32, "K if shadowed", "M")
+    new_corners = scratch(np.int32, "M")
     listed_cell = scratch(np.int32, 2, "K if shadowed")
     mix = scratch(np.float32, 4, "K if shadowed")
 

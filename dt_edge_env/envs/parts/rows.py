@@ -3,7 +3,7 @@
 import numpy as np
 
 from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.lanes import WIDTH, load, store, transpose
+from dt_edge_env.machinery.lanes import WIDTH, load, prefetch_next_row, store, transpose
 from dt_edge_env.machinery.records import scratch
 from dt_edge_env.model.hosting import is_present
 from dt_edge_env.model.state import Network
@@ -23,6 +23,7 @@ def lay_out(net: Network, rows: FeatureRows, start: int, width: int, observation
         transpose(rows.features, feature * WIDTH, WIDTH, rows.tile)
         for i in range(count):
             store(observation, (start + i) * width + feature, load(rows.tile, i * WIDTH))
+            prefetch_next_row(observation, (start + i) * width + feature)
     for i in range(start, start + count):
         if not is_present(net, net.listed[i]):
             observation[i * width : (i + 1) * width] = 0
