@@ -9,7 +9,7 @@ from torchrl.objectives import ClipPPOLoss, ValueEstimators
 from dt_edge_env import feature_names, parallel_env
 
 DEVICES, SLOTS, FEATURES = 10, 50, len(feature_names("network"))
-SEEN, MASK = ("device", "observation", "observation"), ("device", "action_mask")
+SEEN, MASK = ("agent", "observation", "observation"), ("agent", "action_mask")
 
 torch.set_num_threads(1)
 torch.manual_seed(0)
@@ -21,12 +21,12 @@ def network(outputs: int, name: str, central: bool) -> TensorDictModule:
     layers = MultiAgentMLP(
         FEATURES, outputs, DEVICES, centralized=central, share_params=True, num_cells=[64, 64]
     )
-    return TensorDictModule(layers, [SEEN], [("device", name)])
+    return TensorDictModule(layers, [SEEN], [("agent", name)])
 
 
 actor = ProbabilisticActor(
-    network(int(inner.action_space("device_0").n), "logits", central=False),
-    in_keys={"logits": ("device", "logits"), "mask": MASK},
+    network(int(inner.action_space("agent_0").n), "logits", central=False),
+    in_keys={"logits": ("agent", "logits"), "mask": MASK},
     out_keys=[env.action_key],
     distribution_class=MaskedCategorical,
     return_log_prob=True,
@@ -35,8 +35,8 @@ loss = ClipPPOLoss(actor, network(1, "state_value", central=True), entropy_bonus
 loss.set_keys(
     reward=env.reward_key,
     action=env.action_key,
-    **{name: ("device", name) for name in ("done", "terminated")},
-    value=("device", "state_value"),
+    **{name: ("agent", name) for name in ("done", "terminated")},
+    value=("agent", "state_value"),
 )
 loss.make_value_estimator(ValueEstimators.GAE, gamma=0.9, lmbda=0.5)
 optimiser = torch.optim.Adam(loss.parameters(), 2e-3)

@@ -17,7 +17,7 @@ _REWARDS = ("own", "shared")
 
 
 class EdgeParallelEnv(ParallelEnv):
-    """The agents are "device_0", "device_1", ... for the whole episode. An absent device observes zeros."""
+    """The agents are "agent_0", "agent_1", ... for the whole episode. An absent device observes zeros."""
 
     def __init__(
         self,
@@ -37,7 +37,8 @@ class EdgeParallelEnv(ParallelEnv):
         self._env, self._shared = EdgeEnv(env, scenario, render_mode, **overrides), reward == "shared"
         self.scenario, self.render_mode = self._env.scenario, render_mode
         self.metadata = self._env.metadata | {"name": task.id, "is_parallelizable": True}
-        self.possible_agents = [f"device_{device}" for device in range(self.scenario.num_devices)]
+        # Not "device_0": TorchRL groups agents by their prefix, and has that name for something else.
+        self.possible_agents = [f"agent_{device}" for device in range(self.scenario.num_devices)]
         self.agents: list[str] = []
         seen, done = task.seat_spaces(self.scenario)
         self._shapes = seen.shape, done.shape

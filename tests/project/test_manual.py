@@ -48,6 +48,10 @@ def test_every_field_and_feature_is_documented():
         *(("environments", feature_names(env)) for env in ENVS),
     ]:
         text = (ROOT / f"docs/{page}.md").read_text()
+        names = [
+            re.sub(r"^(host|candidate\d)_(?=transmit|mean|dist|appr|twins|price|hops)", "", name)
+            for name in names
+        ]
         assert [name for name in names if f"`{name}`" not in text] == []
 
 

@@ -27,18 +27,28 @@ WORLDS = {
 }
 
 
+LIMITS = {"max_power_w": 0.2, "twins_per_server": 2, "hop_m": 150, "shadowing_db": 8, "area_m": 600}
+WORLDS_BEYOND_THE_PAPER = {
+    "limits": LIMITS | {"movement": "steady", "speed_m_s": (100, 300), "first_hosts": "nearest"},
+    "leave": LIMITS | {"trace": {"file": STORED / "beyond/visits.csv", "absent": "leave"}, "area_m": None},
+}
+
+
 def rollout(env_id, world, actions):
     """Two episodes: each step's observation, then its reward."""
     sizes = {"num_devices": 7, "num_servers": 5, "max_aoi": 3, "num_slots": 8}
-    envs = gym.make_vec(env_id, **sizes | WORLDS[world])
+    fields = sizes | (WORLDS | WORLDS_BEYOND_THE_PAPER)[world]
+    envs = gym.make_vec(env_id, **{name: value for name, value in fields.items() if value is not None})
     rows = [np.append(envs.reset(seed=2026)[0], 0)]
     return np.array(rows + [np.append(*envs.step(action)[:2]) for action in actions])
 
 
-@pytest.mark.parametrize("world", WORLDS)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("world", WORLDS | WORLDS_BEYOND_THE_PAPER)
 @pytest.mark.parametrize("env_id", [name for name in gym.registry if name.startswith("DTEdge/")])
 def test_each_id_still_gives_its_reference_rollout(env_id, world):
-    with np.load(STORED / f"{env_id.removeprefix('DTEdge/')}.npz") as stored:
+    folder = STORED if world in WORLDS else STORED / "beyond"
+    with np.load(folder / f"{env_id.removeprefix('DTEdge/')}.npz") as stored:
         np.testing.assert_allclose(
             rollout(env_id, world, stored["actions"]), stored[world], rtol=1e-6, atol=1e-7
         )

@@ -42,15 +42,15 @@ def test_an_episode_costs_the_same_as_through_gymnasium(env, reward):
             list(rewards.values()), -info["device_cost"] if reward == "own" else shared
         )
         np.testing.assert_array_equal(agents.state(), observation)
-        last = observations["device_22"]
+        last = observations["agent_22"]
         if env == "network":
             np.testing.assert_array_equal(last["action_mask"], single.unwrapped.action_masks()[-48:])
-            np.testing.assert_array_equal(last["action_mask"], infos["device_22"]["action_mask"])
+            np.testing.assert_array_equal(last["action_mask"], infos["agent_22"]["action_mask"])
         np.testing.assert_array_equal(
             last["observation"] if env == "network" else last, observation.reshape(23, -1)[22]
         )
         assert set(ended.values()) == {terminated}
-    assert infos["device_0"]["summary"] == info["summary"]
+    assert infos["agent_0"]["summary"] == info["summary"]
 
 
 def test_mistakes_are_named(monkeypatch):
@@ -61,7 +61,7 @@ def test_mistakes_are_named(monkeypatch):
         parallel_env(reward="share")
     made = parallel_env(**SMALL)
     made.reset()
-    with pytest.raises(ValueError, match="'device_0' has none"):
+    with pytest.raises(ValueError, match="'agent_0' has none"):
         made.step(dict.fromkeys(made.agents[1:], 0))
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     with pytest.raises(ImportError, match=r"pip install .*\[multiagent\]"):
