@@ -42,7 +42,7 @@ def over_the_simpler_rules(scenario, seeds=SEEDS):
     return run_index(scenario, seeds)[0]["cost"].mean() / min(rules)
 
 
-@pytest.mark.parametrize("seed", [*range(16), 21, 24, 41, 61])
+@pytest.mark.parametrize("seed", [*range(16), 21, 24, 41, 61, 146, 245])
 def test_it_is_never_far_above_a_simpler_rule(seed):
     assert over_the_simpler_rules(drawn_scenario(np.random.default_rng(seed))) < 1.05
 

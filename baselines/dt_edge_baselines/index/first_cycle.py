@@ -1,7 +1,7 @@
-"""Turns in the first cycle, under a hard AoI limit.
+"""Turns in the first cycle.
 
 All AoIs start at 1. So the devices that would rather wait until the limit all reach it in the same slot, and
-are forced onto whatever servers are left. They would meet again in every cycle.
+become overdue or take whatever servers are left. They would meet again in every cycle.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ def reserve_turns(
 ) -> np.ndarray:
     """[N, K] the slot by which each such device syncs, or -1: from one matching to (slot, server) pairs."""
     turns, servers, period = np.full(host.shape, -1), mean_j.shape[2], model.max_aoi
-    if model.soft or model.num_slots <= period:
+    if model.num_slots <= period:
         return turns
     syncs, ages = _cycle_costs(model)
     for net in range(len(host)):

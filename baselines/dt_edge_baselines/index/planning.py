@@ -189,7 +189,7 @@ def _forecast(
     work: np.ndarray,
 ) -> int:
     """The links and prices so many slots and metres ahead, at (x, y). Returns the spread of the links."""
-    kept = math.exp(-((metres / (model.shadow_m * tuning.shadow_reach)) ** tuning.shadow_shape))
+    kept = math.exp(-((metres / model.shadow_m) ** 2))
     same = math.exp(-slots * model.turnover / tuning.price_reach)
     x, y = _fold(x, model.width_m), _fold(y, model.height_m)
     for start in range(0, work.shape[1], WIDTH):
@@ -204,7 +204,7 @@ def _forecast(
     # The heading is a random walk, so the path strays by this share of a server spacing.
     stray = model.turn_rad * math.sqrt(slots / 3) * metres / model.spacing_m
     spread = math.sqrt(model.shadow**2 * (1 - kept * kept) + (model.loss_exponent * stray) ** 2)
-    return int(min(spread * tuning.spread / SPREAD_STEP + 0.5, SPREADS - 1))
+    return int(min(spread / SPREAD_STEP + 0.5, SPREADS - 1))
 
 
 @inline
@@ -289,6 +289,6 @@ def plan(
                 )
                 _add_block(rates, work, hops_from, backhaul_j, spread, end - begin, value)
                 if block:
-                    _allow_move(work, hops_to, fixed.migration_j[at] * tuning.move_later, value)
+                    _allow_move(work, hops_to, fixed.migration_j[at], value)
                 length /= tuning.growth
                 begin, end = max(begin - length, 0.0), begin

@@ -80,10 +80,10 @@ class Episode:
     def _match(self, view: BatchView, bids: np.ndarray, on_turn: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The syncs whose bids exceed their weights by the most, and those that a hard limit asks for."""
         weights = self._weights
+        if self.model.soft:
+            return match(weights, bids + on_turn * self.model.overdue_j, prices=True)
         limit = np.where(on_turn | (bids > HUGE / 2), np.inf, bids)
         server, prices = match(weights, limit, prices=True)
-        if self.model.soft:
-            return server, prices
         required = view.must_sync(2.0 * (server >= 0) + 2 * on_turn)
         forced = required & (server < 0)
         short = np.flatnonzero(forced.any(axis=1))

@@ -19,22 +19,19 @@ RIVALS = 3  # how many of the best servers are considered for forwarding, and fo
 class Tuning(NamedTuple):
     """The constants that no formula gives. They were tuned on `city`, on seeds from 10**6."""
 
-    move_now: float = 1.05  # factor on the price of a move now: waiting also brings news
-    move_later: float = 1.0  # and on that of a planned move
+    move_now: float = 1.05  # factor on the price of a move now, since waiting brings news
     move_at_sync: float = 1.08  # and on that of a move that spares forwarding this slot's sync
-    first_block: float = 0.16  # the length of a plan's first block, in server spacings
+    first_block: float = 0.14  # the length of a plan's first block, in server spacings
     growth: float = 1.7  # each block is this much longer than the one before
     idle_end: float = 0.6  # the share of Gamma at the end of the episode in which a host saves nothing
-    price_slots: float = 40.0  # the slots over which a server's price is averaged
-    price_weight: float = 1.6  # factor on a server's price in the choice of a host
-    bid_weight: float = 1.3  # and in a bid
-    price_reach: float = 1.0  # prices return to their mean as devices go this many server spacings
+    price_slots: float = 50.0  # the slots over which a server's price is averaged
+    # The matching gives each server's lowest possible price, and a device that loses it faces a higher one.
+    price_weight: float = 1.6  # factor on the price in the choice of a host
+    bid_weight: float = 1.25  # and in a bid
+    price_reach: float = 0.6  # prices return to their mean as devices go this many server spacings
     base_load: float = 1.0  # twins' worth of load on a server that hosts none
-    shadow_reach: float = 1.1  # factor on shadowing_m
-    shadow_shape: float = 2.0  # the correlation at distance d is exp(-(d / reach) ** shape)
-    shadow_trend: float = 0.7  # how much of its latest slope shadowing is expected to keep
-    spread: float = 0.85  # factor on the forecast's standard deviation
-    full_cost: float = 0.03  # what a full server costs a plan in each slot, in backhaul prices per Gamma
+    shadow_trend: float = 0.55  # how much of its latest slope shadowing is expected to keep
+    full_cost: float = 0.025  # what a server's last place costs a plan, in backhaul prices per Gamma slots
 
 
 class Model(NamedTuple):

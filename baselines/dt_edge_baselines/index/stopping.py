@@ -114,15 +114,23 @@ def _note_bids(model: Model, to_go: np.ndarray, aoi: int, since: int, left: int,
 
 @inline
 def _choose_links(
-    mean_j: np.ndarray, price: np.ndarray, hops: np.ndarray, backhaul_j: float, host: int, links: np.ndarray
+    model: Model,
+    mean_j: np.ndarray,
+    price: np.ndarray,
+    hops: np.ndarray,
+    backhaul_j: float,
+    host: int,
+    links: np.ndarray,
 ) -> None:
-    """The host's link, then the cheapest others in order."""
+    """The host's link, then the best others in order. A link near the power limit often costs a wait."""
     links[:, 0], links[:, 1] = HUGE, 0.0
     links[0, 0], links[0, 1] = min(mean_j[host], HUGE), price[host]
+    weight = 1 + (model.usual_price_j + model.overdue_j) / model.cap_j
     for server in range(len(mean_j)):
         energy, offset, place = mean_j[server], price[server] + backhaul_j * hops[server], RIVALS
-        if energy + offset < links[place, 0] + links[place, 1] and server != host:
-            while place > 1 and energy + offset < links[place - 1, 0] + links[place - 1, 1]:
+        rank = weight * energy + offset
+        if rank < weight * links[place, 0] + links[place, 1] and server != host:
+            while place > 1 and rank < weight * links[place - 1, 0] + links[place - 1, 1]:
                 links[place, 0], links[place, 1] = links[place - 1, 0], links[place - 1, 1]
                 place -= 1
             links[place, 0], links[place, 1] = energy, offset
@@ -160,7 +168,7 @@ def renew_bids(
                 continue
             host, bids = memory.host[net, device], memory.bids[net, device]
             backhaul_j = fixed.backhaul_j[net, device]
-            _choose_links(mean_j[net, device], price[net], hops_to[host], backhaul_j, host, links)
+            _choose_links(model, mean_j[net, device], price[net], hops_to[host], backhaul_j, host, links)
             _tabulate(model, links, curve, middles)
             if ending:
                 to_go[:] = 0.0
