@@ -126,20 +126,22 @@ def match(weights: ArrayLike, limit: ArrayLike | None = None, *, prices: bool = 
 @entry
 def _guard(
     table: np.ndarray,
-    slack: np.ndarray,
+    aoi: np.ndarray,
     limit: np.ndarray,
     priority: np.ndarray,
     left: np.ndarray,
-    max_aoi: int,
     out: np.ndarray,
 ) -> None:
     guard = _open_guard(table, 0, 0)
-    for network in range(len(slack)):
+    max_aoi = len(guard.tally) - 1
+    for network in range(len(aoi)):
         guard.reserved[:] = 0
         for device in range(guard.num_devices):
-            for again in range(limit[network, device], max_aoi, limit[network, device]):
+            period, age = limit[network, device], aoi[network, device]
+            guard.slack[device] = slack = max(period - age, 0) if age else max_aoi
+            guard.preferred[device] = priority[network, device]
+            for again in range(slack + period, max_aoi, period):
                 guard.reserved[again] += 1
-            guard.slack[device], guard.preferred[device] = slack[network, device], priority[network, device]
         require(guard, horizon(max_aoi, left[network]))
         for device in range(guard.num_devices):
             out[network, device] = guard.required[device]
@@ -152,21 +154,27 @@ def guard_deadlines(
     priority: ArrayLike | None,
     max_aoi: ArrayLike | None,
 ) -> np.ndarray:
-    limit, ranks = (
-        np.asarray(scenario.max_aoi),
-        _spread("priority", 0 if priority is None else priority, aoi.shape),
-    )
-    if max_aoi is not None:
-        limit = _spread("max_aoi", max_aoi, aoi.shape)
-        if not ((limit >= 1) & (limit <= scenario.max_aoi)).all():
-            raise ValueError(f"max_aoi must lie between 1 and the scenario's limit, {scenario.max_aoi}.")
+    ranks = _spread("priority", 0 if priority is None else priority, aoi.shape)
     if np.isnan(ranks).any():
         raise ValueError(f"network {np.isnan(ranks).any(axis=1).argmax()} has a NaN in its priority.")
-    limits = np.where(aoi > 0, limit, scenario.max_aoi).astype(np.int32)
-    slack = np.maximum(limits - aoi, 0).astype(np.int32)
     memory = _memory(
         Guard, scenario.num_devices, scenario.num_servers, scenario.max_aoi, threading.get_ident()
     )
-    required = np.empty(aoi.shape, bool)
-    _guard(memory.table, slack, limits, ranks, scenario.num_slots - slot, scenario.max_aoi, required)
-    return required
+
+    def required(limits: np.ndarray, preferred: np.ndarray) -> np.ndarray:
+        out = np.empty(aoi.shape, bool)
+        _guard(memory.table, aoi, limits.astype(np.int32), preferred, scenario.num_slots - slot, out)
+        return out
+
+    common = np.full(aoi.shape, scenario.max_aoi, np.int32)
+    if max_aoi is None:
+        return required(common, ranks)
+    own = _spread("max_aoi", max_aoi, aoi.shape)
+    if not ((own >= 1) & (own <= scenario.max_aoi)).all():
+        raise ValueError(f"max_aoi must lie between 1 and the scenario's limit, {scenario.max_aoi}.")
+    # An early sync relieves most where the limit is long, since that device does not soon come again.
+    tie = ranks.argsort(axis=1).argsort(axis=1) / aoi.shape[1]
+    wished = required(own, own + tie)
+    needed = required(common, wished + tie)  # the scenario's own limit goes first
+    order = np.where(needed, -np.inf, np.where(wished, own - aoi, np.inf)).argsort(axis=1).argsort(axis=1)
+    return needed | (wished & (order < scenario.num_servers))

@@ -55,7 +55,7 @@ def test_every_field_and_feature_is_documented():
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
-@pytest.mark.parametrize("name", ["1-environment", "2-paper", "3-training"])
+@pytest.mark.parametrize("name", ["1-environment", "2-paper", "3-training", "4-own-environment"])
 def test_a_notebook_is_stored_with_its_outputs_and_runs_at_a_small_size(name, tmp_path):
     notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]

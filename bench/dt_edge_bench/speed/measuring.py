@@ -14,15 +14,18 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from dt_edge_baselines import evaluate
 from dt_edge_bench.output.tables import Table
 from dt_edge_env import load_scenario
 from dt_edge_env.envs import TASKS
 from dt_edge_env.support import progress
 
+from . import own_migrate
 from .plain_step import PlainEnv
 
 ROWS = 256
-_CARTPOLE, _VECTOR = "CartPole-v1", f"Migrate, {ROWS} rows"
+_RARELY = 5  # whole episodes through `evaluate` take seconds, so they run in every fifth round
+_CARTPOLE, _VECTOR = "CartPole-v1", "Migrate"
 _MIGRATE = TASKS["migrate"].id
 
 # A contender does some steps and says how many. Actions are drawn beforehand, for all alike.
@@ -48,17 +51,24 @@ def _single(env: Any, steps: int = 200, space: gym.Space | None = None) -> Conte
     return run
 
 
-def _vector(env_id: str, rows: int = ROWS, **options: Any) -> Contender:
+def _vector(env_id: str, calls: int = 0, rows: int = ROWS, **options: Any) -> Contender:
+    """A whole episode at a time, or so many calls of `step`. One that only resets is not counted."""
     envs: Any = gym.make_vec(env_id, num_envs=rows, **options)
     actions, slots = _actions(envs.action_space, 31), envs.scenario.num_slots
+    counts = itertools.cycle([rows] * slots + [0])
     envs.reset(seed=0)
 
     def run() -> int:
-        for action in itertools.islice(actions, slots + 1):  # the last call only resets, and does not count
+        for action in itertools.islice(actions, calls or slots + 1):
             envs.step(action)
-        return slots * rows
+        return sum(itertools.islice(counts, calls or slots + 1))
 
     return run
+
+
+def _evaluated(policy: str, name: str, episodes: int) -> Contender:
+    scenario = load_scenario(name)
+    return lambda: len(evaluate(policy, scenario, range(episodes))["cost"]) * scenario.num_slots
 
 
 def _made_up_trace() -> np.ndarray:
@@ -69,15 +79,24 @@ def _made_up_trace() -> np.ndarray:
 
 def _contenders() -> dict[str, Contender]:
     larger = {"num_devices": 2000, "num_servers": 400, "area_m": 1000 * 10**0.5}
+    network = TASKS["network"].id
     contenders = {
         _CARTPOLE: _single(gym.make("CartPole-v1")),
-        "Migrate in NumPy and SciPy": _single(PlainEnv(), 20, gym.spaces.Discrete(2)),
+        "Migrate in plain NumPy and SciPy, single": _single(PlainEnv(), 20, gym.spaces.Discrete(2)),
         "Migrate, single": _single(gym.make(_MIGRATE)),
         _VECTOR: _vector(_MIGRATE),
-        f"{_VECTOR}, 2 threads": _vector(_MIGRATE, threads=2),
-        f"{_VECTOR}, on a trace": _vector(_MIGRATE, trace=_made_up_trace(), num_slots=100),
-        f"{_VECTOR}, 100 x the links": _vector(_MIGRATE, scenario=load_scenario(**larger, num_slots=20)),
-        **{f"{name.title()}, {ROWS} rows": _vector(TASKS[name].id) for name in ("beta", "twins", "schedule")},
+        "Migrate, 2 threads": _vector(_MIGRATE, threads=2),
+        "Migrate on a trace": _vector(_MIGRATE, trace=_made_up_trace(), num_slots=100),
+        "Migrate, 100 x the links": _vector(_MIGRATE, scenario=load_scenario(**larger, num_slots=20)),
+        "Migrate as your own environment": _vector(own_migrate.register()),
+        **{name.title(): _vector(TASKS[name].id) for name in ("beta", "twins")},
+        **{name.title(): _vector(TASKS[name].id, 20) for name in ("schedule", "network")},
+        "Migrate on city": _vector(_MIGRATE, 100, scenario="city"),
+        "Migrate on city, 100 x the links": _vector(_MIGRATE, 20, 16, scenario="city", **larger),
+        "Network on city": _vector(network, 20, scenario="city"),
+        "Network on city, 100 x the links": _vector(network, 10, 4, scenario="city", **larger),
+        "lookahead on campus, in evaluate": _evaluated("lookahead", "campus", 64),
+        "index on city, in evaluate": _evaluated("index", "city", 8),
     }
     if importlib.util.find_spec("mobile_env"):
         importlib.import_module("mobile_env")
@@ -101,7 +120,7 @@ def _hardware() -> str:
 
 
 def measure_speed(rounds: int, seconds: float = 0.15) -> Table:
-    """Every contender runs once in each round, so that a change in the machine's mood hits all alike."""
+    """Every contender runs once in each round, so that a change in the machine's load hits all alike."""
     from .training import environment_share  # loads torch
 
     contenders = _contenders()
@@ -109,8 +128,9 @@ def measure_speed(rounds: int, seconds: float = 0.15) -> Table:
         contender()
     samples: dict[str, list[float]] = {name: [] for name in contenders}
     with progress("Measuring", rounds * len(contenders) + 1) as advance:
-        for _, (name, contender) in itertools.product(range(rounds), contenders.items()):
-            samples[name].append(_steps_per_s(contender, seconds))
+        for number, (name, contender) in itertools.product(range(rounds), contenders.items()):
+            if number % _RARELY == 0 or not name.endswith("in evaluate"):
+                samples[name].append(_steps_per_s(contender, seconds))
             advance(1)
         share = environment_share(rounds)
         advance(1)

@@ -100,7 +100,7 @@ def test_the_own_reward_and_limits_reach_every_adapter(manual):
             outcome.power_w * 0.05 + ((outcome.server >= 0) & (outcome.server != view.host)) * view.backhaul_j
         )
         own = -(0.02 * view.aoi**2 + 1e3 * energy_j)
-        assert view.aoi[::4].max() <= 4 and reward == pytest.approx(own.mean())
+        assert view.aoi[::4].max() <= 6 and reward == pytest.approx(own.mean())
         np.testing.assert_allclose(rows.step(actions)[1], own, rtol=1e-6)
         np.testing.assert_allclose(networks.step(actions[None])[1], own.mean(), rtol=1e-6)
         np.testing.assert_allclose(

@@ -106,10 +106,16 @@ def test_the_guard_names_the_fewest_devices_that_keep_the_limit():
         simulator.step((match(view.transmit_j, np.where(must, np.inf, 0)), view.host))
 
 
-def test_the_guard_keeps_a_devices_own_limit():
-    simulator, limits = BatchSimulator("campus", num_slots=30), np.where(np.arange(200) < 10, 3, 10)
+@pytest.mark.parametrize("bids_j", [[0], [0, 1e-3, 1]])
+@pytest.mark.parametrize(("strict", "limit", "kept"), [(10, 3, True), (50, 4, True), (150, 2, False)])
+def test_the_guard_keeps_own_limits_while_servers_suffice_and_the_scenarios_always(
+    bids_j, strict, limit, kept
+):
+    simulator, rng = BatchSimulator("campus", range(4), num_slots=30), np.random.default_rng(0)
+    limits, late = np.where(np.arange(200) < strict, limit, 10), 0
     while not simulator.done:
-        view = simulator.view()
-        assert (view.aoi <= limits).all()
-        must = view.must_sync(max_aoi=limits)
-        simulator.step((match(view.transmit_j, np.where(must, np.inf, 2e-3)), view.host))
+        view, bids = simulator.view(), rng.choice(bids_j, (4, 200)) * (limits < 10)
+        late += (view.aoi > limits).sum()
+        must = view.must_sync(bids, limits)
+        simulator.step((match(view.transmit_j, np.where(must, np.inf, bids)), view.host))
+    assert (late == 0) == kept
