@@ -6,6 +6,7 @@ from typing import Any
 from dt_edge_env import Scenario
 from dt_edge_env.envs import TASKS, CustomTask, Task, find_task
 
+from .batched import BatchedScheduler
 from .bounds import check_size
 from .lookup import CLAIRVOYANT, find_policies
 from .milp import Optimum
@@ -13,6 +14,13 @@ from .plays_in import PlaysIn, cores, is_stable_baselines
 from .wrappers import check_training_env, warn_of_doubt
 
 _REMEDY = "Say where it plays with dt_edge_baselines.PlaysIn(model, env)."
+
+
+def acts_through_env(policy: Any) -> bool:
+    """Whether its `predict` is to be used. `index` has one too, but is stronger as a scheduler."""
+    return hasattr(policy, "predict") and not (
+        isinstance(policy, BatchedScheduler) and hasattr(policy, "decide")
+    )
 
 
 def is_wrapped(policy: Any) -> bool:
@@ -97,7 +105,7 @@ def admit(policy: Any, scenario: Scenario) -> Any:
         return _placed(policy, scenario)
     elif isinstance(policy, type) or not (callable(policy) or hasattr(policy, "predict")):
         raise ValueError(f"{policy!r:.60} is no policy: give an object with predict(), or a callable(view).")
-    elif hasattr(policy, "predict"):
+    elif acts_through_env(policy):
         task = task_of(policy, scenario)[0]
         if isinstance(task, CustomTask):  # it travels with the policy, and counts in its fingerprint
             policy = policy if isinstance(policy, PlaysIn) else PlaysIn(policy, task.name)

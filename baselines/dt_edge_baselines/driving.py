@@ -15,7 +15,7 @@ from dt_edge_env.envs import Batch
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import valid_seed
 
-from .admission import admit, is_wrapped, task_of
+from .admission import acts_through_env, admit, is_wrapped, task_of
 from .copying import copier
 from .milp import Optimum
 from .wrapped_play import Watcher, drive_wrapped
@@ -95,7 +95,7 @@ def play(policy: Any, scenario: ScenarioLike = "paper", seed: int = 0) -> Iterat
         if policy != "optimum":
             raise ValueError(f"{policy} is a number and no policy, so it has no episode to play.")
         policy = Optimum(scenario, seed)
-    if hasattr(policy, "predict"):
+    if acts_through_env(policy):
         slots = _Slots()
         for _ in drive(policy, scenario, [seed if seed is None else valid_seed(seed)], slots):
             yield from slots

@@ -11,7 +11,7 @@ from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import valid_seed
 
-from .admission import admit
+from .admission import acts_through_env, admit
 from .bounds import lower_bound
 from .copying import copier, watch_shared_state
 from .driving import drive, in_batches, is_batched, place_first_hosts
@@ -67,7 +67,7 @@ def score(policy: Any, scenario: Scenario, seeds: Sequence[int], metrics: Metric
             bounds = [lower_bound(scenario, seed, policy.removeprefix("bound:")) for seed in seeds]
             return Scores(bounds, tally.scores().power_counts, policy)
         tally.schedule = policy
-    elif hasattr(policy, "predict"):
+    elif acts_through_env(policy):
         for _ in drive(policy, scenario, seeds, tally):
             pass
     else:

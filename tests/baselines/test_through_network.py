@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dt_edge_baselines import Index, evaluate
-from dt_edge_env import load_scenario
+from dt_edge_baselines import Index, PlaysIn, evaluate
+from dt_edge_env import Simulator, load_scenario
 
 
 def cost_through_network(act, scenario, episodes):
@@ -43,3 +43,14 @@ def ratios(scenario, episodes):
 def test_index_loses_little_and_controls_lose_much(name):
     through, constant, random = ratios(load_scenario(name), 2)
     assert through < 1.05 and min(constant, random) > 1.5
+
+
+def test_index_is_scored_as_the_scheduler_unless_it_is_placed_in_schedule():
+    scenario = load_scenario("paper", num_slots=30)
+    simulator, index = Simulator(scenario, seed=0), Index(scenario)
+    while not simulator.done:
+        simulator.step(index(simulator.view()))
+    by_name, placed = (
+        evaluate(one, scenario, [0])["cost"][0] for one in ("index", PlaysIn(index, "schedule"))
+    )
+    assert by_name == simulator.summary()["cost"] != placed

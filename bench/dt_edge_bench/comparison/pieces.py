@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dt_edge_baselines.admission import is_wrapped, task_of
+from dt_edge_baselines.admission import acts_through_env, is_wrapped, task_of
 from dt_edge_baselines.contents import PACKAGES
 from dt_edge_baselines.evaluation import score
 from dt_edge_baselines.lookup import CLAIRVOYANT
@@ -48,7 +48,7 @@ def revision() -> str:
 def cut(key: str, entrant: Entrant, packed: Packed, scenario: Scenario, seeds: range) -> list[Piece]:
     """Pieces of a few seconds at most on the named scenarios. Their size never depends on the jobs."""
     policy, size = entrant.policy, 1 if entrant.name == "optimum" else 10
-    if hasattr(policy, "predict") and not is_wrapped(policy):
+    if acts_through_env(policy) and not is_wrapped(policy):
         size = 50 if task_of(policy, scenario)[0].per_device else 250
     elif hasattr(policy, "decide") and entrant.name != "optimum":
         size = 50
