@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from .simulation.networks import Networks
@@ -17,20 +19,21 @@ _PIXELS, _DPI = (640, 608), 100
 _MOST_LABELS = 150  # beyond this many servers the counts would cover one another
 _SERVER, _FULL = "#303030", "#B3261E"
 _MARKS: dict[str, dict[str, Any]] = {
-    "overdue": {"marker": "o", "facecolors": "none", "edgecolors": _FULL, "linewidths": 1.3},
+    "AoI above the maximum": {"marker": "o", "facecolors": "none", "edgecolors": _FULL, "linewidths": 1.3},
     "no usable link": {"marker": "x", "color": "black", "linewidths": 1.0},
 }
 _LINES: dict[str, dict[str, Any]] = {
     "uplink": {"color": "#0072B2", "linewidth": 1.5},
     "backhaul": {"color": "#E69F00", "linewidth": 1.1, "linestyle": "--"},
-    "migration": {"color": "#D6249F", "linewidth": 2.4},
 }
+_ARROW: dict[str, Any] = {"color": "#D6249F", "linewidth": 2, "arrowstyle": "-|>", "mutation_scale": 16}
 
 
 class Renderer:
-    """Draws one scenario's frames. With `window_fps`, it also shows them in a window."""
+    """Draws one scenario's frames, under the name `policy`. With `window_fps`, it also shows them."""
 
-    def __init__(self, window_fps: int | None = None) -> None:
+    def __init__(self, window_fps: int | None = None, policy: str = "") -> None:
+        self._policy, self._arrows = policy, list[FancyArrowPatch]()
         self._figure = Figure(figsize=(_PIXELS[0] / _DPI, _PIXELS[1] / _DPI), dpi=_DPI)
         self._canvas = FigureCanvasAgg(self._figure)
         self._window_fps, self._laid_out = window_fps, False
@@ -41,16 +44,16 @@ class Renderer:
         """The devices to mark, for the limits that the scenario has."""
         marks = {}
         if view.scenario.overdue_cost is not None:
-            marks["overdue"] = view.aoi > view.scenario.max_aoi
+            marks["AoI above the maximum"] = view.aoi > view.scenario.max_aoi
         if view.scenario.max_power_w is not None:
             marks["no usable link"] = view.present & ~view.usable.any(axis=1)
         return marks
 
     def _lay_out(self, view: View) -> None:
         scenario, (width, height) = view.scenario, view.scenario.size_m
-        axes, margin = self._figure.add_axes((0.11, 0.15, 0.76, 0.78)), 0.03 * max(width, height)
+        axes, margin = self._figure.add_axes((0.11, 0.16, 0.76, 0.755)), 0.03 * max(width, height)
         axes.set(xlim=(-margin, width + margin), ylim=(-margin, height + margin), aspect="equal")
-        axes.set(xlabel="metres", ylabel="metres")
+        axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.tick_params(labelsize=8)
         self._lines = {name: LineCollection([], zorder=2, **style) for name, style in _LINES.items()}
         for lines in self._lines.values():
@@ -85,17 +88,27 @@ class Renderer:
             "ha": "center",
             "va": "center_baseline",
             "color": "white",
-            "fontsize": side * 0.6,
+            "fontsize": max(side * 0.6, 7),
         }
+        self._axes, self._side = axes, side
         labelled = scenario.num_servers if scenario.num_servers <= _MOST_LABELS else 0
         self._counts = [axes.text(0, 0, "", zorder=5, **style) for _ in range(labelled)]
         bar = self._figure.add_axes((0.89, 0.25, 0.02, 0.58))
         self._figure.colorbar(self._devices, bar, label="AoI (slots)", ticks=MaxNLocator(5, integer=True))
         bar.tick_params(labelsize=8)
         handles = [
-            Line2D([], [], marker="s", color=_SERVER, linestyle="", label="server, with its twins"),
+            Line2D([], [], marker="s", color=_SERVER, linestyle="", label="server and its twin count"),
             Line2D([], [], marker="o", color="#21918c", linestyle="", markersize=5, label="device"),
             *(Line2D([], [], label=name, **style) for name, style in _LINES.items()),
+            Line2D(
+                [],
+                [],
+                marker=r"$\rightarrow$",
+                markersize=15,
+                color=_ARROW["color"],
+                ls="",
+                label="migration",
+            ),
         ]
         full = Line2D([], [], marker="s", color=_FULL, linestyle="", label="full server")
         limits = [*self._rings.values(), *[full] * (scenario.twins_per_server is not None)]
@@ -106,8 +119,42 @@ class Renderer:
         self._figure.legend(
             handles=handles, loc="lower center", ncols=5, fontsize=8, frameon=False, columnspacing=1
         )
-        self._title = self._figure.text(0.49, 0.955, "", ha="center", family="monospace", fontsize=10)
+        self._title = self._figure.text(0.49, 0.928, "", ha="center", family="monospace", fontsize=10)
+        self._name_policy()
         self._laid_out = True
+
+    def _name_policy(self) -> None:
+        """A name that is too long loses its middle."""
+        glyphs = get_font(findfont(FontProperties())).get_charmap()
+        name = "".join(c if c.isprintable() and ord(c) in glyphs else "?" for c in self._policy)
+        text = self._figure.text(0.49, 0.965, name, ha="center", fontsize=11, parse_math=False)
+        for half in range(min(len(name) // 2, 60), 0, -1):
+            if text.get_window_extent().width < 0.95 * _PIXELS[0]:
+                break
+            text.set_text(f"{name[:half]}…{name[-half:]}")
+
+    def _draw_migrations(self, starts: np.ndarray, ends: np.ndarray) -> None:
+        """An arrow stops at the edge of its server, which would otherwise hide its head."""
+        for arrow in self._arrows:
+            arrow.remove()
+        self._arrows = [
+            FancyArrowPatch(
+                tuple(start), tuple(end), shrinkA=0, shrinkB=0.55 * self._side, zorder=3.8, **_ARROW
+            )
+            for start, end in zip(starts, ends, strict=True)
+        ]
+        for arrow in self._arrows:
+            self._axes.add_artist(arrow)
+
+    def _write_counts(self, servers: np.ndarray, twins: np.ndarray) -> None:
+        """Where servers lie on top of one another, only the uppermost shows its count."""
+        self._axes.apply_aspect()
+        pixels, shown = self._axes.transData.transform(servers), list[int]()
+        for server, label in reversed(list(enumerate(self._counts))):
+            size = float(label.get_fontsize()) * _DPI / 72 * np.array([0.65 * len(str(twins.max())), 1.2])
+            free = (np.abs(pixels[shown] - pixels[server]) >= size).any(axis=1).all()
+            label.set(position=servers[server], text=str(twins[server]), visible=free)
+            shown += [server] * bool(free)
 
     def draw(self, view: View, outcome: Outcome, running_cost: float, slots_done: int) -> np.ndarray:
         """An RGB frame of the network, with the links of `outcome`."""
@@ -119,8 +166,8 @@ class Renderer:
         ends = {
             "uplink": (view.device_xy[synced], servers[outcome.server[synced]]),
             "backhaul": (servers[outcome.server[forwarded]], servers[outcome.host[forwarded]]),
-            "migration": (servers[outcome.previous_host[moved]], servers[outcome.host[moved]]),
         }
+        self._draw_migrations(servers[outcome.previous_host[moved]], servers[outcome.host[moved]])
         for name, pair in ends.items():
             self._lines[name].set_segments(list(np.stack(pair, axis=1)))
         self._devices.set_offsets(view.device_xy[present])
@@ -128,15 +175,17 @@ class Renderer:
         for name, marked in self._marks(view).items():
             self._rings[name].set_offsets(view.device_xy[marked])
         self._servers.set_offsets(servers)
-        twins = np.bincount(np.where(view.entered, view.host, outcome.host)[present], minlength=len(servers))
+        hosts = (
+            view.host if view.slot == slots_done else outcome.host
+        )  # the view is after the slot, or before
+        twins = np.bincount(hosts[present], minlength=len(servers))
         if view.scenario.twins_per_server is not None:
             self._servers.set_facecolor(
                 np.where(twins < view.scenario.twins_per_server, _SERVER, _FULL).tolist()
             )
-        for label, xy, count in zip(self._counts, servers, twins, strict=False):
-            label.set(position=xy, text=str(count))
+        self._write_counts(servers, twins)
         self._title.set_text(
-            f"slot {slots_done} of {view.scenario.num_slots}   running cost {running_cost:.3f}"
+            f"slot {slots_done} of {view.scenario.num_slots}   mean cost so far {running_cost:.3f}"
         )
         self._canvas.draw()
         frame = np.array(self._canvas.buffer_rgba())[..., :3].copy()

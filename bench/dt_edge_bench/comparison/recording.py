@@ -49,13 +49,13 @@ def _arrays(slots: Slots, scenario: Scenario) -> dict[str, np.ndarray]:
     return arrays | fixed | {"host": np.vstack([first_hosts, arrays["host"]])}
 
 
-def _animate(slots: Slots, scenario: Scenario, path: Path) -> None:
+def _animate(slots: Slots, scenario: Scenario, path: Path, name: str) -> None:
     """A longer episode than _MOST_FRAMES is shown every few slots."""
     from PIL import Image
 
     from dt_edge_env.rendering import Renderer
 
-    renderer, frames, cost = Renderer(), [], 0.0
+    renderer, frames, cost = Renderer(policy=name), [], 0.0
     every = -(-scenario.num_slots // _MOST_FRAMES)
     while math.gcd(every, scenario.max_aoi) > 1:  # or some devices' turns would never be shown
         every += 1
@@ -105,7 +105,7 @@ def record(
                 advance(1)
 
         if suffix == ".gif":
-            _animate(slots(), scenario, path)
+            _animate(slots(), scenario, path, getattr(policy, "__name__", entrant.name))
         else:
             meta = {"scenario": scenario.to_dict(), "policy": entrant.name, "seed": seed}
             write_arrays(path, "record", FORMAT_VERSION, meta, _arrays(slots(), scenario))
