@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,12 @@ def _play_together(fresh: Callable[[], Any], scenario: Scenario, tally: Tally) -
         while not simulator.done:
             # The scheduler gets a view of its own, which it may write in.
             view = simulator.view() if tally.metrics or tally.schedule == "cyclic" else None
-            outcome = simulator.step(scheduler.decide(simulator.view()))
-            tally.add_powers(outcome.power_w[outcome.server >= 0])
+            given = simulator.view()
+            if tally.histograms:
+                tally.add_aoi(given.aoi)
+            outcome = simulator.step(scheduler.decide(given))
+            if tally.histograms:
+                tally.add_powers(outcome.power_w[outcome.server >= 0])
             if view is not None and tally.schedule == "cyclic" and not keeps_the_cycle(view, outcome.server):
                 tally.schedule = "free"
             if view is not None and tally.metrics:
@@ -44,6 +49,7 @@ def _play_alone(scheduler: Any, simulator: Simulator, tally: Tally, place: int) 
     while not simulator.done:
         given = simulator.view()
         view, turn = simulator.view() if tally.metrics else given, given.scheduled
+        tally.add_aoi(given.aoi)
         outcome = simulator.step(scheduler(given))
         synced = np.flatnonzero(outcome.server >= 0)
         tally.add_powers(outcome.power_w[synced])
@@ -56,16 +62,22 @@ def _play_alone(scheduler: Any, simulator: Simulator, tally: Tally, place: int) 
     tally.finish([simulator.summary()], range(place, place + 1))
 
 
-def score(policy: Any, scenario: Scenario, seeds: Sequence[int], metrics: Metrics | None = None) -> Scores:
-    """A bound has only the figures that it defines. It and the optimum have their name as their schedule."""
-    policy, tally = admit(policy, scenario), Tally(seeds, metrics or {})
+def score(
+    policy: Any,
+    scenario: Scenario,
+    seeds: Sequence[int],
+    metrics: Metrics | None = None,
+    histograms: bool = True,
+) -> Scores:
+    """A bound has only the measures that it defines. It and the optimum have their name as their schedule."""
+    policy, tally = admit(policy, scenario), Tally(seeds, metrics or {}, histograms)
     if isinstance(policy, str):
         if policy == "optimum":
             for place, seed in enumerate(seeds):
                 _play_alone(Optimum(scenario, seed), Simulator(scenario), tally, place)
         else:
             bounds = [lower_bound(scenario, seed, policy.removeprefix("bound:")) for seed in seeds]
-            return Scores(bounds, tally.scores().power_counts, policy)
+            return replace(tally.scores(), episodes=bounds, schedule=policy)
         tally.schedule = policy
     elif acts_through_env(policy):
         for _ in drive(policy, scenario, seeds, tally):
@@ -88,13 +100,13 @@ def evaluate(
     *,
     metrics: Metrics | None = None,
 ) -> dict[str, np.ndarray]:
-    """Run one episode for each seed. Returns an array for each figure: "cost", "energy_mj" and so on.
+    """Run one episode per seed. Returns an array per measure: "cost", "energy_mj" and so on.
 
-    The policy is an object, or any name that `compare` takes. `metrics` adds figures of your own: each is a
+    The policy is an object, or any name that `compare` takes. `metrics` adds measures of your own: each is a
     function(view, outcome) of a batch of N networks, which returns shape [N], or [N, K] for the mean over the
     present devices. It is averaged over the slots.
     """
     metrics, checked = check_metrics(metrics, SUMMARY_NAMES), [valid_seed(seed) for seed in seeds]
-    episodes = score(policy, load_scenario(scenario), checked, metrics).episodes
+    episodes = score(policy, load_scenario(scenario), checked, metrics, histograms=False).episodes
     names = episodes[0] if episodes else (*SUMMARY_NAMES, *metrics)
     return {name: np.array([episode[name] for episode in episodes]) for name in names}

@@ -24,6 +24,7 @@ class Scores:
     episodes: list[dict[str, Any]]
     power_counts: np.ndarray
     schedule: str
+    aoi_counts: np.ndarray  # at index a, how often a present device had the AoI a in a slot
 
 
 def _most_served(usable: np.ndarray) -> int:
@@ -45,14 +46,24 @@ def keeps_the_cycle(view: BatchView, server: np.ndarray) -> bool:
 
 
 class Tally:
-    """`places` are the positions in `seeds` of the episodes that a batch's first networks play."""
+    """`places` are the positions in `seeds` of the episodes that a batch's first networks play.
 
-    def __init__(self, seeds: Sequence[int], metrics: Metrics) -> None:
+    Without `histograms`, neither powers nor AoIs are counted, which saves time.
+    """
+
+    def __init__(self, seeds: Sequence[int], metrics: Metrics, histograms: bool = True) -> None:
+        self.histograms, self._aoi_counts = histograms, np.zeros(1, np.int64)
         self.seeds, self.metrics, self.schedule = seeds, metrics, "cyclic"
         self._episodes: list[dict[str, Any]] = [{} for _ in seeds]
         self._sums, self._slots = np.zeros((len(metrics), len(seeds))), np.zeros(len(seeds))
         self._counts, self._uncounted = count_powers(np.empty(0)), 0
         self._powers: list[np.ndarray] = []
+
+    def add_aoi(self, aoi: np.ndarray) -> None:
+        counts = np.bincount(aoi.ravel())
+        if len(counts) > len(self._aoi_counts):
+            self._aoi_counts = np.pad(self._aoi_counts, (0, len(counts)))
+        self._aoi_counts[1 : len(counts)] += counts[1:]  # an absent device has the AoI 0
 
     def add_powers(self, power_w: np.ndarray) -> None:
         self._powers.append(power_w)
@@ -80,11 +91,14 @@ class Tally:
         self._watching = batch.task.schedule is None and self.schedule == "cyclic"
         if self.metrics or self._watching:
             self._view = batch.batch_view()
+        if self.histograms:
+            last_sync = batch.net.last_sync[: len(places), : batch.scenario.num_devices]
+            self.add_aoi(np.subtract(batch.net.slot[0], last_sync, dtype=np.intp))
 
     def after(self, batch: Batch, places: range) -> None:
-        if len(places) == batch.rows:
+        if self.histograms and len(places) == batch.rows:
             self.add_powers(batch.powers_w())
-        else:
+        elif self.histograms:
             outcome = batch.batch_outcome()
             self.add_powers(outcome.power_w[: len(places)][outcome.server[: len(places)] >= 0])
         if self.metrics:
@@ -97,4 +111,4 @@ class Tally:
 
     def scores(self) -> Scores:
         self._count()
-        return Scores(self._episodes, self._counts, self.schedule)
+        return Scores(self._episodes, self._counts, self.schedule, np.trim_zeros(self._aoi_counts, "b"))

@@ -14,6 +14,13 @@ _POLICIES = """policies:
   agent:SCENARIO-ENV  a shipped agent, such as agent:campus-twins
   py:MODULE:NAME      your own
   bound:cyclic  bound:free  optimum"""
+_MEASURES = """measures:
+  cost  aoi  peak_aoi  overdue  gap  migrations  fullest_server
+  energy_mj  transmit_mj  backhaul_mj  migration_mj
+  your own metrics, and the other measures in summary.csv
+  aoi_distribution  aoi_tail    the distribution of AoI (for --y only)
+
+AoI against energy, from a sweep of aoi_weight: --x energy_mj --y aoi"""
 
 
 def _warn_of_repeat(name: str | None, earlier: Any, later: Any) -> None:
@@ -133,6 +140,23 @@ def make_parser() -> argparse.ArgumentParser:
     add("--sweep", action=_Sweeps, type=_sweep, metavar="KEY=A,B", help="vary a field; give it twice for two")
     add("--jobs", type=int, default=1, metavar="N", help="processes (default: 1)")
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT")
+
+    def figure(add: Any, suffixes: str) -> None:
+        add("--out", type=Path, required=True, metavar="FILE", help=suffixes)
+        add("--width", type=float, default=3.5, metavar="INCHES", help="default: 3.5, one IEEE column")
+
+    add = command("plot", "draw a figure from a result of compare", _MEASURES)
+    add("result", type=Path, metavar="RESULT_DIR", help="the folder that compare wrote")
+    add("--x", metavar="NAME", help="a swept field, or a measure (default: the first swept field, else bars)")
+    add("--y", nargs="+", action="extend", metavar="NAME", help="measures (default: cost, energy and AoI)")
+    figure(add, ".pdf or .png")
+
+    add = command("curves", "draw the learning curves of training runs, with the baselines")
+    add(
+        "runs", nargs="+", metavar="RUN", help="folders that train wrote; seeds of one setting make one curve"
+    )
+    add("--y", default="cost", metavar="NAME", help="a validation measure, such as aoi (default: cost)")
+    figure(add, ".pdf, .png or .csv")
 
     add = command("record", "write one episode as arrays or as an animation", _POLICIES)
     scenario(add)

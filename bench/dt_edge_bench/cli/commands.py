@@ -67,6 +67,20 @@ def compare(args: Namespace) -> str:
     return f"{comparison}\n\nSaved in {out}"
 
 
+def plot(args: Namespace) -> str:
+    from .figures import plot
+
+    plot(args)
+    return f"Saved {args.out}"
+
+
+def curves(args: Namespace) -> str:
+    from .figures import curves
+
+    curves(args)
+    return f"Saved {args.out}"
+
+
 def record(args: Namespace) -> str:
     from dt_edge_bench.comparison.recording import record
 

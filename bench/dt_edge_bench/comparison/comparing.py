@@ -1,6 +1,7 @@
 """`compare`: any policies on the same worlds."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from dt_edge_baselines.contents import Contents
 from dt_edge_baselines.lookup import CLAIRVOYANT
 from dt_edge_baselines.metrics import Metrics, check_metrics
 from dt_edge_bench.output.folders import output_folder
+from dt_edge_bench.output.quantities import DISTRIBUTIONS
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import SUMMARY_NAMES
@@ -41,7 +43,7 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _checked(metrics: Metrics | None) -> Metrics:
-    taken = {*SUMMARY_COLUMNS, *Scenario.model_fields, "seed", "member"}
+    taken = {*SUMMARY_COLUMNS, *Scenario.model_fields, "seed", "member", *DISTRIBUTIONS}
     metrics = check_metrics(metrics, taken)
     for name in metrics:
         if clash := taken.intersection(columns := metric_columns([name])):
@@ -79,6 +81,15 @@ def _sample(members: list[list[Result]]) -> Sample:
     )
 
 
+def _aoi_histogram(members: list[list[Result]]) -> dict[str, list[int]]:
+    """Of all members together. It is empty for a bound, and for the pieces of version 0.1.0."""
+    counts = Counter[int]()
+    for pieces in members:
+        for result in pieces:
+            counts.update(dict(result.get("aoi", ())))
+    return {"aoi": sorted(counts), "count": [counts[aoi] for aoi in sorted(counts)]}
+
+
 def _rows(
     label: str, seeds: range, episodes: list[dict[str, Any]], extra: dict[str, Any], metrics: Metrics
 ) -> list[dict[str, Any]]:
@@ -107,7 +118,7 @@ def compare(
 
     A policy is a command-line name or an object. A dict gives them labels, and a list under one label is
     reported as one row. `reference`, by default the first policy, is what differences are taken against.
-    `sweep` maps one or two scenario fields to their values. `metrics` are figures of your own, as for
+    `sweep` maps one or two scenario fields to their values. `metrics` are measures of your own, as for
     `evaluate`. With `out`, the results are saved as they come, and the same call goes on after an
     interruption.
     """
@@ -148,12 +159,14 @@ def compare(
             )
         comparison = Comparison(settings, [], [], [])
         for p, (place, _) in enumerate(points):
-            samples = {
-                label: _sample([[done[piece.key] for piece in member] for member in plan[p, label]])
-                for label in specs
+            results = {
+                label: [[done[piece.key] for piece in member] for member in plan[p, label]] for label in specs
             }
+            samples = {label: _sample(members) for label, members in results.items()}
             comparison.summary.extend(row | place for row in summarise(samples, reference, list(metrics)))
             for label, sample in samples.items():
+                if (histogram := _aoi_histogram(results[label]))["aoi"]:
+                    comparison.aoi_histograms.append({"policy": label} | histogram | place)
                 comparison.episodes.extend(_rows(label, seeds, sample.episodes, place, metrics))
                 for entrant, member in zip(entrants[p][label], sample.members, strict=True):
                     if len(sample.members) > 1:

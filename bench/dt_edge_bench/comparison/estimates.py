@@ -1,4 +1,4 @@
-"""From episodes to a table's figures: means, 95% intervals, paired differences and gaps."""
+"""From episodes to a table's numbers: means, 95% intervals, paired differences and gaps."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dt_edge_baselines.power import count_powers, percentile_w, share_above_handset
+from dt_edge_bench.output.schedules import BOUNDS
 from dt_edge_env.simulation import SUMMARY_NAMES
 
 POWER_PERCENTILES = (50, 95, 99)
@@ -25,8 +26,6 @@ SUMMARY_COLUMNS = (
     *(f"power_p{percent}_w" for percent in POWER_PERCENTILES),
     "power_over_handset",
 )
-# The yardsticks that hold for a policy on each schedule, the most telling first.
-_YARDSTICKS = {"cyclic": ("bound:cyclic", "optimum", "bound:free"), "free": ("optimum", "bound:free")}
 
 
 def metric_columns(metrics: Sequence[str]) -> list[str]:
@@ -96,7 +95,7 @@ def summarise(
                     f"{name}_diff_ci": half_interval(difference),
                 }
         bound = next(
-            (yardsticks[name] for name in _YARDSTICKS.get(sample.schedule, ()) if name in yardsticks), None
+            (yardsticks[name] for name in BOUNDS.get(sample.schedule, ()) if name in yardsticks), None
         )
         if bound is not None and columns[bound]["cost"].mean() > 0:
             ratio, interval = ratio_of_means(own["cost"], columns[bound]["cost"])

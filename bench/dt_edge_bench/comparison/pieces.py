@@ -66,7 +66,8 @@ def run_piece(piece: Piece) -> tuple[str, Result]:
     except ValueError as error:
         raise ValueError("\n".join([f"{piece.name}: {error}", *getattr(error, "__notes__", ())])) from error
     powers = [[int(index), int(scores.power_counts[index])] for index in np.flatnonzero(scores.power_counts)]
-    result = {"episodes": scores.episodes, "powers": powers, "schedule": scores.schedule}
+    ages = [[int(aoi), int(scores.aoi_counts[aoi])] for aoi in np.flatnonzero(scores.aoi_counts)]
+    result = {"episodes": scores.episodes, "powers": powers, "aoi": ages, "schedule": scores.schedule}
     return piece.key, result | {"revision": revision()}
 
 
@@ -77,7 +78,7 @@ def store(folder: Path, key: str, result: Result) -> None:
 def stored(folder: Path, pieces: Sequence[Piece]) -> dict[str, Result]:
     """Those of one entrant's pieces that need not be computed again.
 
-    Pieces of version 0.1.0 lack the fullest server, so they are kept only if they are all there.
+    Pieces of version 0.1.0 lack the fullest server and the AoIs, so they are kept only if they are all there.
     """
     found = {}
     for piece in pieces:

@@ -2,18 +2,22 @@
 
 import itertools
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dt_edge_baselines.power import HANDSET_W
-from dt_edge_bench.output.tables import Table, csv_text, number, percent
+from dt_edge_bench.output.latex import tabular
+from dt_edge_bench.output.quantities import COLUMN_INCHES
+from dt_edge_bench.output.tables import csv_text
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import read_document, write_document, write_text
 
-from .estimates import POWER_PERCENTILES, SUMMARY_COLUMNS, metric_columns
+from .estimates import SUMMARY_COLUMNS, metric_columns
+from .full_tables import full_tables
+from .paper_tables import paper_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +25,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 RESULTS = "results.json"
 _EPISODE_COLUMNS = ("policy", "seed", *SUMMARY_NAMES)
+_NO_MEASURES = ("policy", "schedule", "episodes", "bound", "members")
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +36,8 @@ class Comparison:
     summary: list[dict[str, Any]]  # a row for each policy
     episodes: list[dict[str, Any]]  # a row for each policy and episode
     members: list[dict[str, Any]]  # the same for each member of the policies that have several
+    # A row for each policy: the list "aoi", and in "count" how often a device had that AoI in a slot.
+    aoi_histograms: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def _swept(self) -> list[str]:
@@ -46,94 +53,52 @@ class Comparison:
             [row[name] for row in self.episodes if all(row[key] == value for key, value in wanted)]
         )
 
-    def _table(self, columns: dict[str, Any], notes: list[str]) -> Table:
-        """Columns that are empty throughout are left out."""
-        cells = {name: [str(row[name]) for row in self.summary] for name in (*self._swept, "policy")}
-        cells |= {name: [cell(row) for row in self.summary] for name, cell in columns.items()}
-        cells = {name: column for name, column in cells.items() if any(column)}
-        return Table(
-            list(cells), [list(row) for row in zip(*cells.values(), strict=True)], notes, len(self._swept) + 1
-        )
-
-    def _tables(self) -> list[Table]:
-        first, count, reference = (self.settings[key] for key in ("seed", "episodes", "reference"))
-        notes = [f"Means of {count} episodes, seeds {first} to {first + count - 1}, with 95% intervals."]
-        notes += [f"The difference in cost is paired, against {reference}."] * any(
-            row["cost_diff"] is not None for row in self.summary
-        )
-        notes += [
-            f"{label} chooses its own first hosts, free of charge; the others start from the scenario's."
-            for label in dict.fromkeys(row["policy"] for row in self.summary if row["schedule"] == "none")
-        ]
-        costs = {
-            "cost": lambda row: number(row["cost"], row["cost_ci"]),
-            "difference": lambda row: number(row["cost_diff"], row["cost_diff_ci"], sign="+"),
-            "AoI": lambda row: number(row["aoi"]),
-            "energy mJ": lambda row: number(row["energy_mj"], row["energy_mj_ci"]),
-            "gap": lambda row: percent(row["gap"], row["gap_ci"]),
-            "to": lambda row: row["bound"] or "",
-            "sd between runs": lambda row: (
-                number(row["cost_member_sd"]) + f" ({row['members']})" * (row["members"] > 1)
-            ),
-        }
-        parts = {
-            **{
-                f"{part} mJ": lambda row, part=part: number(row[f"{part}_mj"])
-                for part in ("transmit", "backhaul", "migration")
-            },
-            "migrations": lambda row: "" if row["migrations"] is None else f"{row['migrations']:.1f}",
-            "fullest server": lambda row: (
-                "" if row["fullest_server"] is None else f"{row['fullest_server']:.1f}"
-            ),
-            "overdue": lambda row: percent(row["overdue"], decimals=2),
-            **{f"p{p} W": lambda row, p=p: number(row[f"power_p{p}_w"]) for p in POWER_PERCENTILES},
-            f"over {HANDSET_W} W": lambda row: percent(row["power_over_handset"]),
-        }
-        split = [
-            "Energy is per device and slot, and migrations per episode. The fullest server is the most twins "
-            "on one server in an episode.",
-            "Overdue is the share of device-slots above the AoI limit. The last columns describe the syncs' "
-            "transmit power.",
-        ]
-        own = {}
-        for name in self._metrics:
-            own[name] = lambda row, name=name: number(row[name], row[f"{name}_ci"])
-            own[f"{name} difference"] = lambda row, name=name: number(
-                row[f"{name}_diff"], row[f"{name}_diff_ci"], sign="+"
-            )
-        tables = [self._table(costs, notes)]
-        for table in (self._table(own, ["Your metrics, with 95% intervals."]), self._table(parts, split)):
-            if rows := [row for row in table.rows if any(row[table.text_columns :])]:
-                tables.append(replace(table, rows=rows))
-        return tables
-
     def __str__(self) -> str:
-        return "\n\n".join(map(str, self._tables()))
+        return "\n\n".join(map(str, full_tables(self.settings, self.summary)))
 
     __repr__ = __str__
 
-    def figure(self) -> "Figure":
-        """Cost and energy for each policy, or against the first swept field, for each value of a second."""
-        from dt_edge_bench.output.plots import draw_comparison
+    def figure(
+        self, x: str | None = None, y: str | Sequence[str] | None = None, *, width: float = COLUMN_INCHES
+    ) -> "Figure":
+        """Draw the measure `y`, or several, against `x`. `width` is in inches: one IEEE column by default.
 
-        return draw_comparison(self.summary, *self._swept)
+        `x` is a swept field, or a measure for a trade-off. By default it is the first swept field, and
+        without a sweep each policy gets a bar. `y` is by default the cost, the energy and, if it varies, the
+        AoI. It may also be "aoi_distribution" or "aoi_tail".
+        """
+        from dt_edge_bench.output.figures.choosing import draw_result
+
+        measures = [
+            name
+            for name in (*SUMMARY_COLUMNS, *metric_columns(self._metrics))
+            if name in self._metrics or not (name in _NO_MEASURES or name.endswith("_ci"))
+        ]
+        return draw_result(self.settings, self.summary, self.aoi_histograms, measures, x, y, width)
 
     def _write(self, folder: Path, earlier: "Comparison | None" = None) -> None:
-        """An `earlier` result with other figures, which another version computed, is kept."""
-        from dt_edge_bench.output.plots import save_figure
+        """An `earlier` result with other numbers, which another version computed, is kept."""
+        from dt_edge_bench.output.figures.style import save_figure
 
         if earlier is not None and earlier.episodes != self.episodes:
             names = (folder / f"results-earlier-{n}.json" for n in itertools.count(1))
             write_text(next(n for n in names if not n.exists()), (folder / RESULTS).read_text("utf-8"))
-        tables, last = self._tables(), (*self._swept, *self._metrics)
+        tables, last = full_tables(self.settings, self.summary), (*self._swept, *self._metrics)
         write_text(folder / "episodes.csv", csv_text((*_EPISODE_COLUMNS, *last), self.episodes))
         if self.members:
             write_text(folder / "members.csv", csv_text((*_EPISODE_COLUMNS, "member", *last), self.members))
         columns = (*SUMMARY_COLUMNS, *self._swept, *metric_columns(self._metrics))
         write_text(folder / "summary.csv", csv_text(columns, self.summary))
         write_text(folder / "table.md", "\n".join(table.markdown() for table in tables))
-        write_text(folder / "table.tex", "\n".join(table.latex() for table in tables))
-        save_figure(self.figure(), folder / "comparison")
+        write_text(folder / "table.tex", paper_tables(self.settings, self.summary))
+        write_text(folder / "details.tex", "\n".join(map(tabular, tables)))
+        counts = (
+            row | {"aoi": aoi, "count": count}
+            for row in self.aoi_histograms
+            for aoi, count in zip(row["aoi"], row["count"], strict=True)
+        )
+        write_text(folder / "aoi.csv", csv_text(("policy", "aoi", "count", *self._swept), counts))
+        save_figure(self.figure(), folder / "comparison.png", folder / "comparison.pdf")
         write_document(folder / RESULTS, "result", FORMAT_VERSION, vars(self))
 
 
@@ -150,7 +115,11 @@ def load_comparison(folder: str | os.PathLike[str]) -> Comparison:
     path = Path(folder) / RESULTS
     document = read_document(path, "result", FORMAT_VERSION)
     try:
-        rows = (list(map(_upgraded, document[name])) for name in ("summary", "episodes", "members"))
-        return Comparison(document["settings"], *rows)
+        summary, episodes, members = (
+            list(map(_upgraded, document[name])) for name in ("summary", "episodes", "members")
+        )
+        return Comparison(
+            document["settings"], summary, episodes, members, document.get("aoi_histograms", [])
+        )
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it has no {error}.") from None

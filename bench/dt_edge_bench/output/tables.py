@@ -1,4 +1,4 @@
-"""A table of text, for the terminal, Markdown, LaTeX and CSV. Whatever is in a cell stays text."""
+"""A table of text, for the terminal, Markdown and CSV. Whatever is in a cell stays text."""
 
 import csv
 import io
@@ -7,19 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-}
-
 
 def one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
@@ -27,10 +14,6 @@ def one_line(text: str) -> str:
 
 def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", one_line(text))
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in one_line(text))
 
 
 @dataclass(frozen=True)
@@ -61,14 +44,6 @@ class Table:
         rows = [map(_markdown, self.header), rule, *(map(_markdown, row) for row in self.rows)]
         lines = [f"| {' | '.join(row)} |" for row in rows]
         return "\n".join(lines + [f"\n{_markdown(note)}" for note in self.notes]) + "\n"
-
-    def latex(self) -> str:
-        """A tabular for the booktabs package."""
-        header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in (self.header, *self.rows))
-        alignment = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
-        lines = [f"% {one_line(note)}" for note in (r"Needs \usepackage{booktabs}.", *self.notes)]
-        lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule", *rows]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]) + "\n"
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:

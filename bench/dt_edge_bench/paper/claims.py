@@ -63,7 +63,9 @@ def check_claims(by_servers: Comparison, by_aoi: Comparison) -> list[Finding]:
         share, interval = ratio(_FIVE, policy)
         holds = abs(1 - share - published) <= SAVING_TOLERANCE
         findings.append(
-            Finding(f"Beta 5 saves on beta {beta}", percent(published), percent(1 - share, interval), holds)
+            Finding(
+                f"Saving of beta 5 over beta {beta}", percent(published), percent(1 - share, interval), holds
+            )
         )
     aoi, limit = _grid(by_servers, "aoi").mean(), by_servers.settings["scenario"]["max_aoi"]
     return [

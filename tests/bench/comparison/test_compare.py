@@ -6,6 +6,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+from legibility import faults
 from scipy import stats
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
@@ -67,6 +68,9 @@ def test_the_files(tmp_path):
     ]
     assert [name for name, value in rows[9].items() if value] == ["policy", "seed", "cost"]
     assert load_comparison(tmp_path) == result
+    counts = [row for row in read(tmp_path / "aoi.csv") if row["policy"] == "index"]
+    aoi_sum = sum(int(row["aoi"]) * int(row["count"]) for row in counts)
+    assert aoi_sum / (3 * 23 * 12) == pytest.approx(result.summary[1]["aoi"])
     document = json.loads((tmp_path / "results.json").read_text())
     assert Scenario.from_dict(document["settings"]["scenario"]) == TINY
     assert document["libraries"]["numpy"] == np.__version__
@@ -242,7 +246,9 @@ def test_labels_stay_text(tmp_path, sweep):
 
 
 def test_the_paper_command(tmp_path):
-    text = str(reproduce_paper(tmp_path, episodes=20, show_progress=False))
+    paper = reproduce_paper(tmp_path, episodes=20, show_progress=False)
+    text = str(paper)
+    assert [(figure.get_figwidth(), faults(figure)) for figure in paper.figures.values()] == [(3.5, [])] * 5
     for name in ("energy-vs-servers", "cost-vs-servers", "energy-vs-aoi", "cost-vs-aoi", "best-beta"):
         assert all((tmp_path / f"{name}.{suffix}").stat().st_size for suffix in ("png", "pdf", "csv"))
     energy = {

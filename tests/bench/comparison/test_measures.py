@@ -3,12 +3,13 @@
 import csv
 from functools import partial
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
 from support import SET_SMALL, SMALL, run
 
-from dt_edge_baselines import Online, RentOrBuy, driving, evaluate, play
+from dt_edge_baselines import Online, PlaysIn, RentOrBuy, driving, evaluate, play
 from dt_edge_baselines.evaluation import score
 from dt_edge_bench import compare, load_comparison, load_record, record
 from dt_edge_env import BatchView, Decision, Scenario
@@ -191,8 +192,8 @@ def test_a_sweep_of_two_fields(tmp_path, capsys):
         for m in (5, 9)
         for how in ("none", "steady")
     }
-    panel = load_comparison(tmp_path).figure().axes[2]
-    assert panel.get_title() == "movement = steady"
+    panel = load_comparison(tmp_path).figure().axes[1]
+    assert panel.get_title() == "Movement = steady"
     assert panel.lines[0].get_xydata().tolist() == [[m, costs[m, "steady"]] for m in (5, 9)]
     for extra, message in (("area_m=9", "one or two fields, not 3"), ("num_servers=6", "is swept twice")):
         status, _, errors = run(capsys, *arguments, "--sweep", extra)
@@ -210,4 +211,24 @@ def test_no_repeated_option_is_dropped_in_silence(tmp_path, capsys):
     assert status == 0 and [line for line in errors.splitlines() if "warning" in line] == [
         "dt-edge: warning: --seed is given twice: 2 replaces 1.",
         "dt-edge: warning: num_slots is given twice: 3 replaces 12.",
+    ]
+
+
+@pytest.mark.parametrize("world", ["paper", "overdue", "leaving"])
+@pytest.mark.parametrize("kind", ["environment", "wrapped", "batched", "single"])
+def test_the_aoi_histogram_counts_every_present_device_in_every_slot(tmp_path, kind, world):
+    scenario = leaving(tmp_path) if world == "leaving" else TINY
+    scenario = scenario.replace(max_power_w=0.01) if world == "overdue" else scenario
+    policy = {
+        "environment": Online(1),
+        "wrapped": PlaysIn(
+            Online(1), lambda scenario: gym.make_vec("DTEdge/Migrate-v0", 2, scenario=scenario)
+        ),
+        "batched": RentOrBuy(),
+        "single": RentOrBuy().__call__,
+    }[kind]
+    ages = [view.aoi[view.present] for seed in range(3) for view, _ in play(policy, scenario, seed)]
+    aoi, count = np.unique(np.concatenate(ages), return_counts=True)
+    assert quietly({"twice": [policy, policy]}, scenario=scenario).aoi_histograms == [
+        {"policy": "twice", "aoi": aoi.tolist(), "count": (2 * count).tolist()}
     ]

@@ -1,0 +1,1 @@
+"""`dt-edge curves`: learning curves from the runs that `dt-edge train` wrote. Nothing here loads torch."""

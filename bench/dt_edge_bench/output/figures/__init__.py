@@ -1,0 +1,1 @@
+"""Figures that fit a column of a paper and read in greyscale."""

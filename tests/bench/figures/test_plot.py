@@ -1,0 +1,194 @@
+"""`Comparison.figure` and `dt-edge plot`: what they draw, and that it can be read in print."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from legibility import drawn_texts, faults
+from PIL import Image
+from support import ROOT, SMALL, run
+
+from dt_edge_bench import compare, load_comparison
+from dt_edge_bench.output.figures.style import line_styles
+from dt_edge_bench.output.quantities import FIELDS
+from dt_edge_bench.output.schedules import by_schedule
+from dt_edge_env import Scenario
+from dt_edge_env.scenario import DATA_FIELDS
+
+RELEASED = ROOT / "tests/stored/v1/result"
+FOUR = {name: name for name in ("online:1", "oldest-first", "bound:free", "bound:cyclic")}
+FIFTEEN = {
+    **{
+        f"agent:runs/a-long-name-of-an-experiment/learning-rate-0.00{n}/seed-*": f"online:{n}"
+        for n in range(4)
+    },
+    **{f"beta {n}": f"online:{n}" for n in range(6)},
+    "W" * 70: "random",
+    **FOUR,
+}
+RESULTS = {
+    "plain": (FIFTEEN, {}),
+    "weight": (FOUR, {"aoi_weight": [0.9, 0.01, 0.1]}),
+    "two": (FOUR, {"num_servers": [5, 6, 9], "max_aoi": [5, 8]}),
+    "words": (FIFTEEN, {"speed_m_s": [[0.125, 2], [3, 4.5], [10, 30]], "max_power_w": [0.2, None]}),
+    "crowded": ({"a": "online:1"}, {"bandwidth_hz": [*np.linspace(1e7, 1.001e7, 9).tolist(), 2e7]}),
+}
+
+
+@cache
+def result(name):
+    policies, sweep = RESULTS[name]
+    metrics = {"cost in $ per $ of a_very_long_name": lambda view, outcome: outcome.cost * 1e7}
+    return compare(policies, Scenario(**SMALL), episodes=2, sweep=sweep, metrics=metrics, show_progress=False)
+
+
+def lines(axes):
+    return {line.get_gid(): line.get_xydata().tolist() for line in axes.lines if line.get_gid()}
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("plain", {}),
+        ("plain", {"width": 2}),
+        ("plain", {"y": ["cost in $ per $ of a_very_long_name_diff", "gap", "power_p99_w", "overdue"]}),
+        ("plain", {"x": "energy_mj"}),
+        ("plain", {"y": ["aoi_distribution", "aoi_tail"]}),
+        ("weight", {}),
+        ("weight", {"x": "energy_mj", "y": "aoi"}),
+        ("two", {}),
+        ("two", {"y": "aoi_tail"}),
+        ("two", {"x": "max_aoi", "y": "cost in $ per $ of a_very_long_name"}),
+        ("words", {}),
+        ("words", {"x": "max_power_w", "y": "aoi", "width": 7.16}),
+        ("crowded", {}),
+        ("crowded", {"width": 7.16}),
+    ],
+    ids=str,
+)
+def test_every_label_can_be_read(name, options):
+    figure = result(name).figure(**options)
+    assert faults(figure) == [] and figure.get_figwidth() == options.get("width", 3.5)
+    assert min(min(axes.bbox.size) for axes in figure.axes) > 0.4 * figure.dpi
+
+
+def test_the_check_of_labels_finds_each_fault():
+    figure = result("crowded").figure(y="cost")
+    figure.text(0.99, 0.5, "past the edge")
+    figure.text(0.5, 0.6, "small", fontsize=6)
+    figure.text(0.5, 0.6, "above")
+    for fault in ("is too small", "is cut off", "overlaps", "covers a panel"):
+        assert any(fault in found for found in faults(figure))
+
+
+def test_lines_differ_without_colour():
+    styles = line_styles(map(str, range(20))).values()
+    assert len({(style["marker"], style["markerfacecolor"] == "white") for style in styles}) == 20
+
+
+def test_every_field_that_can_be_swept_has_a_label():
+    assert set(FIELDS) == set(Scenario.model_fields) - set(DATA_FIELDS)
+
+
+def test_a_sweep_shows_the_stored_numbers_and_no_bound_that_does_not_apply():
+    figure = result("two").figure("max_aoi", "cost")
+    cost = {(r["policy"], r["num_servers"], r["max_aoi"]): r["cost"] for r in result("two").summary}
+    groups = {"Cyclic": ("online:1", "bound:cyclic"), "Free": ("oldest-first", "bound:free")}
+    assert {axes.get_title(): lines(axes) for axes in figure.axes} == {
+        f"{group} schedule\n$M$ = {m}": {p: [[g, cost[p, m, g]] for g in (5, 8)] for p in policies}
+        for group, policies in groups.items()
+        for m in (5, 6, 9)
+    }
+    assert figure.axes[-1].get_xlabel() == r"Maximum AoI $\Gamma$ (slots)"
+
+
+def test_ticks_are_in_the_unit_of_their_label():
+    (axes,) = result("crowded").figure(y="cost").axes
+    drawn_texts(axes.figure)
+    assert axes.get_xlabel() == "Bandwidth $B$ (MHz)"
+    assert [float(text.get_text()) * 1e6 for text in axes.get_xticklabels()] == list(axes.get_xticks()) != []
+
+
+def test_bars_are_grouped_by_schedule():
+    axes, by_label = result("plain").figure().axes[0], {row["policy"]: row for row in result("plain").summary}
+    labels = [text.get_text().replace("\n", "") for text in axes.get_yticklabels()]
+    assert labels[0] == "Cyclic schedule"
+    assert labels[-5:] == ["online:1", "bound:cyclic", "Free schedule", "oldest-first", "bound:free"]
+    assert {round(bar.get_center()[1], 6): bar.get_width() for bar in axes.patches} == {
+        round(y, 6): by_label[label]["cost"]
+        for y, label in zip(axes.get_yticks(), labels, strict=True)
+        if not label.endswith("schedule")
+    }
+
+
+@pytest.mark.parametrize(
+    ("schedules", "groups"),
+    [
+        ("cyclic free bound:free", ["cyclic bound:free", "free bound:free"]),
+        ("cyclic bound:free bound:cyclic", ["cyclic bound:cyclic bound:free"]),
+        ("free bound:cyclic", ["bound:cyclic", "free"]),
+        ("none optimum", ["optimum", "none"]),
+    ],
+)
+def test_each_group_has_the_bounds_that_apply(schedules, groups):
+    rows = [{"policy": name, "schedule": name} for name in schedules.split()]
+    assert [" ".join(labels) for labels in by_schedule(rows).values()] == groups
+
+
+def test_the_aoi_has_a_panel_where_it_varies():
+    for name, expected in (("weight", True), ("crowded", False)):
+        assert any("AoI" in axes.get_ylabel() for axes in result(name).figure().axes) == expected
+
+
+def test_the_trade_off_follows_the_weight():
+    (axes,) = result("weight").figure("energy_mj", "aoi").axes
+    rows = sorted(result("weight").summary, key=lambda row: row["aoi_weight"])
+    assert lines(axes)["oldest-first"] == [
+        [r["energy_mj"], r["aoi"]] for r in rows if r["policy"] == "oldest-first"
+    ]
+    assert "bound:free" not in [text.get_text() for text in axes.figure.legends[0].get_texts()]
+
+
+def test_the_distribution_of_a_cycle_is_its_closed_form():
+    """With a device per phase, slot t < 4 has the AoIs 1 to t once, and t + 1 for all the others."""
+    scenario = Scenario(num_devices=4, num_servers=2, max_aoi=4, num_slots=10)
+    below = np.cumsum([0, 4 + 9, 3 + 8, 2 + 7, 1 + 6]) / 40
+    figure = compare(["online:1"], scenario, episodes=2, show_progress=False).figure(
+        y=["aoi_distribution", "aoi_tail"]
+    )
+    for axes, expected in zip(figure.axes, (below, 1 - below), strict=True):
+        drawn = dict(lines(axes)["online:1"])
+        assert [drawn[aoi] for aoi in range(5)] == pytest.approx(expected)
+
+
+def test_the_releases_result_is_drawn_at_the_width_asked_for(tmp_path, capsys):
+    assert faults(load_comparison(RELEASED).figure()) == []
+    assert run(capsys, "plot", RELEASED, "--out", tmp_path / "a.pdf")[0] == 0
+    pdf = (tmp_path / "a.pdf").read_bytes()
+    assert re.search(rb"/MediaBox \[ 0 0 252 ", pdf) and b"/Type3" not in pdf
+    assert run(capsys, "plot", RELEASED, "--y", "gap", "--width", 5, "--out", tmp_path / "a.PNG")[0] == 0
+    with Image.open(tmp_path / "a.PNG") as picture:
+        assert picture.width == 5 * 300
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--y aoi_distribution", "no distribution of AoI for online:1: version 0.1.0 did not store"),
+        ("--y aoi_tail --x cost", "has the AoI on its x axis"),
+        ("--y fullest_server", "no policy in this result has a value"),
+        ("--y energy", "Did you mean 'energy_mj'"),
+        ("--y cost_ci", "unknown measure"),
+        ("--x num_servers", "does not sweep num_servers"),
+        ("--x servers", "unknown swept field or measure"),
+        ("--x gap --y cost_diff", "values for both"),
+        ("--width nan", "width must be"),
+        ("--width 0", "width must be"),
+        ("--out a.gif", ".pdf or .png"),
+    ],
+)
+def test_a_figure_that_cannot_be_drawn_is_explained(tmp_path, monkeypatch, capsys, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    status, _, errors = run(capsys, "plot", RELEASED, "--out", "a.pdf", *arguments.split())
+    assert status == 2 and message in errors and not list(tmp_path.iterdir())
