@@ -11,6 +11,7 @@ from typing import Any
 from dt_edge_env import Scenario
 from dt_edge_env.support import unknown
 
+from .controls import CONTROLS, is_control, make_control
 from .names import NAMES, make_baseline
 
 CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
@@ -26,18 +27,32 @@ def _agents(name: str) -> dict[str, Any]:
     return {f"agent:{place}": agents.load_agent(place) for place in places}
 
 
+def _module(name: str, spec: str) -> Any:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return importlib.import_module(name)
+    except (ImportError, SyntaxError) as error:
+        raise ValueError(f"cannot import {name} for {spec}: {error}. Run from its folder.") from None
+
+
+def _control(spec: str, scenario: Scenario) -> Any:
+    """As in Gymnasium, MODULE:ID imports the module that registers the id."""
+    kind, _, env = spec.partition(":")
+    module_name, colon, own_id = env.partition(":")
+    if colon and all(part.isidentifier() for part in module_name.split(".")):
+        _module(module_name, spec)
+        env = own_id
+    return make_control(f"{kind}:{env}", scenario)
+
+
 def _imported(spec: str) -> Any:
     module_name, _, attribute = spec.removeprefix("py:").partition(":")
     if not attribute or not all(part.isidentifier() for part in module_name.split(".")):
         raise ValueError(
             f"{spec!r} should be py:MODULE:NAME, as in py:my_policies:Greedy for my_policies.py."
         )
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        module = importlib.import_module(module_name)
-    except (ImportError, SyntaxError) as error:
-        raise ValueError(f"cannot import {module_name} for {spec}: {error}. Run from its folder.") from None
+    module = _module(module_name, spec)
     if not hasattr(module, attribute):
         raise unknown(f"name in {module_name}", attribute, (key for key in vars(module) if key[0] != "_"))
     policy = getattr(module, attribute)
@@ -59,6 +74,8 @@ def find_policies(name: str, scenario: Scenario) -> dict[str, Any]:
         return _agents(name.removeprefix("agent:"))
     if name.startswith("py:"):
         return {name: _imported(name)}
+    if is_control(name):
+        return {name: _control(name, scenario)}
     if name.partition(":")[0] in {known.partition(":")[0] for known in NAMES}:
         return {name: make_baseline(name, scenario)}
-    raise unknown("policy", name, (*NAMES, *CLAIRVOYANT, "agent:DIR", "py:MODULE:NAME"))
+    raise unknown("policy", name, (*NAMES, *CONTROLS, *CLAIRVOYANT, "agent:DIR", "py:MODULE:NAME"))

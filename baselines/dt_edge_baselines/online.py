@@ -71,4 +71,6 @@ class RandomPolicy(Predictor):
         chances = np.array([generator.random(shape) for generator in self._generators])
         if self.env in ("migrate", "twins"):
             return (chances < 0.5).astype(np.int64 if self.env == "migrate" else np.int8)
+        if self.env == "network":
+            return (chances * self.task.seat_spaces()[1].n).astype(np.int64)
         return (2 * chances - 1).astype(np.float32)

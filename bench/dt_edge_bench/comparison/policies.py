@@ -9,7 +9,7 @@ from typing import Any
 from dt_edge_baselines.admission import admit
 from dt_edge_baselines.contents import PACKAGES, Contents, is_users
 from dt_edge_baselines.lookup import find_policies
-from dt_edge_baselines.plays_in import is_stable_baselines
+from dt_edge_baselines.plays_in import PlaysIn, is_stable_baselines
 from dt_edge_env import Scenario
 
 FINGERPRINT_MARK = "2:"  # version 0.1.0 made its fingerprints another way, and without a mark
@@ -61,7 +61,8 @@ def _entrant(name: str, given: Any, scenario: Scenario, by_name: bool) -> Entran
         return Entrant(
             name, policy, fingerprint(policy, source), _digest(source, str(weights).encode()), False
         )
-    if by_name and not name.startswith("agent:"):
+    # A control of a user's environment is a PlaysIn, and changes with that environment.
+    if by_name and not name.startswith("agent:") and not isinstance(policy, PlaysIn):
         return Entrant(name, policy)
     return Entrant(name, policy, fingerprint(policy), _weights(given), by_name)
 
