@@ -38,9 +38,13 @@ notebooks: install
 
 # Retrain the shipped agents; one of them with, say, `make agent-campus-twins`.
 SHIPPED := agents/dt_edge_agents/shipped
-agents: $(foreach s,paper campus vehicles,$(foreach e,migrate beta twins schedule,agent-$(s)-$(e)))
+agents: $(addprefix agent-,$(notdir $(wildcard $(SHIPPED)/*)))
+
+AGENT = --env $(word 2,$(subst -, ,$*))
+agent-%-value: AGENT = --algo value
+$(foreach s,paper campus vehicles,agent-$(s)-migrate agent-$(s)-beta): REWARD = --reward shaped
 
 agent-%: install
-	$(BIN)/dt-edge train --scenario $(word 1,$(subst -, ,$*)) --env $(word 2,$(subst -, ,$*)) --out runs/shipped/$* --resume
+	$(BIN)/dt-edge train --scenario $(word 1,$(subst -, ,$*)) $(AGENT) $(REWARD) --out runs/shipped/$* --resume
 	mkdir -p $(SHIPPED)/$*
 	cp runs/shipped/$*/run.json runs/shipped/$*/best.npz $(SHIPPED)/$*/

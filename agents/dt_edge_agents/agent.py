@@ -2,44 +2,44 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import DQN, PPO, SAC
 
 from dt_edge_baselines.predictor import Predictor
-from dt_edge_env.support import one_thread, unknown
+from dt_edge_env.support import one_thread
 
 from . import runs
+from .algorithms import build_policy
 from .shaping import stretch
 
-ALGORITHM_CLASSES: dict[str, Any] = {"ppo": PPO, "dqn": DQN, "sac": SAC}
-_SHIPPED = Path(__file__).parent / "shipped"
+_ROWS_AT_ONCE = 4096  # their hidden layers stay in the cache
 
 
 class Agent(Predictor):
     """`predict` takes observations of the environment named by `env`, for a network of any size.
 
-    It always gives the most likely action.
+    It plays without exploration noise.
     """
 
     def __init__(self, folder: Path, weights: Path) -> None:
         recipe, _ = runs.read_configuration(folder)
         super().__init__(recipe.env)
         self._stretched = recipe.algo == "sac"
-        kind = ALGORITHM_CLASSES[recipe.algo].policy_aliases["MlpPolicy"]
-        spaces = self.task.seat_spaces()
         # Building a network draws from the user's random stream. Forking a GPU's too would start that GPU.
         with torch.random.fork_rng(devices=[]), one_thread():
-            self.network = kind(*spaces, lambda _: 0.0, net_arch=recipe.net_arch)
+            self.network = build_policy(recipe)
         runs.restore_policy(self.network, runs.read_weights(weights)[1], weights)
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
+        rows = observations.reshape(-1, len(self.task.features))
+        parts = (
+            np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
+            if self.env == "network"
+            else [rows]
+        )
         with one_thread():
-            actions, _ = self.network.predict(
-                observations.reshape(-1, len(self.task.features)), deterministic=True
-            )
+            actions = np.concatenate([self.network.predict(part, deterministic=True)[0] for part in parts])
         if self._stretched:
             actions = stretch(actions)
         if self.env == "twins":
@@ -52,12 +52,4 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
 
     A shipped name wins over a folder of the same name; write "./campus-twins" for the folder.
     """
-    if checkpoint not in ("best", "latest"):
-        raise unknown("checkpoint", checkpoint, ("best", "latest"))
-    shipped = sorted(path.parent.name for path in _SHIPPED.glob(f"*/{runs.CONFIGURATION}"))
-    folder = _SHIPPED / name if name in shipped else Path(name).expanduser()
-    if not folder.is_dir():
-        if len(folder.parts) > 1:
-            raise ValueError(f"there is no run folder {folder}.")
-        raise unknown("run folder or shipped agent", str(name), shipped)
-    return Agent(folder, folder / (runs.BEST if checkpoint == "best" else runs.LATEST))
+    return Agent(*runs.find_run(name, checkpoint))

@@ -11,6 +11,7 @@ from stable_baselines3.common.logger import HParam
 
 from dt_edge_baselines import evaluate
 from dt_edge_baselines.admission import task_of
+from dt_edge_baselines.controls import controls_of
 from dt_edge_baselines.metrics import Metrics
 from dt_edge_baselines.names import PAPER_POLICIES
 from dt_edge_baselines.plays_in import EnvLike
@@ -21,7 +22,6 @@ from .events import draw_flat_lines
 from .validation import as_played, current_policy
 
 FIRST_VALIDATION_SEED = 2**62
-# With the paper's five and the agent, that is as many lines as TensorBoard has colours.
 _RIVALS = {"twins": ("lookahead",), "schedule": ("index",), "network": ("index",)}
 _HYPERPARAMETERS = (
     "gamma",
@@ -90,8 +90,12 @@ class TensorBoardCallback(BaseCallback):
 
     def _draw_baselines(self, folder: Path) -> None:
         names = (*PAPER_POLICIES, *_RIVALS.get(self._env, ())) if self._baselines is None else self._baselines
-        for name in names:
-            score = self._score(name)
+        scores = {name: self._score(name) for name in names}
+        if self._baselines is None:
+            controls = {name: self._score(name) for name in controls_of(self._env, self._scenario)}
+            best = min(controls, key=lambda name: controls[name]["cost"])
+            scores[best] = controls[best]
+        for name, score in scores.items():
             line = {
                 f"{group}/{key}": value
                 for group in ("validation", "training")

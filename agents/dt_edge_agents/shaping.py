@@ -1,6 +1,7 @@
 """The rewards and actions that agents are trained on. They are always judged by the true cost."""
 
 import numpy as np
+from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
@@ -38,6 +39,29 @@ class Rescaled(_Shaping):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         return observations, np.maximum(rewards * self._scale, -10), dones, infos
+
+
+class Scaled(_Shaping):
+    """For Migrate and Beta: the true reward, in a unit that makes an episode's return a few units."""
+
+    def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
+        super().__init__(venv)
+        cycles = max(min(scenario.num_slots, 1000) / scenario.max_aoi, 1)
+        self._scale = np.float32(5 / (_sync_cost(scenario) * cycles))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, rewards * self._scale, dones, infos
+
+
+class StayOrMove(_Shaping):
+    """For DQN on Twins: a device's one binary action as Discrete(2)."""
+
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv, action_space=spaces.Discrete(2))
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(actions[:, None])
 
 
 class Handicapped(_Shaping):

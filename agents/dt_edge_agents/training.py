@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,13 @@ from dt_edge_env.support import claim, differences, one_thread, progress, whole_
 
 from . import runs
 from .agent import Agent, load_agent
+from .algorithms import ALGORITHM_CLASSES
 from .callback import TensorBoardCallback
 from .events import EventFile
+from .hyper import settings_of, with_hyper
 from .imitation import imitate
 from .models import build_model, start_episodes
-from .recipes import Recipe, default_recipe
+from .recipes import Recipe, default_recipe, is_shaped
 
 
 class _Checkpoints(TensorBoardCallback):
@@ -76,11 +78,18 @@ def _learn(folder: Path, recipe: Recipe, scenario: Scenario, show_progress: bool
 
 
 def _resumed(
-    folder: Path, asked: dict[str, Any], steps: int | None, scenario: Scenario | None
+    folder: Path,
+    asked: dict[str, Any],
+    hyper: Mapping[str, Any] | None,
+    steps: int | None,
+    scenario: Scenario | None,
 ) -> tuple[Recipe, Scenario]:
     recipe, stored = runs.read_configuration(folder)
     given = {name: value for name, value in asked.items() if value is not None}
-    changed = differences({name: getattr(recipe, name) for name in given}, given)
+    is_shaped(recipe.env, asked["reward"])
+    ours = vars(recipe) | {"reward": "shaped" if recipe.shaped else "true"}
+    changed = differences({name: ours[name] for name in given}, given)
+    changed += differences(settings_of(recipe), settings_of(with_hyper(recipe, hyper)))
     changed += [] if scenario is None else differences(stored, scenario.to_dict())
     if changed:
         raise ValueError(
@@ -108,24 +117,33 @@ def train(
     scenario: ScenarioLike | None = None,
     steps: int | None = None,
     seed: int | None = None,
+    reward: str | None = None,
+    hyper: Mapping[str, Any] | None = None,
     resume: bool = False,
     show_progress: bool = True,
 ) -> Agent:
     """Train an agent into the folder `out`, and return the one with the best validation cost.
 
     What is left out is "migrate", "ppo", "paper", that pairing's number of steps and seed 0; or, with
-    `resume`, what the run was started with.
+    `resume`, what the run was started with. `reward` is "true" or "shaped". `hyper` sets hyperparameters by
+    their names in Stable-Baselines3, as in {"gamma": 0.99, "net_arch": [128, 128]}.
     """
     folder, given = Path(out), None if scenario is None else load_scenario(scenario)
     going_on = resume and (folder / runs.CONFIGURATION).exists()
     if not going_on:
         chosen = given or load_scenario()
-        recipe = default_recipe(env or "migrate", algo or "ppo", chosen, steps, 0 if seed is None else seed)
+        seed = 0 if seed is None else seed
+        recipe = with_hyper(
+            default_recipe(env or "migrate", algo or "ppo", chosen, steps, seed, reward), hyper
+        )
+        if hyper and recipe.algo in ALGORITHM_CLASSES:
+            with one_thread():
+                build_model(recipe, chosen)  # what the algorithm refuses must leave no run behind
     with claim(folder) as contents:
         if going_on:
-            asked = {"env": env and find_task(env).name, "algo": algo, "seed": seed}
+            asked = {"env": env and find_task(env).name, "algo": algo, "seed": seed, "reward": reward}
             steps = None if steps is None else whole_number("steps", steps, 1)
-            recipe, chosen = _resumed(folder, asked, steps, given)
+            recipe, chosen = _resumed(folder, asked, hyper, steps, given)
         elif folder / runs.CONFIGURATION in contents:
             raise ValueError(
                 f"{folder} already holds a run. Add --resume to go on with it, or choose another folder."

@@ -10,7 +10,7 @@ from dt_edge_baselines.plays_in import EnvLike, build
 from dt_edge_baselines.wrappers import check_training_env, scalers, warn_of_doubt
 from dt_edge_env import Scenario
 
-from .shaping import Stretched, stretch
+from .shaping import StayOrMove, Stretched, stretch
 
 _REMEDY = "Say where it is validated with TensorBoardCallback(env=...)."
 
@@ -25,6 +25,8 @@ class _Current:
     def __init__(self, model: Any) -> None:
         self.model, self._scaling = model, model.get_vec_normalize_env()
         self.observation_space, self.action_space = model.observation_space, model.action_space
+        if isinstance(model.env, StayOrMove):
+            self.action_space = model.env.venv.action_space
 
     def predict(self, observation: np.ndarray, **options: Any) -> Any:
         scaled = observation if self._scaling is None else self._scaling.normalize_obs(observation)

@@ -45,11 +45,15 @@ def finished(tmp_path_factory):
         ("beta", "sac", 30_000, 0.95),
         ("twins", "ppo", 100_000, 0.8),
         ("schedule", "ppo", 600_000, 0.75),
+        ("network", "ppo", 500_000, 0.9),
     ],
 )
 def test_each_pairing_learns_a_small_campus(tmp_path, env, algo, steps, most):
     scenario = load_scenario("campus", num_devices=50, num_servers=30, max_aoi=5, num_slots=150)
-    agent = train(tmp_path, env=env, algo=algo, scenario=scenario, steps=steps, show_progress=False)
+    options = {"reward": "shaped" if env in ("migrate", "beta") else None, "hyper": {"validations": 5}}
+    agent = train(
+        tmp_path, env=env, algo=algo, scenario=scenario, steps=steps, show_progress=False, **options
+    )
     costs = [
         evaluate(policy, scenario, range(20))["cost"].mean()
         for policy in (agent, AlwaysMigrate(), NeverMigrate())
@@ -89,6 +93,10 @@ def test_a_run_logs_the_true_cost_beside_the_baselines(finished):
 
     episodes = json.loads((finished / "run.json").read_text())["recipe"]["validation_episodes"]
     seeds = range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + episodes)
+    (control,) = finished.glob("tensorboard/agent/*-beta")
+    assert events(control).Scalars("validation/cost")[0].value == pytest.approx(
+        min(evaluate(f"{kind}:beta", TINY, seeds)["cost"].mean() for kind in ("zeros", "ones", "random"))
+    )
     curve = [point.value for point in agent.Scalars("validation/cost")]
     for policy, logged in [
         (load_agent(finished), min(curve)),
@@ -126,6 +134,7 @@ def test_the_callback_works_in_a_users_script(tmp_path, algorithm):
 def test_training_goes_on_after_it_is_stopped(tmp_path, capsys, stop, algo):
     latest = tmp_path / "latest.npz"
     command = [*COMMAND, "train", "--algo", algo, *SET_SMALL, "--steps", "51200", "--out", str(tmp_path)]
+    command += ["--reward", "shaped"]
     restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **restore) as process:
         wait_for(lambda: latest.exists() and read_weights(latest)[0]["steps"] > 5000, process)
@@ -196,7 +205,7 @@ class Trap:
             lambda old, _: old.replace(b'"format_version": 1', b'"format_version": 2'),
             "newer format",
         ),
-        ("run.json", lambda old, _: old.replace(b'"ppo"', b'"a2c"'), "run.json is damaged"),
+        ("run.json", lambda old, _: old.replace(b'"ppo"', b'"trpo"'), "run.json is damaged"),
         ("run.json", lambda old, _: old.replace(b"64,", b"32,"), "best.npz does not hold the network"),
         ("best.npz", lambda old, _: old[:2000], "best.npz is truncated"),
         ("best.npz", lambda *_: b"", "best.npz is truncated"),

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 _POLICIES = """policies:
   online:BETA  always-migrate  never-migrate  static-optimal  random
   rent-or-buy  lookahead  oldest-first  index
+  zeros:ENV  ones:ENV  random:ENV    controls, such as ones:twins
   agent:DIR           a run; agent:A,B,C or 'agent:runs/seed-*' makes several one row
   agent:SCENARIO-ENV  a shipped agent, such as agent:campus-twins
   py:MODULE:NAME      your own
@@ -105,8 +106,8 @@ def make_parser() -> argparse.ArgumentParser:
             name, help=summary, description=summary, epilog=epilog, **options
         ).add_argument
 
-    def settings(add: Any, what: str) -> None:
-        add("--set", nargs="+", action=_Settings, type=_setting, default=[], metavar="KEY=VALUE", help=what)
+    def settings(add: Any, what: str, flag: str = "--set") -> None:
+        add(flag, nargs="+", action=_Settings, type=_setting, default=[], metavar="KEY=VALUE", help=what)
 
     def scenario(add: Any) -> None:
         add("--scenario", help="paper (default), crowded, static, campus, vehicles, or a TOML file")
@@ -119,11 +120,13 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = command("demo", "train an agent on campus and compare it with the baselines")
     bulk(add, 20, "runs/demo")
-    add("--steps", type=int, default=1_500_000, metavar="N", help="of training (default: %(default)s)")
+    add("--steps", type=int, default=2_500_000, metavar="N", help="of training (default: %(default)s)")
 
     add = command("train", "train a Stable-Baselines3 agent")
-    add("--env", help="migrate (default), beta, twins or schedule")
-    add("--algo", help="ppo (default); dqn on migrate; sac on beta")
+    add("--env", help="migrate (default), beta, twins, schedule or network")
+    add("--algo", help="ppo (default) or a2c; dqn on migrate, twins and network; sac on beta")
+    add("--reward", metavar="true|shaped", help="what it learns from (default: true, but shaped on schedule)")
+    settings(add, "set hyperparameters, as in gamma=0.99 net_arch=128,128", "--hyper")
     scenario(add)
     add("--steps", type=int, metavar="N", help="default: enough to learn")
     add("--seed", type=int, metavar="N", help="default: 0")
@@ -171,7 +174,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
 
     bulk(command("paper", "redraw the paper's figures and check its claims"), 1000, "results/paper")
-    bulk(command("leaderboard", "rank every shipped policy on three scenarios"), 200, "results/leaderboard")
+    bulk(command("leaderboard", "rank every shipped policy on four scenarios"), 200, "results/leaderboard")
 
     add = command("inspect", "describe a file of sites or a trace, and suggest a scenario for it")
     add("file", metavar="FILE_OR_FOLDER")

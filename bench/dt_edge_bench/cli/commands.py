@@ -46,6 +46,8 @@ def train(args: Namespace) -> str:
         scenario=scenario,
         steps=args.steps,
         seed=args.seed,
+        reward=args.reward,
+        hyper=dict(args.hyper),
         resume=args.resume,
     )
     best = read_weights(out / BEST)[0]

@@ -12,10 +12,10 @@ from dt_edge_env import load_scenario
 from dt_edge_env.support import one_thread
 
 
-def environment_share(rounds: int) -> float:
-    """The share of default PPO training on Migrate that is spent in the environment and its adapters."""
-    scenario = load_scenario()
-    model = build_model(default_recipe("migrate", "ppo", scenario, None, 0), scenario)
+def environment_share(rounds: int, env: str = "migrate", scenario_name: str = "paper") -> float:
+    """The share of default PPO training that is spent in the environment and its adapters."""
+    scenario = load_scenario(scenario_name)
+    model = build_model(default_recipe(env, "ppo", scenario, None, 0), scenario)
     model.set_logger(Logger(None, []))
     step, spent_s, shares = model.env.step, [], []
 
@@ -30,6 +30,6 @@ def environment_share(rounds: int) -> float:
         for _ in range(rounds):
             spent_s.clear()
             start = time.perf_counter()
-            model.learn(4 * model.n_steps * model.n_envs, reset_num_timesteps=False)
+            model.learn(model.n_steps * model.n_envs, reset_num_timesteps=False)
             shares.append(sum(spent_s) / (time.perf_counter() - start))
     return statistics.median(shares)

@@ -1,0 +1,52 @@
+"""The Stable-Baselines3 classes behind a recipe, and which of them takes which hyperparameter."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3 import A2C, DQN, PPO, SAC
+
+from dt_edge_env.envs import native_task
+
+from .recipes import Recipe
+from .two_part_buffer import TwoPartBuffer
+from .two_part_policy import TwoPartPolicy
+
+ALGORITHM_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
+ACTIVATIONS = ("Tanh", "ReLU", "LeakyReLU", "ELU", "GELU", "SiLU")
+OF_POLICY = ("activation_fn", "log_std_init", "ortho_init", "n_critics", "first_move_chance")
+_OF_BUFFER = ("bid_gamma", "bid_gae_lambda")
+
+
+def policy_class(recipe: Recipe) -> Any:
+    return TwoPartPolicy if recipe.two_part else ALGORITHM_CLASSES[recipe.algo].policy_aliases["MlpPolicy"]
+
+
+def _policy_options(recipe: Recipe) -> dict[str, Any]:
+    options = {name: value for name, value in recipe.hyperparameters.items() if name in OF_POLICY}
+    if "activation_fn" in options:
+        options["activation_fn"] = {name: getattr(torch.nn, name) for name in ACTIVATIONS}[
+            options["activation_fn"]
+        ]
+    return options | {"net_arch": recipe.net_arch}
+
+
+def algorithm_options(recipe: Recipe) -> dict[str, Any]:
+    given = recipe.hyperparameters
+    options = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in given.items()
+        if name not in OF_POLICY + _OF_BUFFER
+    }
+    if recipe.two_part:
+        options["rollout_buffer_class"] = TwoPartBuffer
+        options["rollout_buffer_kwargs"] = {name: given[name] for name in _OF_BUFFER}
+    return options | {"policy_kwargs": _policy_options(recipe)}
+
+
+def build_policy(recipe: Recipe) -> Any:
+    """The network alone, with random weights."""
+    seen, done = native_task(recipe.env).seat_spaces()
+    done = spaces.Discrete(2) if (recipe.env, recipe.algo) == ("twins", "dqn") else done
+    noise = {"use_sde": True} if recipe.hyperparameters.get("use_sde") else {}
+    return policy_class(recipe)(seen, done, lambda _: 0.0, **_policy_options(recipe), **noise)
