@@ -1,63 +1,79 @@
-"""`dt-edge leaderboard`: every shipped policy on the three main scenarios."""
+"""`dt-edge leaderboard`: every shipped policy on the four main scenarios."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from dt_edge_agents.runs import read_configuration, shipped_runs
+from dt_edge_agents.teaching import taught_by
+from dt_edge_baselines.controls import controls_of
 from dt_edge_baselines.names import PAPER_POLICIES
 from dt_edge_bench.output.folders import output_folder
-from dt_edge_bench.output.tables import Table, number, percent
+from dt_edge_bench.output.tables import Table
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.support import write_text
 
 from .comparing import compare
-from .estimates import ratio_of_means
-from .results import Comparison
+from .rankings import Shipped, full_table, short_table
 
-SCENARIOS = ("paper", "campus", "vehicles")
-_HAND_WRITTEN = (*PAPER_POLICIES, "random", "rent-or-buy", "lookahead", "oldest-first", "index")
+SCENARIOS = ("paper", "campus", "vehicles", "city")
+_HAND_WRITTEN = (*PAPER_POLICIES, "rent-or-buy", "lookahead", "oldest-first", "index")
+_TEN_TIMES = {
+    "campus": ("agent:campus-twins", [*PAPER_POLICIES, "ones:twins", "lookahead", "bound:cyclic"]),
+    "city": ("agent:city-value", ["index"]),
+}
+# A control that costs this many times its environment's best on a few other worlds gets no full run.
+_HOPELESS, _TRIAL_EPISODES, _TRIAL_SEED = 1.25, 4, 10**6
 
 
-def _ranking(title: str, comparison: Comparison) -> Table:
-    best = min(
-        (row for row in comparison.summary if row["policy"] in PAPER_POLICIES), key=lambda row: row["cost"]
-    )
+def shipped_agents(scenario: str) -> dict[str, Shipped]:
+    folders = {name: path for name, path in shipped_runs().items() if name.startswith(f"{scenario}-")}
+    recipes = {name: read_configuration(path)[0] for name, path in folders.items()}
+    return {f"agent:{name}": Shipped(recipe.env, taught_by(recipe)) for name, recipe in recipes.items()}
 
-    def ratio(row: dict, name: str) -> str:
-        if row[name] is None:
-            return ""
-        return number(*ratio_of_means(*(comparison._values(name, one["policy"]) for one in (row, best))))
 
-    header = [title, "cost", "energy mJ", "AoI", "cost / best beta", "energy / best beta", "gap", "to"]
-    rows = [
-        [
-            row["policy"],
-            number(row["cost"], row["cost_ci"]),
-            number(row["energy_mj"], row["energy_mj_ci"]),
-            number(row["aoi"]),
-            ratio(row, "cost"),
-            ratio(row, "energy_mj"),
-            percent(row["gap"], row["gap_ci"]),
-            row["bound"] or "",
-        ]
-        for row in sorted(comparison.summary, key=lambda row: row["cost"])
+def _contending_controls(
+    envs: Iterable[str], scenario: Scenario, episodes: int, jobs: int, out: Path
+) -> list[str]:
+    groups = [controls_of(env, scenario) for env in sorted(set(envs))]
+    names, episodes = [name for group in groups for name in group], min(episodes, _TRIAL_EPISODES)
+    trial = compare(names, scenario, episodes=episodes, seed=_TRIAL_SEED, jobs=jobs, out=out)
+    costs = {row["policy"]: row["cost"] for row in trial.summary}
+    return [
+        name
+        for group in groups
+        for name in group
+        if costs[name] <= _HOPELESS * min(map(costs.__getitem__, group))
     ]
-    return Table(header, rows, [f"{best['episodes']} episodes. The best fixed beta is {best['policy']}."])
 
 
-def _boards(episodes: int) -> Iterator[tuple[str, Scenario, list[str], int]]:
-    for name in SCENARIOS:
-        agents = [f"agent:{name}-{env}" for env in ("migrate", "beta", "twins", "schedule")]
-        yield name, load_scenario(name), [*_HAND_WRITTEN, *agents, "bound:cyclic", "bound:free"], episodes
-    larger = load_scenario("campus", num_devices=2000, num_servers=400, area_m=1000 * 10**0.5)
-    rivals = [*PAPER_POLICIES, "lookahead", "agent:campus-twins", "bound:cyclic"]
-    yield "campus-x10", larger, rivals, max(episodes // 20, 1)
+def _tables(name: str, episodes: int, jobs: int, out: Path) -> tuple[Table, Table]:
+    scenario, agents = load_scenario(name), shipped_agents(name)
+    envs = ["migrate", *(agent.env for agent in agents.values())]
+    controls = _contending_controls(envs, scenario, episodes, jobs, out / "controls" / name)
+    policies = [*_HAND_WRITTEN, *controls, *agents, "bound:cyclic", "bound:free"]
+    comparison = compare(policies, scenario, episodes=episodes, jobs=jobs, out=out / "scenarios" / name)
+    return short_table(name, comparison, agents), full_table(f"{name}, in full", comparison)
+
+
+def _ten_times(episodes: int, jobs: int, out: Path) -> Iterator[Table]:
+    for name, (agent, rivals) in _TEN_TIMES.items():
+        if agent in shipped_agents(name):
+            usual, title = load_scenario(name), f"{name}-x10"
+            larger = usual.replace(
+                num_devices=10 * usual.num_devices,
+                num_servers=10 * usual.num_servers,
+                area_m=usual.area_m * 10**0.5,
+            )
+            folder = out / "scenarios" / title
+            yield full_table(
+                title, compare([*rivals, agent], larger, episodes=episodes, jobs=jobs, out=folder)
+            )
 
 
 def leaderboard(out: Path, episodes: int, jobs: int) -> list[Table]:
+    """A short table for each scenario, then the full ones, then those at ten times the size."""
     with output_folder(out, "leaderboard", {"episodes": episodes}):
-        tables = [
-            _ranking(name, compare(policies, scenario, episodes=count, jobs=jobs, out=out / name))
-            for name, scenario, policies, count in _boards(episodes)
-        ]
+        short, full = zip(*(_tables(name, episodes, jobs, out) for name in SCENARIOS), strict=True)
+        tables = [*short, *full, *_ten_times(max(episodes // 20, 1), jobs, out)]
         write_text(out / "leaderboard.md", "\n".join(table.markdown() for table in tables))
     return tables

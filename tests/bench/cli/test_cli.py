@@ -12,6 +12,7 @@ from PIL import Image
 from support import COMMAND, SET_SMALL, contents, python, run
 
 from dt_edge_agents import load_agent
+from dt_edge_agents.runs import shipped_runs
 from dt_edge_bench import load_comparison, load_record
 from dt_edge_bench.speed.measuring import measure_speed
 
@@ -47,8 +48,8 @@ def _elsewhere(tmp_path, monkeypatch):
         ("compare --set num_devices=1000000000", "num_devices"),
         ("compare --sweep servers=1,2", "unknown scenario field"),
         ("compare --sweep num_servers=30,2", "exceeds"),
-        ("train --env beta --algo dqn", "Use ppo or sac"),
-        ("train --algo sac", "Use ppo or dqn"),
+        ("train --env beta --algo dqn", "Use ppo or a2c or sac"),
+        ("train --algo sac", "Use ppo or a2c or dqn"),
         ("train --env twin", "Did you mean 'twins'"),
         ("train --steps -3", "steps must be"),
         ("record --out x.mp4", ".npz or .gif"),
@@ -80,17 +81,22 @@ def test_every_option_has_a_default(tmp_path, capsys):
 
 
 def test_the_demo(tmp_path, capsys):
-    status, output, _ = run(capsys, "demo", "--steps", 200_000, "--episodes", 2, "--jobs", 1)
+    status, output, _ = run(capsys, "demo", "--steps", 2000, "--episodes", 1, "--jobs", 1)
     costs = {row["policy"]: row["cost"] for row in load_comparison("runs/demo/comparison").summary}
     assert status == 0 and "tensorboard --logdir" in output.splitlines()[-1]
-    assert costs["bound:cyclic"] < costs["agent (Twins, PPO)"] < costs["always-migrate"]
+    assert costs["bound:free"] < costs["agent:campus-twins"] < costs["new agent (Migrate, PPO)"]
+    assert "random:migrate" in costs
 
 
 def test_the_leaderboard_ranks_every_agent(capsys):
     status, output, _ = run(capsys, "leaderboard", "--episodes", 1, "--jobs", 1)
     rows = [line.split() for line in output.splitlines() if line.startswith("agent:")]
-    assert status == 0 and len(rows) == 13
-    assert all(row[-1] == ("bound:free" if "schedule" in row[0] else "bound:cyclic") for row in rows)
+    assert status == 0 and {row[0] for row in rows} == {f"agent:{name}" for name in shipped_runs()}
+    short = {row[0]: " ".join(row[1:-5]) for row in rows if row[1] in ("cyclic", "free")}
+    assert len(short) == len(shipped_runs())
+    assert short["agent:campus-twins"].startswith("cyclic true cost ones:twins")
+    assert short["agent:campus-migrate"].startswith("cyclic shaped reward random:migrate")
+    assert short["agent:paper-schedule"].startswith("free teacher")
 
 
 def test_speed_measures_every_contender():

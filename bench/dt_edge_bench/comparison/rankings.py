@@ -1,0 +1,77 @@
+"""The leaderboard's tables."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from dt_edge_baselines.controls import is_control
+from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_bench.output.tables import Table, number, percent
+
+from .estimates import ratio_of_means
+from .results import Comparison
+
+
+class Shipped(NamedTuple):
+    env: str
+    taught_by: str
+
+
+def _by_cost(comparison: Comparison) -> list[dict[str, Any]]:
+    return sorted(comparison.summary, key=lambda row: row["cost"])
+
+
+def _best_beta(rows: list[dict[str, Any]]) -> dict[str, Any] | None:
+    return next((row for row in rows if row["policy"] in PAPER_POLICIES), None)
+
+
+def _ratio(comparison: Comparison, name: str, row: dict[str, Any], reference: dict[str, Any]) -> str:
+    if row[name] is None:
+        return ""
+    return number(*ratio_of_means(*(comparison._values(name, one["policy"]) for one in (row, reference))))
+
+
+def short_table(title: str, comparison: Comparison, agents: Mapping[str, Shipped]) -> Table:
+    """Agents beside their controls, the best beta, each schedule's best baseline, and the bounds."""
+    rows = _by_cost(comparison)
+    controls = [row for row in rows if is_control(row["policy"])]
+    others = [row for row in rows if row not in controls and row["policy"] not in agents]
+    # In reverse order, the best of each schedule is left. A bound is a schedule of its own.
+    shown = [_best_beta(rows), *{row["schedule"]: row for row in reversed(others)}.values()]
+    cells = []
+    for row in rows:
+        name, cost = row["policy"], number(row["cost"], row["cost_ci"])
+        schedule = row["schedule"].removeprefix("bound:")
+        if name in agents:
+            control = next(one for one in controls if one["policy"].endswith(f":{agents[name].env}"))
+            beside = number(control["cost"]), _ratio(comparison, "cost", row, control)
+            cells.append([name, schedule, agents[name].taught_by, control["policy"], cost, *beside])
+        elif row in shown:
+            cells.append([name, schedule, "", "", cost, "", ""])
+    header = [title, "schedule", "taught by", "best control", "cost", "control's cost", "cost / control's"]
+    return Table(header, cells, text_columns=4)
+
+
+def full_table(title: str, comparison: Comparison) -> Table:
+    """Ratios are to the best fixed beta, or if there is none, to the comparison's reference."""
+    rows, first = _by_cost(comparison), comparison.settings["reference"]
+    beta = _best_beta(rows)
+    reference = beta or next(row for row in rows if row["policy"] == first)
+    label = "best beta" if beta else first
+    header = [title, "cost", "energy mJ", "AoI", f"cost / {label}", f"energy / {label}", "gap", "to"]
+    cells = [
+        [
+            row["policy"],
+            number(row["cost"], row["cost_ci"]),
+            number(row["energy_mj"], row["energy_mj_ci"]),
+            number(row["aoi"]),
+            _ratio(comparison, "cost", row, reference),
+            _ratio(comparison, "energy_mj", row, reference),
+            percent(row["gap"], row["gap_ci"]),
+            row["bound"] or "",
+        ]
+        for row in rows
+    ]
+    note = f"{reference['episodes']} episodes." + (
+        f" The best fixed beta is {beta['policy']}." if beta else ""
+    )
+    return Table(header, cells, [note])
