@@ -1,19 +1,26 @@
-# PPO for RL Zoo, on the true reward. See training.md for the command.
-DTEdge/Migrate-v0: &defaults
+# PPO for RL Zoo, on the true reward. training.md has the command, and explains the settings.
+DTEdge/Migrate-v0: &one_choice
   policy: MlpPolicy
-  n_envs: 8
-  n_timesteps: 200000
-  n_steps: 256
-  batch_size: 256
+  n_envs: 32
+  n_timesteps: 1000000
+  n_steps: 600  # a whole episode of campus or vehicles
+  batch_size: 3200
   n_epochs: 4
-  gamma: 0.99
-  gae_lambda: 0.9
-  learning_rate: 0.001
+  gamma: 0.999
+  gae_lambda: 0.995
+  learning_rate: 0.002
   normalize: "{'norm_obs': False, 'norm_reward': True}"
 
-DTEdge/Beta-v0: *defaults
+DTEdge/Beta-v0: *one_choice
 
-# Here one network sees all devices at once. `dt-edge train` shares a small one between them instead.
-DTEdge/Twins-v0: *defaults
+# Untuned. Here one network sees all devices at once. `dt-edge train` shares a small one between them instead.
+DTEdge/Twins-v0: &all_devices
+  <<: *one_choice
+  n_envs: 4
+  n_timesteps: 200000
+  batch_size: 400
+  learning_rate: 0.0003
 
-DTEdge/Schedule-v0: *defaults
+DTEdge/Schedule-v0: *all_devices
+
+DTEdge/Network-v0: *all_devices
