@@ -7,21 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-_POLICIES = """policies:
-  online:BETA  always-migrate  never-migrate  static-optimal  random
-  rent-or-buy  lookahead  oldest-first  index
-  zeros:ENV  ones:ENV  random:ENV    controls, such as ones:twins
-  agent:DIR           a run; agent:A,B,C or 'agent:runs/seed-*' makes several one row
-  agent:SCENARIO-ENV  a shipped agent, such as agent:campus-twins
-  py:MODULE:NAME      your own
-  bound:cyclic  bound:free  optimum"""
-_MEASURES = """measures:
-  cost  aoi  peak_aoi  overdue  gap  migrations  fullest_server
-  energy_mj  transmit_mj  backhaul_mj  migration_mj
-  your own metrics, and the other measures in summary.csv
-  aoi_distribution  aoi_tail    the distribution of AoI (for --y only)
-
-AoI against energy, from a sweep of aoi_weight: --x energy_mj --y aoi"""
+from .epilogs import MEASURES, POLICIES
 
 
 def _warn_of_repeat(name: str | None, earlier: Any, later: Any) -> None:
@@ -94,7 +80,10 @@ def _sweep(text: str) -> dict[str, list[Any]]:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="dt-edge", description="A digital-twin edge network benchmark: AoI against energy.")
+    parser = _Parser(
+        prog="dt-edge",
+        description="A benchmark of a digital-twin edge network: Age of Information (AoI) against energy.",
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, epilog: str | None = None) -> Any:
@@ -110,17 +99,17 @@ def make_parser() -> argparse.ArgumentParser:
         add(flag, nargs="+", action=_Settings, type=_setting, default=[], metavar="KEY=VALUE", help=what)
 
     def scenario(add: Any) -> None:
-        add("--scenario", help="paper (default), crowded, static, campus, vehicles, or a TOML file")
+        add("--scenario", help="paper (default), crowded, static, campus, vehicles, city, or a TOML file")
         settings(add, "override scenario fields, as in num_servers=30")
 
     def bulk(add: Any, episodes: int, out: str) -> None:
-        add("--episodes", type=int, default=episodes, metavar="N", help="default: %(default)s")
-        add("--out", type=Path, default=Path(out), metavar="DIR", help="default: %(default)s")
-        add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
+        add("--episodes", type=int, default=episodes, metavar="N", help="per policy (default: %(default)s)")
+        add("--out", type=Path, default=Path(out), metavar="DIR", help="output folder (default: %(default)s)")
+        add("--jobs", type=int, metavar="N", help="number of processes (default: one per core)")
 
     add = command("demo", "train an agent on campus and compare it with the baselines")
     bulk(add, 20, "runs/demo")
-    add("--steps", type=int, default=2_500_000, metavar="N", help="of training (default: %(default)s)")
+    add("--steps", type=int, default=2_500_000, metavar="N", help="training steps (default: %(default)s)")
 
     add = command("train", "train a Stable-Baselines3 agent")
     add("--env", help="migrate (default), beta, twins, schedule or network")
@@ -128,30 +117,54 @@ def make_parser() -> argparse.ArgumentParser:
     add("--reward", metavar="true|shaped", help="what it learns from (default: true, but shaped on schedule)")
     settings(add, "set hyperparameters, as in gamma=0.99 net_arch=128,128", "--hyper")
     scenario(add)
-    add("--steps", type=int, metavar="N", help="default: enough to learn")
-    add("--seed", type=int, metavar="N", help="default: 0")
-    add("--out", type=Path, metavar="DIR", help="default: runs/SCENARIO-ENV-ALGO-SEED")
-    add("--resume", action="store_true", help="go on from the last checkpoint in --out")
+    add("--steps", type=int, metavar="N", help="training steps (default: depends on --env and --algo)")
+    add("--seed", type=int, metavar="N", help="the training seed (default: 0)")
+    add("--out", type=Path, metavar="DIR", help="output folder (default: runs/SCENARIO-ENV-ALGO-SEED)")
+    add("--resume", action="store_true", help="continue from the last checkpoint in --out")
 
-    add = command("compare", "run policies on the same worlds", _POLICIES)
+    add = command("compare", "compare policies on the same episodes", POLICIES)
     scenario(add)
-    add("--policies", nargs="+", action="extend", metavar="P", help="default: the paper's five betas")
-    add("--episodes", type=int, default=100, metavar="N", help="default: %(default)s")
+    add(
+        "--policies",
+        nargs="+",
+        action="extend",
+        metavar="P",
+        help="listed below (default: the paper's five betas)",
+    )
+    add("--episodes", type=int, default=100, metavar="N", help="per policy (default: %(default)s)")
     add("--seed", type=int, default=0, metavar="N", help="episode i has the seed N + i (default: 0)")
-    add("--out", type=Path, metavar="DIR", help="default: a folder in results/, named after the settings")
-    add("--reference", metavar="P", help="what differences are taken against (default: the first policy)")
-    add("--sweep", action=_Sweeps, type=_sweep, metavar="KEY=A,B", help="vary a field; give it twice for two")
-    add("--jobs", type=int, default=1, metavar="N", help="processes (default: 1)")
+    add("--out", type=Path, metavar="DIR", help="output folder (default: one in results/)")
+    add("--reference", metavar="P", help="the policy that others are compared with (default: the first)")
+    add(
+        "--sweep",
+        action=_Sweeps,
+        type=_sweep,
+        metavar="KEY=A,B",
+        help="vary a scenario field; give it twice to vary two",
+    )
+    add("--jobs", type=int, default=1, metavar="N", help="number of processes (default: 1)")
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT")
 
     def figure(add: Any, suffixes: str) -> None:
         add("--out", type=Path, required=True, metavar="FILE", help=suffixes)
-        add("--width", type=float, default=3.5, metavar="INCHES", help="default: 3.5, one IEEE column")
+        add(
+            "--width",
+            type=float,
+            default=3.5,
+            metavar="INCHES",
+            help="in inches (default: 3.5, one IEEE column)",
+        )
 
-    add = command("plot", "draw a figure from a result of compare", _MEASURES)
+    add = command("plot", "draw a figure from a result of compare", MEASURES)
     add("result", type=Path, metavar="RESULT_DIR", help="the folder that compare wrote")
     add("--x", metavar="NAME", help="a swept field, or a measure (default: the first swept field, else bars)")
-    add("--y", nargs="+", action="extend", metavar="NAME", help="measures (default: cost, energy and AoI)")
+    add(
+        "--y",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="measures, listed below (default: cost, energy, AoI)",
+    )
     figure(add, ".pdf or .png")
 
     add = command("curves", "draw the learning curves of training runs, with the baselines")
@@ -161,10 +174,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("--y", default="cost", metavar="NAME", help="a validation measure, such as aoi (default: cost)")
     figure(add, ".pdf, .png or .csv")
 
-    add = command("record", "write one episode as arrays or as an animation", _POLICIES)
+    add = command("record", "write one episode as arrays or as an animation", POLICIES)
     scenario(add)
-    add("--policy", default="online:1", metavar="P", help="default: %(default)s")
-    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--policy", default="online:1", metavar="P", help="listed below (default: %(default)s)")
+    add("--seed", type=int, default=0, metavar="N", help="the episode's seed (default: 0)")
     add(
         "--out",
         type=Path,
@@ -177,7 +190,7 @@ def make_parser() -> argparse.ArgumentParser:
     bulk(command("leaderboard", "rank every shipped policy on four scenarios"), 200, "results/leaderboard")
 
     add = command("inspect", "describe a file of sites or a trace, and suggest a scenario for it")
-    add("file", metavar="FILE_OR_FOLDER")
+    add("file", metavar="FILE_OR_FOLDER", help="server sites, or a trace of device positions")
     add("--columns", metavar="id,time,lon,lat", help="the columns of a file with no usable header")
     add(
         "--layout", metavar="NAME", help="rome, tdrive, cabspotting, geolife, opencellid, ngsim or bonnmotion"
@@ -195,6 +208,6 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add("--out", type=Path, metavar="FILE.toml", help="save the suggested scenario")
 
-    add = command("speed", "measure steps a second, beside CartPole")
-    add("--rounds", type=int, default=15, metavar="N", help="default: %(default)s")
+    add = command("speed", "measure steps per second, compared with CartPole")
+    add("--rounds", type=int, default=15, metavar="N", help="repetitions (default: %(default)s)")
     return parser

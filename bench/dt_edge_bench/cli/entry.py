@@ -9,8 +9,8 @@ from typing import Any
 from .arguments import make_parser
 
 _GOING_ON = {
-    "train": " Add --resume to go on from the last checkpoint.",
-    **dict.fromkeys(("demo", "compare", "paper", "leaderboard"), " The same command goes on from here."),
+    "train": " Add --resume to continue from the last checkpoint.",
+    **dict.fromkeys(("demo", "compare", "paper", "leaderboard"), " Run the same command to continue."),
 }
 
 

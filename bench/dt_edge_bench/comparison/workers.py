@@ -65,7 +65,7 @@ def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dic
             yield from parallel(joblib.delayed(run_piece)(piece) for piece in pieces)
     except TerminatedWorkerError:
         raise OSError(
-            "a worker was killed, perhaps for memory. Run again to go on, with fewer jobs."
+            "a worker was killed, perhaps for lack of memory. Run the command again with fewer jobs."
         ) from None
 
 
@@ -94,7 +94,7 @@ def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, di
                 yield key, result
         except (KilledWorker, CancelledError) as error:
             raise OSError(
-                f"the cluster lost a piece: {error!s:.200} Run the command again to go on."
+                f"the cluster lost a piece: {error!s:.200} Run the command again to continue."
             ) from None
 
 
