@@ -48,3 +48,20 @@ agent-%: install
 	$(BIN)/dt-edge train --scenario $(word 1,$(subst -, ,$*)) $(AGENT) $(REWARD) --out runs/shipped/$* --resume
 	mkdir -p $(SHIPPED)/$*
 	cp runs/shipped/$*/run.json runs/shipped/$*/best.npz $(SHIPPED)/$*/
+
+# Remake the pictures in docs/images, except the TensorBoard screenshot.
+.PHONY: figures figures-paper figures-animation figures-manual
+figures: figures-paper figures-animation figures-manual
+
+figures-paper: install
+	$(BIN)/dt-edge paper --out results/paper
+	cp results/paper/*.png docs/images/
+
+figures-animation: install
+	$(BIN)/dt-edge record --scenario city --set num_slots=40 --policy always-migrate --out docs/images/episode.gif
+
+# It runs the very commands of docs/figures.md, with PNG for PDF.
+figures-manual: install
+	rm -rf results/figures-manual && mkdir -p results/figures-manual
+	sed -n 's/\.pdf$$/.png/; /^dt-edge /p' docs/figures.md | (cd results/figures-manual && PATH="$(abspath $(BIN)):$$PATH" sh -e)
+	cp results/figures-manual/*.png docs/images/

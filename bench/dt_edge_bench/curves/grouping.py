@@ -52,8 +52,7 @@ def _label(recipe: Mapping[str, Any], recipes: Sequence[Mapping[str, Any]]) -> s
         name: value for name, value in settings.items() if not name.startswith("validation")
     } or settings
     words = [
-        f"{name.rpartition('.')[2]} = {'default' if value is None else value}"
-        for name, value in chosen.items()
+        f"{name.rpartition('.')[2]} = {'unset' if value is None else value}" for name, value in chosen.items()
     ]
     return ", ".join([_pairing(recipe), *words])
 

@@ -10,6 +10,7 @@ from PIL import Image
 from support import ROOT, SMALL, run
 
 from dt_edge_bench import compare, load_comparison
+from dt_edge_bench.comparison.paper_tables import paper_tables
 from dt_edge_bench.output.figures.style import line_styles
 from dt_edge_bench.output.quantities import FIELDS
 from dt_edge_bench.output.schedules import by_schedule
@@ -192,3 +193,13 @@ def test_a_figure_that_cannot_be_drawn_is_explained(tmp_path, monkeypatch, capsy
     monkeypatch.chdir(tmp_path)
     status, _, errors = run(capsys, "plot", RELEASED, "--out", "a.pdf", *arguments.split())
     assert status == 2 and message in errors and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("policies", "sweep"),
+    [(["bound:free"], {}), (["bound:free"], {"fading": ["once"]}), (["online:1"], {"speed_m_s": [0]})],
+)
+def test_the_smallest_results_can_be_drawn_and_tabled(policies, sweep):
+    least = compare(policies, Scenario(**SMALL), episodes=1, sweep=sweep, show_progress=False)
+    assert faults(least.figure()) == []
+    assert f"{least.summary[0]['cost']:.3f}" in paper_tables(least.settings, least.summary)

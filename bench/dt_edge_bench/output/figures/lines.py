@@ -109,7 +109,7 @@ def draw_trade_off(
                 axes.vlines(across, up - high, up + high, color=style["color"], linewidth=0.5, alpha=0.6)
                 axes.plot(across, up, gid=label, **style)
                 if len(own) > 1:
-                    axes.plot(across[-1:], up[-1:], zorder=1.9, **style)[0].set_markersize(7)
+                    axes.plot(across[-1:], up[-1:], **style)[0].set_markersize(7)
     note = ""
     if along:
         ordered = _in_order(panels[0].rows, rows[0]["policy"], along, sweep[along])[0]
