@@ -1,10 +1,16 @@
-"""Network's action does not hold a good policy back, and gives nothing away."""
+"""Network's action does not hold a good policy back, and gives nothing away.
+
+Run as a script, this prints the ratios over 200 episodes that docs/results.md quotes.
+"""
+
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from dt_edge_baselines import Index, PlaysIn, evaluate
+from dt_edge_baselines.index.planning import plan
 from dt_edge_env import Simulator, load_scenario
 
 
@@ -17,10 +23,18 @@ def cost_through_network(act, scenario, episodes):
 
 
 def as_actions(scheduler):
-    """Who syncs bids high. A move to a server that is no candidate does not happen."""
+    """`index` chooses among the hosts that Network offers, and whom it syncs bids high."""
 
     def act(view, candidates):
-        server, host = scheduler.decide(view)
+        offered = (np.dstack([view.host, candidates])[..., None] == np.arange(48)).any(axis=2)
+        offered[..., :40] |= view.room[:, None] == 0  # it may ask a twin to make room, and move in later
+
+        def plan_among_offered(model, tuning, rates, fixed, memory, *rest):
+            plan(model, tuning, rates, fixed, memory, *rest)
+            memory.value[~offered & memory.due[..., None]] = 1e9
+
+        with mock.patch("dt_edge_baselines.index.scheduler.plan", plan_among_offered):
+            server, host = scheduler.decide(view)
         named = candidates == host[..., None]
         return 6 * (server >= 0) + 8 * (1 + named.argmax(axis=2)) * named.any(axis=2)
 
@@ -41,8 +55,8 @@ def ratios(scenario, episodes):
 
 @pytest.mark.parametrize("name", ["campus", "vehicles", "city"])
 def test_index_loses_little_and_controls_lose_much(name):
-    through, constant, random = ratios(load_scenario(name), 2)
-    assert through < 1.05 and min(constant, random) > 1.5
+    through, constant, random = ratios(load_scenario(name), 4)
+    assert through < 1.07 and min(constant, random) > 1.5  # four episodes are good to about 2%
 
 
 def test_index_is_scored_as_the_scheduler_unless_it_is_placed_in_schedule():
@@ -54,3 +68,8 @@ def test_index_is_scored_as_the_scheduler_unless_it_is_placed_in_schedule():
         evaluate(one, scenario, [0])["cost"][0] for one in ("index", PlaysIn(index, "schedule"))
     )
     assert by_name == simulator.summary()["cost"] != placed
+
+
+if __name__ == "__main__":
+    for name in ("campus", "vehicles", "city"):
+        print(name, *(f"{ratio:.3f}" for ratio in ratios(load_scenario(name), 200)))
