@@ -9,7 +9,8 @@ from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.association import MIGRATE, STAY, Association, associate
 from dt_edge_env.model.backhaul import backhaul_price_j, forwarding_j, migrating_j
 from dt_edge_env.model.channel import price_listed
-from dt_edge_env.model.hosting import has_room, is_present
+from dt_edge_env.model.constraints import is_present
+from dt_edge_env.model.hosting import has_room
 
 from .definition import NativeTask
 from .parts.cyclic import expected_sync_j, list_scheduled

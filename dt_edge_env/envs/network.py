@@ -25,7 +25,8 @@ from dt_edge_env.machinery.lanes import (
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.backhaul import backhaul_price_j, row_to
 from dt_edge_env.model.channel import price_listed
-from dt_edge_env.model.hosting import has_room, is_present
+from dt_edge_env.model.constraints import is_present
+from dt_edge_env.model.hosting import has_room
 
 from .definition import NativeTask
 from .parts.auction import (

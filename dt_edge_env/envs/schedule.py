@@ -19,7 +19,8 @@ from dt_edge_env.machinery.lanes import (
 )
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
-from dt_edge_env.model.hosting import has_room, is_present
+from dt_edge_env.model.constraints import is_present
+from dt_edge_env.model.hosting import has_room
 from dt_edge_env.model.state import NO_CAP_J
 
 from .definition import NativeTask
@@ -93,7 +94,7 @@ def _renew_targets(env: Schedule) -> None:
     if net.extended and net.devices_leave and net.slot:
         env.aimed_at[:] = 0
         for device in range(net.num_devices):
-            env.aimed_at[target[device]] += net.present[device] and not net.entered[device]
+            env.aimed_at[target[device]] += is_present(net, device) and not net.entered[device]
         for device in range(net.num_devices):
             if net.entered[device]:
                 _retarget(env, device)

@@ -9,6 +9,7 @@ from dt_edge_env.machinery.records import part, scratch
 from dt_edge_env.model.association import STAY, Association, associate, dearest_of, serve_most
 from dt_edge_env.model.backhaul import backhaul_price_j, migration_price_j, row_from
 from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
+from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.matching import assign
 
 from .definition import NativeTask
@@ -56,7 +57,7 @@ def _propose_within_limits(env: Twins) -> None:
             move_j = where(load(net.twins, start) < net.capacity, move_j, np.inf)
             store(outlook_j, start, where(positions() + start == host, stay_j, move_j))
             dearest = dearest_of(dearest, load(outlook_j, start))
-        if not net.present[net.listed[i]]:
+        if not is_present(net, net.listed[i]):
             outlook_j[:] = np.inf
     serve_most(net, env.work, env.outlook_j, dearest, target)
     for i in range(net.count):

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,22 +21,23 @@ _jit = partial(
 )
 
 _PACKAGE = Path(__file__).parent.parent
-_SOURCES = hashlib.sha256(
-    b"".join(
-        path.read_bytes()
-        for folder in ("machinery", "model", "envs")
-        for path in sorted((_PACKAGE / folder).rglob("*.py"))
-    )
-    + bytes([bool(numba.config.BOUNDSCHECK)])  # type: ignore[attr-defined]
-).hexdigest()
+
+
+@cache
+def _digest(folder: Path, pattern: str) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob(pattern)))).hexdigest()
+
+
+_SOURCES = "".join(_digest(_PACKAGE / folder, "**/*.py") for folder in ("machinery", "model", "envs"))
+_SOURCES += str(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
 
 
 class _Cache(FunctionCache):
-    """Numba's cache watches the date of one file. This one watches its text, and that of all the kernels."""
+    """Numba's cache watches the date of one file. This one watches the text of its folder and the model."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        own = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+        own = _digest(Path(function.__code__.co_filename).parent, "*.py")
         self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, (_SOURCES, own))
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:

@@ -23,7 +23,6 @@ from dt_edge_env.machinery.lanes import (
     load,
     lowest,
     positions,
-    prefetch,
     prefetch_next_row,
     reinterpret,
     store,
@@ -34,6 +33,8 @@ from .movement import locate
 from .randomness import FADING, draw, exponential, source
 from .shadowing import find_shadows, log2_shadow, log2_shadow_of_pairs, persistence
 from .state import TRACE, Network
+
+_MOST_WARMED = 4096  # numbers of one array
 
 
 def optimal_power_w(
@@ -160,15 +161,30 @@ def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_
     for start in range(0, len(devices) * width, WIDTH):
         fade = exponential(reinterpret(load(transmit_j, start), np.uint32))
         store(transmit_j, start, load(mean_j, start) / fade)
+        if (
+            net.extended and 2 * (start + WIDTH) <= net.extra_hops.size
+        ):  # asked for all at once, most get lost
+            prefetch_next_row(net.extra_hops, 2 * start)
+            prefetch_next_row(net.extra_hops, 2 * start + WIDTH)
+
+
+@inline
+def _warm_next_network(net: Network) -> None:
+    """Beyond the paper a batch outgrows the cache, so ask early for what the next network reads first."""
+    for start in range(0, min(net.num_devices, _MOST_WARMED), WIDTH):
+        prefetch_next_row(net.host, start)
+        prefetch_next_row(net.last_sync, start)
+        prefetch_next_row(net.sync_bits, start)
+        prefetch_next_row(net.twin_bits, start)
+        prefetch_next_row(net.most_j, start)
+        prefetch_next_row(net.j_at_1km, start)
 
 
 @kernel
 def price_listed(net: Network) -> None:
     """Price the links of the listed devices, and no others."""
-    if net.extended and net.has_hops:
-        for i in range(net.count):
-            for start in range(0, net.num_servers, WIDTH):
-                prefetch(net.extra_hops[net.host[net.listed[i]]], start)
+    if net.extended:
+        _warm_next_network(net)
     price_links(net, net.listed[: net.count], net.mean_j, net.transmit_j)
     for i in range(net.count):
         net.cheapest[i] = cheapest_of(net.transmit_j[i])

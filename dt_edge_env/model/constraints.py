@@ -9,6 +9,13 @@ FEASIBLE, SERVER_SHARED, AOI_EXCEEDED, POWER_EXCEEDED, SERVER_FULL, ABSENT = ran
 
 
 @inline
+def is_present(net: Network, device: int) -> bool:
+    if net.extended:
+        return net.most_j[device] >= 0
+    return True
+
+
+@inline
 def gather_acting(net: Network) -> int:
     """Put the listed devices that sync or move first in `acting`, with no branch to mispredict."""
     acting = 0
@@ -31,7 +38,7 @@ def _broken_beyond_the_paper(net: Network, acting: int) -> int:
     moves = False
     for i in net.acting[:acting]:
         device = net.fault[1] = net.listed[i]
-        if not net.present[device]:
+        if not is_present(net, device):
             return ABSENT
         if net.server[i] >= 0 and net.transmit_j[i, net.server[i]] > net.most_j[device]:
             return POWER_EXCEEDED

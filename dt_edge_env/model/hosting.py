@@ -6,16 +6,10 @@ from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import WIDTH, convert, lane, load, lowest, store, where
 
 from .channel import cheapest_of, price_links
+from .constraints import is_present
 from .movement import locate
 from .randomness import ENTRIES, below, draw, source
 from .state import Network
-
-
-@inline
-def is_present(net: Network, device: int) -> bool:
-    if net.extended:
-        return net.present[device] != 0
-    return True
 
 
 @inline
@@ -51,7 +45,7 @@ def _settle(net: Network, device: int, drawn: int) -> None:
 @inline
 def _mark(net: Network, device: int, present: bool) -> None:
     """An absent device has no usable link, and its AoI counts as 0."""
-    net.present[device], net.most_j[device] = present, net.max_transmit_j if present else -1
+    net.most_j[device] = net.max_transmit_j if present else -1
     if not present:
         net.last_sync[device] = net.slot
 
@@ -64,7 +58,7 @@ def place_first_twins(net: Network) -> None:
         if net.extended:
             _mark(net, device, locate(net, device)[0] if net.devices_leave else True)
             net.entered[device] = False
-            if net.present[device]:
+            if is_present(net, device):
                 _settle(net, device, net.host[device])
             net.former_host[device] = net.host[device]
         else:
@@ -79,7 +73,7 @@ def come_and_go(net: Network) -> None:
     for device in range(net.num_devices):
         present, entered = locate(net, device)
         net.entered[device], net.former_host[device] = entered, net.host[device]
-        if net.present[device] and (entered or not present):
+        if is_present(net, device) and (entered or not present):
             net.twins[net.host[device]] -= 1
         _mark(net, device, present)
     for device in range(net.num_devices):

@@ -104,10 +104,11 @@ def augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray)
 
 
 @kernel
-def _assign_rows(
-    solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, count: int
-) -> None:
-    """Give the rows pending[:count] a server, or -1, in `match`. `cheapest` holds the rows' minima."""
+def _take_best(solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.ndarray, count: int) -> int:
+    """Give each of the rows pending[:count] its best server, if that is free. `cheapest` holds their minima.
+
+    Returns how many found theirs taken. They are then first in `pending`.
+    """
     for start in range(0, solver.num_servers, WIDTH):
         store(solver.owner, start, -1)
         store(solver.price, start, 0.0)
@@ -122,8 +123,7 @@ def _assign_rows(
         solver.owner[server] += (wanted & free) * (row + 1)
         solver.pending[collisions] = row
         collisions += wanted & (not free)
-    for i in range(collisions):
-        augment(solver, costs, solver.pending[i], match)
+    return collisions
 
 
 @inline
@@ -131,7 +131,8 @@ def assign(solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: np.nd
     """Match the first `count` rows."""
     for start in range(0, count, WIDTH):
         store(solver.pending, start, positions() + start)
-    _assign_rows(solver, costs, cheapest, match, count)
+    for i in range(_take_best(solver, costs, cheapest, match, count)):
+        augment(solver, costs, solver.pending[i], match)
 
 
 @inline
@@ -183,5 +184,5 @@ def assign_by_surplus(
         solver.pending[solver.places[i]] = row = keys[i] & (2**17 - 1)
         for start in range(0, solver.num_servers, WIDTH):
             prefetch(costs[row], start)
-    _assign_rows(solver, costs, cheapest, match, min(bidders, solver.num_servers))
-    _assign_latecomers(solver, costs, cheapest, match, solver.pending[solver.num_servers : bidders])
+    collisions = _take_best(solver, costs, cheapest, match, bidders)
+    _assign_latecomers(solver, costs, cheapest, match, solver.pending[:collisions])

@@ -86,9 +86,8 @@ class Network:
     cursor = own(np.int64, "traced")  # the track's first fix that is not in the past
 
     # The world, beyond the paper
-    present = own(np.bool_, "K if extended")
     entered = own(np.bool_, "K if extended")  # in this slot
-    most_j = own(np.float32, "K if extended")  # a link with a higher transmit energy is unusable
+    most_j = own(np.float32, "K if extended")  # the highest usable transmit energy; -1 for an absent device
     extra_hops = own(np.float32, "hop rows", "M")
     grid = own(np.float32, 4)  # the shadowing's: cells per metre along x and y, and its offset
     cell = own(np.int32, "K if shadowed", 2)

@@ -5,7 +5,7 @@ import numpy as np
 from dt_edge_env.machinery.compiler import inline
 from dt_edge_env.machinery.lanes import WIDTH, load, prefetch_next_row, store, transpose
 from dt_edge_env.machinery.records import scratch
-from dt_edge_env.model.hosting import is_present
+from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.state import Network
 
 

@@ -16,7 +16,7 @@ from dt_edge_env.machinery.lanes import (
 )
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.channel import loss_of_pairs
-from dt_edge_env.model.hosting import is_present
+from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.movement import reflect
 from dt_edge_env.model.state import STEADY, TRACE, Network
 
