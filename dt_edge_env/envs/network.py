@@ -13,6 +13,7 @@ from dt_edge_env.machinery.lanes import (
     convert,
     fma,
     gather,
+    lane,
     load,
     lowest,
     positions,
@@ -134,11 +135,11 @@ def _find_ways(env: Network) -> None:
             extra_hops, least_j = net.extra_hops[row_to(net, host)], convert(np.inf, np.float32)
             for start in range(0, net.num_servers, WIDTH):
                 transmit_j = load(net.transmit_j[device], start)
-                way_j = transmit_j + where(
-                    positions() + start == host, 0, fma(load(extra_hops, start), price_j, price_j)
-                )
-                least_j = min(where(transmit_j > most_j, np.inf, way_j), least_j)
-            env.way_j[device] = lowest(least_j)
+                weight = fma(load(extra_hops, start), price_j, transmit_j)
+                least_j = min(where(transmit_j > most_j, np.inf, weight), least_j)
+            away_j = fma(convert(net.sync_bits[device], np.float32), net.backhaul_j_per_bit, lowest(least_j))
+            home_j = net.transmit_j[device, host]
+            env.way_j[device] = min(lane(away_j, 0), home_j if home_j <= most_j else np.float32(np.inf))
     else:
         for start in range(0, net.num_devices, WIDTH):
             store(env.way_j, start, cheapest_ways_j(net, net.transmit_j, net.cheapest, net.host, start))
