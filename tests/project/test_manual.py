@@ -1,5 +1,6 @@
 """The README's and the manual's examples run, their links hold, and so do the notebooks."""
 
+import importlib
 import re
 import shlex
 import tomllib
@@ -40,6 +41,20 @@ def test_links_commands_and_scenario_files_are_valid(page):
             assert make_parser().parse_args(shlex.split(line, comments=True)[1:]).command
     for block in blocks(page, "toml"):
         assert set(tomllib.loads(block)) <= {"base", *Scenario.model_fields}
+
+
+def test_the_api_page_lists_every_public_name_and_command():
+    sections = (ROOT / "docs/api.md").read_text().split("\n## ")[1:]
+    listed = {
+        section.split()[0].strip("`"): sorted(
+            re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (.*?) \|", section)))
+        )
+        for section in sections
+    }
+    (commands,) = (action.choices for action in make_parser()._actions if action.choices)
+    assert listed.pop("Commands") == sorted(commands)
+    assert len(listed) == 4
+    assert listed == {package: sorted(importlib.import_module(package).__all__) for package in listed}
 
 
 def test_every_field_and_feature_is_documented():

@@ -2,19 +2,29 @@
 
 import gc
 import os
+import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import psutil
 import pytest
-from support import ENVS, ROOT, env_id, python, random_scenario
+from support import ENVS, ROOT, env_id, python, random_limits, random_scenario, visiting_trace
+
+from dt_edge_env import Scenario
 
 
-def soak(env, scenarios, rows, steps, limits=None):
+def soak(env, scenarios, rows, steps, folder, limits=None):
     """Returns the memory in use after each scenario."""
     rng, memory = np.random.default_rng(ENVS.index(env)), []
     for seed in range(scenarios):
         scenario = random_scenario(rng, seed % 2 if limits is None else limits)
+        if seed % 10 == 9:
+            trace = visiting_trace(Path(folder, f"{seed}.csv"), rng)
+            with warnings.catch_warnings(action="ignore"):
+                scenario = Scenario(
+                    trace=trace, num_servers=5, max_aoi=3, num_slots=30, **random_limits(rng, 13, 5)
+                )
         envs = gym.make_vec(env_id(env), num_envs=rows, scenario=scenario)
         envs.action_space.seed(seed)
         actions, space = [envs.action_space.sample() for _ in range(7)], envs.single_observation_space
@@ -38,18 +48,18 @@ def soak(env, scenarios, rows, steps, limits=None):
 
 
 @pytest.mark.parametrize("env", ENVS)
-def test_a_million_random_steps(env):
-    memory = soak(env, scenarios=100, rows=50, steps=200)
+def test_a_million_random_steps(env, tmp_path):
+    memory = soak(env, scenarios=100, rows=50, steps=200, folder=tmp_path)
     assert min(memory[-20:]) - max(memory[2:22]) < 10e6
 
 
 def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
     code = """
-import numpy as np, support
+import os, numpy as np, support
 from env.envs import test_soak
 from dt_edge_baselines import lower_bound
 for env in ("migrate", "twins", "schedule", "network"):
-    print(len(test_soak.soak(env, 60, 2, 80, limits=True)))
+    print(len(test_soak.soak(env, 60, 2, 80, os.environ["NUMBA_CACHE_DIR"], limits=True)))
 rng = np.random.default_rng(0)
 for _ in range(10):
     lower_bound(support.random_scenario(rng), 0, str(rng.choice(["cyclic", "free"])))
