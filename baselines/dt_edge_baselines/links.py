@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import exp1
 
-from dt_edge_env import BatchView, match
+from dt_edge_env import BatchView, Scenario, match, optimal_power_w
 from dt_edge_env.machinery import entry
 
 
@@ -68,3 +68,10 @@ def capped_share(ratio: np.ndarray) -> np.ndarray:
     Times a cap, it is the mean energy of a link that is used only when it is cheaper than the cap.
     """
     return -np.expm1(-ratio) + ratio * exp1(np.maximum(ratio, 1e-300))
+
+
+def energy_at_1m_j(scenario: Scenario, sync_bits: np.ndarray) -> np.ndarray:
+    """A sync's transmit energy by path loss alone."""
+    gain = 10 ** ((3 * scenario.path_loss_db_per_decade - scenario.path_loss_db) / 10)
+    radio = {"bandwidth_hz": scenario.bandwidth_hz, "slot_s": scenario.slot_s, "noise_w": scenario.noise_w}
+    return optimal_power_w(sync_bits, gain, **radio) * scenario.slot_s

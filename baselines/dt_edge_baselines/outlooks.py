@@ -19,7 +19,7 @@ from dt_edge_env.machinery import (
     where,
 )
 
-from .links import capped_share, dense
+from .links import capped_share, dense, energy_at_1m_j
 
 # The future in blocks of syncs: fine nearby, coarse far away.
 _BLOCK_ENDS = np.array([0, 1, 3, 6, 10, 15, 21, 28, 36, 46, 58, 72, 100, 150])
@@ -63,8 +63,9 @@ def _plan(
     doublings: np.ndarray,  # [N, S, P] log2 of the mean link over the backhaul price
     far: np.ndarray,  # [N, S, times, P] log2 of the squared distance now and in each block; or no times
     exponent: float,
+    shadow_m: float,  # 0 with no shadowing
     ends: np.ndarray,
-    twins: np.ndarray,  # [3, N, S] the backhaul price, the migration price, and the metres between syncs
+    twins: np.ndarray,  # [4, N, S] the backhaul and migration prices, metres per sync, and doublings at 1 m
     travel_m: float,
     shares: np.ndarray,
     row: np.ndarray,  # [P] scratch
@@ -80,10 +81,15 @@ def _plan(
             homeless, moving_j = 0.0, np.inf
             for block in range(len(ends) - 2, -1, -1):
                 syncs, least = ends[block + 1] - ends[block], convert(np.inf, np.float64)
+                metres = sync_m * (ends[block] + ends[block + 1] + 1) / 2
+                forgotten = -np.expm1(-((metres / shadow_m) ** 2)) if shadow_m else 0.0
                 for start in range(0, len(row), WIDTH):
                     level = load(doublings[net, seat], start)
                     if far.shape[2]:
                         farther = load(far[net, seat, block + 1], start) - load(far[net, seat, 0], start)
+                        if forgotten:  # the present shadowing tells less the farther the device goes
+                            unshadowed = convert(load(far[net, seat, 0], start) * exponent, np.float64)
+                            level = level - (level - unshadowed - twins[3, net, seat]) * forgotten
                         level = level + convert(farther * exponent, np.float64)
                     cell = convert((min(max(level, _LEAST), _MOST) - _LEAST) * _STEPS, np.int32)
                     hosted = (
@@ -112,7 +118,9 @@ def outlooks_j(view: BatchView, devices: np.ndarray, mean_j: np.ndarray) -> tupl
     ahead_s = np.append(0, (ends[:-1] + ends[1:] + 1) / 2 * scenario.max_aoi * scenario.slot_s)
     xy, velocity = dense(view.device_xy[rows], np.float64), dense(view.velocity[rows], np.float64)
     sync_m = np.hypot(velocity[..., 0], velocity[..., 1]) * scenario.max_aoi * scenario.slot_s
-    twins = np.stack([view.backhaul_j[rows], view.migration_j[rows], sync_m])
+    backhaul_j = view.backhaul_j[rows]
+    at_1m = np.log2(energy_at_1m_j(scenario, view.sync_bits[rows]) / np.maximum(backhaul_j, 1e-30))
+    twins = np.stack([backhaul_j, view.migration_j[rows], sync_m, at_1m])
     doublings = np.ones((*devices.shape, width))
     np.divide(mean_j, np.maximum(twins[0, ..., None], 1e-30), out=doublings[..., :servers])
     np.log2(doublings, out=doublings)
@@ -134,6 +142,7 @@ def outlooks_j(view: BatchView, devices: np.ndarray, mean_j: np.ndarray) -> tupl
             doublings[nets],
             far,
             exponent,
+            scenario.shadowing_m * (scenario.shadowing_db > 0),
             ends,
             part,
             travel_m,

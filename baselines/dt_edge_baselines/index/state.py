@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env import BatchView, Scenario, optimal_power_w
+from dt_edge_env import BatchView, Scenario
 from dt_edge_env.machinery import aligned_zeros, padded
+
+from ..links import energy_at_1m_j
 
 PERIOD = 10  # slots between two plans of a device
 HUGE = 1e30  # stands for infinity, which would give NaN when multiplied by 0
@@ -141,17 +143,13 @@ def fixed_of(view: BatchView) -> Fixed:
         hops_from = hops_to = _pad(1 - np.eye(s.num_servers, dtype=np.float32)[None], 1)
     else:
         hops_from, hops_to = _pad(view.hops, 1), _pad(view.hops.transpose(0, 2, 1), 1)
-    gain = 10 ** ((3 * s.path_loss_db_per_decade - s.path_loss_db) / 10)
-    power_w = optimal_power_w(
-        view.sync_bits, gain, bandwidth_hz=s.bandwidth_hz, slot_s=s.slot_s, noise_w=s.noise_w
-    )
     return Fixed(
         _pad(view.server_xy.transpose(0, 2, 1)),
         hops_from,
         hops_to,
         np.array(view.backhaul_j, np.float64),
         np.array(view.migration_j, np.float64),
-        np.log2(power_w * s.slot_s),
+        np.log2(energy_at_1m_j(s, view.sync_bits)),
     )
 
 
