@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,7 +12,9 @@ from dt_edge_env.support import one_thread
 
 from . import runs
 from .algorithms import build_policy
+from .recipes import VALUE
 from .shaping import stretch
+from .value.checkpoints import load_value_agent
 
 _ROWS_AT_ONCE = 4096  # their hidden layers stay in the cache
 
@@ -47,9 +50,12 @@ class Agent(Predictor):
         return actions.reshape(len(observations), -1) if self.task.per_device else actions
 
 
-def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Agent:
+def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Any:
     """The agent in a run's folder, or a shipped one such as "campus-twins". No pickle is ever run.
 
     A shipped name wins over a folder of the same name; write "./campus-twins" for the folder.
+    A value agent is a scheduler, and every other has `predict`.
     """
-    return Agent(*runs.find_run(name, checkpoint))
+    folder, weights = runs.find_run(name, checkpoint)
+    recipe, _ = runs.read_configuration(folder)
+    return load_value_agent(recipe, weights) if recipe.algo == VALUE else Agent(folder, weights)

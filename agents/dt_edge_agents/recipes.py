@@ -16,6 +16,7 @@ ALGORITHMS = {
     "schedule": ("ppo", "a2c"),
     "network": ("ppo", "a2c", "dqn"),
 }
+VALUE = "value"  # an algorithm that needs no environment, and also its recipe's `env`
 REWARDS = ("true", "shaped")
 _OFF_POLICY = {"buffer_size": 100_000, "learning_starts": 2048, "batch_size": 256, "train_freq": 1}
 _EXPLORATION = {"exploration_fraction": 0.3, "exploration_final_eps": 0.1}
@@ -135,7 +136,7 @@ def default_recipe(
 ) -> Recipe:
     task = native_task(env)
     if algo not in (known := sorted({name for names in ALGORITHMS.values() for name in names})):
-        raise unknown("algorithm", algo, known)
+        raise unknown("algorithm", algo, [*known, VALUE])
     if algo not in ALGORITHMS[task.name]:
         raise ValueError(
             f"{algo} does not fit the action space of {task.name}. Use {' or '.join(ALGORITHMS[task.name])}."

@@ -14,7 +14,7 @@ from dt_edge_env import Scenario
 from dt_edge_env.support import read_arrays, read_document, unknown, write_arrays, write_document
 
 from .algorithms import ACTIVATIONS
-from .recipes import ALGORITHMS, Recipe
+from .recipes import ALGORITHMS, VALUE, Recipe
 from .teaching import taught_by, training_reward
 
 FORMAT_VERSION = 1
@@ -54,7 +54,7 @@ def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
         stored = {"shaped": document["recipe"]["env"] != "twins"} | document["recipe"]
         recipe = TypeAdapter(Recipe).validate_python(stored)
         activation = recipe.hyperparameters.get("activation_fn", ACTIVATIONS[0])
-        if recipe.algo in ALGORITHMS[recipe.env] and activation in ACTIVATIONS:
+        if recipe.algo in (ALGORITHMS | {VALUE: (VALUE,)})[recipe.env] and activation in ACTIVATIONS:
             return recipe, dict(document["scenario"])
     except (KeyError, TypeError, ValidationError):
         pass

@@ -15,14 +15,16 @@ from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import claim, differences, one_thread, progress, whole_number
 
 from . import runs
-from .agent import Agent, load_agent
+from .agent import load_agent
 from .algorithms import ALGORITHM_CLASSES
 from .callback import TensorBoardCallback
 from .events import EventFile
 from .hyper import settings_of, with_hyper
 from .imitation import imitate
 from .models import build_model, start_episodes
-from .recipes import Recipe, default_recipe, is_shaped
+from .recipes import VALUE, Recipe, default_recipe, is_shaped
+from .value.recipe import refuse_options, value_recipe
+from .value.training import learn_values
 
 
 class _Checkpoints(TensorBoardCallback):
@@ -121,7 +123,7 @@ def train(
     hyper: Mapping[str, Any] | None = None,
     resume: bool = False,
     show_progress: bool = True,
-) -> Agent:
+) -> Any:
     """Train an agent into the folder `out`, and return the one with the best validation cost.
 
     What is left out is "migrate", "ppo", "paper", that pairing's number of steps and seed 0; or, with
@@ -130,12 +132,16 @@ def train(
     """
     folder, given = Path(out), None if scenario is None else load_scenario(scenario)
     going_on = resume and (folder / runs.CONFIGURATION).exists()
+    if algo == VALUE:
+        refuse_options(env, reward)
     if not going_on:
         chosen = given or load_scenario()
         seed = 0 if seed is None else seed
-        recipe = with_hyper(
-            default_recipe(env or "migrate", algo or "ppo", chosen, steps, seed, reward), hyper
-        )
+        if algo == VALUE:
+            recipe = value_recipe(chosen, steps, seed, hyper)
+        else:
+            recipe = default_recipe(env or "migrate", algo or "ppo", chosen, steps, seed, reward)
+            recipe = with_hyper(recipe, hyper)
         if hyper and recipe.algo in ALGORITHM_CLASSES:
             with one_thread():
                 build_model(recipe, chosen)  # what the algorithm refuses must leave no run behind
@@ -152,5 +158,5 @@ def train(
             raise ValueError(f"{folder} is not empty and holds no run. Choose another folder.")
         else:
             runs.write_configuration(folder, recipe, chosen)
-        _learn(folder, recipe, chosen, show_progress)
+        (learn_values if recipe.algo == VALUE else _learn)(folder, recipe, chosen, show_progress)
     return load_agent(folder)

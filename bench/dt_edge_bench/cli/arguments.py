@@ -111,9 +111,12 @@ def make_parser() -> argparse.ArgumentParser:
     bulk(add, 20, "runs/demo")
     add("--steps", type=int, default=2_500_000, metavar="N", help="training steps (default: %(default)s)")
 
-    add = command("train", "train a Stable-Baselines3 agent")
+    add = command("train", "train an agent")
     add("--env", help="migrate (default), beta, twins, schedule or network")
-    add("--algo", help="ppo (default) or a2c; dqn on migrate, twins and network; sac on beta")
+    add(
+        "--algo",
+        help="ppo (default) or a2c; dqn on migrate, twins and network; sac on beta; value, with no --env",
+    )
     add("--reward", metavar="true|shaped", help="what it learns from (default: true, but shaped on schedule)")
     settings(add, "set hyperparameters, as in gamma=0.99 net_arch=128,128", "--hyper")
     scenario(add)

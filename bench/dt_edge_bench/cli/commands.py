@@ -35,9 +35,8 @@ def train(args: Namespace) -> str:
     from dt_edge_agents.events import tensorboard_command
     from dt_edge_agents.runs import BEST, read_weights
 
-    out = args.out or Path(
-        "runs", f"{_stem(args)}-{args.env or 'migrate'}-{args.algo or 'ppo'}-{args.seed or 0}"
-    )
+    kind = "value" if args.algo == "value" else f"{args.env or 'migrate'}-{args.algo or 'ppo'}"
+    out = args.out or Path("runs", f"{_stem(args)}-{kind}-{args.seed or 0}")
     scenario = _scenario(args) if args.scenario or args.set else None
     train(
         out,

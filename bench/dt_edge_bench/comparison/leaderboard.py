@@ -28,7 +28,11 @@ _HOPELESS, _TRIAL_EPISODES, _TRIAL_SEED = 1.25, 4, 10**6
 def shipped_agents(scenario: str) -> dict[str, Shipped]:
     folders = {name: path for name, path in shipped_runs().items() if name.startswith(f"{scenario}-")}
     recipes = {name: read_configuration(path)[0] for name, path in folders.items()}
-    return {f"agent:{name}": Shipped(recipe.env, taught_by(recipe)) for name, recipe in recipes.items()}
+    # The value agent has no environment. The controls of Network make the same kinds of choice.
+    return {
+        f"agent:{name}": Shipped(recipe.env.replace("value", "network"), taught_by(recipe))
+        for name, recipe in recipes.items()
+    }
 
 
 def _contending_controls(

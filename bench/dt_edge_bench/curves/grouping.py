@@ -41,6 +41,8 @@ def _differing(own: Mapping[str, Any], tables: Sequence[Mapping[str, Any]]) -> d
 
 def _pairing(recipe: Mapping[str, Any]) -> str:
     algo = str(recipe.get("algo"))
+    if algo == "value":
+        return "Value agent"
     return f"{algo.upper() if len(algo) <= 3 else algo.capitalize()} on {str(recipe.get('env')).capitalize()}"
 
 

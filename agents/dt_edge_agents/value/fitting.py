@@ -1,0 +1,94 @@
+"""The three losses, and gradient steps on them."""
+
+import numpy as np
+import torch
+
+from .host_targets import HostSamples, RateSamples
+from .network import Network, layers
+from .rates import congestion
+
+_OUTLIER = 8.0  # larger errors of the host network count linearly
+_MAX_GRADIENT = 10.0
+
+
+class Fitter:
+    """Adam moves a copy of the weights. Its running mean is the network that acts and gives targets."""
+
+    def __init__(self, network: Network, tau: float) -> None:
+        self._mean, self._tau = torch.from_numpy(network.weights), tau
+        self.own = Network(network.weights.copy(), network.sizes)
+        self._layers = [
+            [torch.from_numpy(part).requires_grad_() for part in layer] for layer in layers(self.own)
+        ]
+        self._parameters = [part for layer in self._layers for part in layer]
+        self.optimiser = torch.optim.Adam(self._parameters, betas=(0.9, 0.99), fused=True)
+
+    def __call__(self, features: np.ndarray) -> torch.Tensor:
+        x = torch.from_numpy(features).flatten(0, -2)
+        for depth, (matrix, biases) in enumerate(self._layers):
+            x = torch.addmm(biases, x.relu_() if depth else x, matrix)
+        return x.unflatten(0, features.shape[:-1])
+
+    def step(self, loss: torch.Tensor, learning_rate: float) -> float:
+        self.optimiser.param_groups[0]["lr"] = learning_rate
+        self.optimiser.zero_grad()
+        loss.backward()
+        if torch.nn.utils.clip_grad_norm_(self._parameters, _MAX_GRADIENT, foreach=True).isfinite():
+            self.optimiser.step()
+        self._mean.lerp_(torch.from_numpy(self.own.weights), self._tau)
+        return loss.item()
+
+
+def _relative_error(estimate: torch.Tensor, target: np.ndarray, floor: float) -> torch.Tensor:
+    """Large costs are noisier, so they weigh less. The weight ignores the target, so the mean is right."""
+    size = estimate.detach().abs()
+    return (estimate - torch.from_numpy(target)).square() / ((floor + size) * (1 + size / 20))
+
+
+def bid_estimates(fitter: Fitter, features: np.ndarray, forwarding: np.ndarray) -> torch.Tensor:
+    """As the compiled `bids.bids_of`."""
+    amount, odds, saved = fitter(features).unbind(-1)
+    odds = odds + 4 * saved * torch.from_numpy(features[:, 0])
+    return (
+        amount.clamp(-20, 12).exp2() + torch.from_numpy(forwarding) * ((2 * odds - 4) * np.log(2)).sigmoid()
+    )
+
+
+def bid_loss(
+    fitter: Fitter, features: np.ndarray, forwarding: np.ndarray, targets: np.ndarray
+) -> torch.Tensor:
+    """An error counts for at most two forwarded syncs, or a device without a link would drown the others."""
+    estimates, reach = bid_estimates(fitter, features, forwarding), 2 * forwarding + 10
+    known = estimates.detach().numpy()
+    errors = _relative_error(estimates, targets.clip(known - reach, known + reach), 0.3)
+    return errors.mean() if len(errors) else errors.sum()  # with an AoI limit of 1, nobody has a choice
+
+
+def rate_estimates(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.Tensor:
+    """As `rates.rate`, with the load of each twin's host."""
+    alone, forwarded, sensitivity, demand = fitter(samples.features).unbind(-1)
+    host, demand = (
+        torch.from_numpy(samples.host),
+        demand.clamp(-12, 2).exp2() * torch.from_numpy(samples.counts) / max_aoi,
+    )
+    load = torch.zeros(len(host), int(samples.host.max()) + 1).scatter_add(1, host, demand).gather(1, host)
+    alone = alone + forwarded * torch.from_numpy(samples.forwarding / max_aoi)
+    return alone + (sensitivity - 2).clamp(-12, 6).exp2() * congestion(load)
+
+
+def rate_loss(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.Tensor:
+    errors = _relative_error(rate_estimates(fitter, samples, max_aoi), samples.cost, 0.5)
+    return (errors * torch.from_numpy(samples.settled)).mean()
+
+
+def _huber(errors: torch.Tensor) -> torch.Tensor:
+    return torch.nn.functional.huber_loss(errors, torch.zeros_like(errors), delta=_OUTLIER)
+
+
+def host_loss(fitter: Fitter, samples: HostSamples) -> torch.Tensor:
+    """Staying against the best move, and the best moves against each other. What they share is noise."""
+    outputs, targets = fitter(samples.features), torch.from_numpy(samples.corrections)
+    moves = outputs[:, 1:, 0] - targets[:, 1:]
+    return (
+        _huber(outputs[:, 0, 1] - (targets[:, 0] - targets[:, 1])) + _huber(moves[:, 1:] - moves[:, :1]) / 4
+    )

@@ -1,0 +1,176 @@
+"""Choosing the hosts, one twin after another, so that each sees the moves and plans of those before it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dt_edge_env.machinery import (
+    WIDTH,
+    Lanes,
+    entry,
+    exp2,
+    gather,
+    inline,
+    kernel,
+    lane,
+    load,
+    lowest,
+    positions,
+    store,
+    where,
+)
+
+from .corrections import FEATURES, correct, describe
+from .network import Network, clip, every, put, row
+from .paths import Path, cut_stages, pick_candidates, survey
+from .plans import BARRED, TWINS, Plan, best_of, book, follow, solve
+from .state import KEPT, Choices, Memory, World
+from .terms import Terms
+
+# Of two estimates that nearly tie, the one that calls for a move is more often the wrong one.
+_GIVE_WAY = 0.8  # a twin leaves a full server if it loses at most this share of what another gains
+_MARGIN = 3.0  # added to the regret of a move between two choices of hosts
+
+
+class Scratch(NamedTuple):
+    path: Path
+    plan: Plan
+    rate_work: np.ndarray
+    host_work: np.ndarray
+
+
+@inline
+def _after_moving(path: Path, values: Lanes, origin: int, hops_to: np.ndarray, migration: float) -> Lanes:
+    """The cost of a move from one candidate to each other one, and on from there."""
+    hops = gather(hops_to, row(path.servers, 0) * len(hops_to) + path.servers[origin])
+    return where(
+        positions() == origin, BARRED, where(positions() < len(hops_to), values + hops * migration, BARRED)
+    )
+
+
+@kernel
+def _make_room(
+    terms: Terms, server: int, gain: float, host: np.ndarray, held: np.ndarray, regrets: np.ndarray
+) -> bool:
+    """Move a twin off a full server, if it loses less by that than another gains by its place."""
+    least, leaver, refuge = gain * _GIVE_WAY, -1, -1
+    for k in range(len(host)):
+        for other in range(len(held) if host[k] == server else 0):
+            if regrets[k, other] < least and held[other] < terms.capacity:
+                least, leaver, refuge = regrets[k, other], k, other
+    if leaver >= 0:
+        host[leaver], held[server], held[refuge] = refuge, held[server] - 1, held[refuge] + 1
+        regrets[leaver][:] = np.inf
+    return leaver >= 0
+
+
+@kernel
+def _note_regrets(terms: Terms, scratch: Scratch, losses: Lanes, chosen: int, regrets: np.ndarray) -> float:
+    """What a move at a sync would lose against staying. Returns the least sum of that and the mean link.
+
+    A better host saves less than its value says: the period is partly over, and the twin has just synced.
+    """
+    path, rates = scratch.path, row(scratch.plan.rates, 0)
+    missed = max(lane(rates, chosen) - rates, 0) * (0.5 * terms.period + 0.45 * terms.max_aoi)
+    regret = max(losses, 0) + missed + _MARGIN
+    regrets[:] = np.inf
+    for i in range(min(WIDTH, len(regrets))):
+        regrets[path.servers[i]] = lane(regret, i)
+    return lowest(regret + exp2(clip(row(path.links, 0), -20, 20)))
+
+
+@kernel
+def _note(
+    choices: Choices, n: int, k: int, scratch: Scratch, values: tuple[Lanes, Lanes, Lanes], offers: Lanes
+) -> None:
+    """For training: all the values, and the features of the host and of the best moves."""
+    (moving, level, staying), plan = values, scratch.plan
+    put(choices.servers[n, k], 0, row(scratch.path.servers, 0))
+    put(choices.moving[n, k], 0, where(row(plan.entries, 0) < BARRED / 2, moving, every(np.inf)))
+    put(choices.staying[n, k], 0, staying)
+    choices.lead[n, k], best, candidate = abs(lowest(offers) - lane(staying, 0)), best_of(offers), 0
+    for i in range(KEPT):
+        choices.kept[n, k, i] = scratch.path.servers[candidate]
+        choices.planned[n, k, i] = plan.values[0, candidate]
+        for feature in range(FEATURES):
+            choices.features[n, k, i, feature] = scratch.host_work[feature, candidate]
+        offers = where(positions() == candidate, BARRED, offers)
+        candidate = best_of(offers) if lowest(offers) < BARRED / 2 else candidate
+    choices.planned[n, k, 0] = lane(level, 0) - (lane(moving, best) - plan.values[0, best])
+
+
+@entry
+def choose_hosts(
+    terms: Terms,
+    rate_network: Network,
+    host_network: Network,
+    world: World,
+    memory: Memory,
+    scratch: Scratch,
+    choices: Choices,
+    mean_j: np.ndarray,  # [N, K, M]
+    motion: np.ndarray,  # [N, K, 4]
+    aoi: np.ndarray,  # [N, K]
+    fresh: np.ndarray,  # [N, K] whose shadowing of a period ago is not known
+    slots_left: int,
+    moves: bool,  # if not, the twins only make plans
+    host: np.ndarray,  # [N, K] in and out
+    twins: np.ndarray,  # [N, M] float32, in and out: how many each server holds
+) -> None:
+    path, plan, work = scratch.path, scratch.plan, scratch.host_work
+    stages = cut_stages(terms, path, slots_left)
+    for n in range(len(host)):
+        sites, hops_to, booked, regrets = (
+            world.sites[n],
+            world.hops_to[n],
+            memory.booked[n],
+            memory.regrets[n],
+        )
+        held = twins[n] if moves else booked[0, TWINS]
+        for k in range(host.shape[1]):
+            hosts, shares, shadows = memory.hosts[n, k], memory.shares[n, k], memory.shadows[n, k]
+            book(booked, hosts, shares, -1)
+            if aoi[n, k] == 0:
+                hosts[:] = -1
+                continue
+            twins[n, host[n, k]] -= 1
+            at_1km, backhaul, migration = world.at_1km[n, k], world.backhaul[n, k], world.migration[n, k]
+            step_m = np.hypot(motion[n, k, 2], motion[n, k, 3]) * terms.slot_s * terms.period
+            memory.nearest[n, k] = survey(terms, path, motion[n, k], at_1km, mean_j[n, k], sites, shadows[0])
+            for start in range(0, shadows.shape[1] * fresh[n, k], WIDTH):
+                store(shadows[1], start, load(shadows[0], start))
+            pick_candidates(terms, path, host[n, k], at_1km, step_m, sites, shadows, hops_to)
+            solve(
+                terms, rate_network, scratch.rate_work, path, plan, stages, booked, held, backhaul, migration
+            )
+            describe(
+                terms, path, plan, work, stages, shadows, held, (backhaul, migration), step_m, slots_left
+            )
+            values = moving, _, staying = correct(
+                terms, host_network, path, plan, work, migration, slots_left
+            )
+            wanted = _after_moving(path, moving, 0, hops_to, migration)
+            offers = where(row(plan.entries, 0) < BARRED / 2, wanted, BARRED)
+            chosen = best_of(offers) if lowest(offers) < lane(staying, 0) else 0
+            gain = min(lowest(offers), lane(staying, 0)) - lowest(wanted)
+            if (
+                moves
+                and gain > 0
+                and _make_room(terms, path.servers[best_of(wanted)], gain, host[n], held, regrets)
+            ):
+                chosen = best_of(wanted)
+            follow(path, plan, stages, chosen, migration, hosts, shares)
+            book(booked, hosts, shares, 1)
+            if moves:
+                host[n, k], losses = (
+                    path.servers[chosen],
+                    _after_moving(path, moving, chosen, hops_to, migration),
+                )
+                memory.escape[n, k] = _note_regrets(
+                    terms, scratch, losses - lane(staying, chosen), chosen, regrets[k]
+                )
+                for start in range(0, shadows.shape[1], WIDTH):
+                    store(shadows[1], start, load(shadows[0], start))
+                if len(choices.servers):
+                    _note(choices, n, k, scratch, values, offers)
+            twins[n, host[n, k]] += 1

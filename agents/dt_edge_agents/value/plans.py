@@ -1,0 +1,135 @@
+"""A twin's cheapest sequence of hosts along its path, at the learned rates and given the others' plans."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dt_edge_env.machinery import (
+    WIDTH,
+    Lanes,
+    aligned_zeros,
+    first,
+    gather,
+    inline,
+    kernel,
+    lowest,
+    positions,
+    where,
+)
+
+from .network import Network, every, put, row
+from .paths import TREND, Path
+from .rates import added_rate, rate
+from .terms import DEAREST, Terms
+
+SENSITIVITY, DEMAND, TWINS = range(3)
+BARRED = 1e30
+_SPREAD = 0.7  # of the unknown shadowing's deviation: a twin can still leave if it turns out badly
+_FULL, _FADING = (
+    0.5,
+    0.8,
+)  # a later move to a server that is booked up costs this share more, less in each stage
+
+
+class Plan(NamedTuple):
+    """One twin's. Each array is [stage, candidate]."""
+
+    rates: np.ndarray  # what it adds to the cost per slot
+    sensitivity: np.ndarray
+    demand: np.ndarray
+    load: np.ndarray  # of the others
+    values: np.ndarray  # the cost from this stage on
+    entries: np.ndarray  # the same for a twin that has yet to move there: BARRED if there is no room now
+    stay: np.ndarray  # for how many slots it then stays
+
+
+def new_plan() -> Plan:
+    return Plan(*(aligned_zeros((WIDTH, WIDTH), np.float32) for _ in Plan.__annotations__))
+
+
+@inline
+def best_of(values: Lanes) -> int:
+    return first(values == lowest(values)) % WIDTH
+
+
+@inline
+def _expected(
+    terms: Terms, network: Network, work: np.ndarray, path: Path, stage: int, backhaul: float
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The rate network's results. Shadowing that is not known yet is taken once up and once down."""
+    link = row(path.links, stage)
+    best, forwarding = every(lowest(link)), min(max(row(path.hops, best_of(link)), 1) * backhaul, DEAREST)
+    known = path.persistence[stage] ** 2 * (1 + 2 * (TREND * path.away[stage]) ** 2)
+    spread = terms.shadowing * np.sqrt(max(1 - known, 0.0)) * terms.geometric * _SPREAD
+    if spread < 0.5:
+        return rate(terms, network, work, link, best, forwarding)
+    low = rate(terms, network, work, link - spread, best, forwarding)
+    high = rate(terms, network, work, link + spread, best, forwarding)
+    return (low[0] + high[0]) * 0.5, (low[1] + high[1]) * 0.5, (low[2] + high[2]) * 0.5
+
+
+@kernel
+def solve(
+    terms: Terms,
+    network: Network,
+    work: np.ndarray,
+    path: Path,
+    plan: Plan,
+    stages: int,
+    booked: np.ndarray,  # [stage, 3, M] the sums over the other twins' plans
+    held: np.ndarray,  # [M] how many other twins each server holds now
+    backhaul: float,
+    migration: float,
+) -> None:
+    """Dynamic programming, from the last stage back."""
+    servers, later, stay = row(path.servers, 0), every(0), every(0)
+    for stage in range(stages - 1, -1, -1):
+        own, sums = _expected(terms, network, work, path, stage, backhaul), booked[stage]
+        load = gather(sums[DEMAND], servers)
+        rates = added_rate(own, gather(sums[SENSITIVITY], servers), load)
+        values, stay = rates * path.slots[stage] + later, stay + path.slots[stage]
+        closed = where(positions() < booked.shape[2], every(0), BARRED)
+        full = gather(sums[TWINS] if stage else held, servers) > terms.capacity - 0.5
+        closed = closed + where(full, every(_FULL * migration * _FADING**stage if stage else BARRED), 0)
+        put(plan.rates, stage, rates)
+        put(plan.sensitivity, stage, own[1])
+        put(plan.demand, stage, own[2])
+        put(plan.load, stage, load)
+        put(plan.values, stage, values)
+        put(plan.entries, stage, values + closed)
+        put(plan.stay, stage, stay)
+        later = values
+        for target in range(WIDTH):
+            later = min(row(path.hops, target) * migration + plan.entries[stage, target], later)
+        stay = where(later < values, 0, stay)
+
+
+@inline
+def book(booked: np.ndarray, hosts: np.ndarray, shares: np.ndarray, sign: int) -> None:
+    """Add a twin's plan to the sums, or take it out. Its host is -1 in a stage that it has no plan for."""
+    for stage in range(WIDTH):
+        if hosts[stage] >= 0:
+            booked[stage, SENSITIVITY, hosts[stage]] += sign * shares[stage, SENSITIVITY]
+            booked[stage, DEMAND, hosts[stage]] += sign * shares[stage, DEMAND]
+            booked[stage, TWINS, hosts[stage]] += sign
+
+
+@kernel
+def follow(
+    path: Path,
+    plan: Plan,
+    stages: int,
+    candidate: int,
+    migration: float,
+    hosts: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Write out the plan that starts on this candidate."""
+    hosts[:] = -1
+    for stage in range(stages):
+        offers = row(plan.entries, stage) + row(path.hops, candidate) * migration
+        if stage and lowest(offers) < plan.values[stage, candidate]:
+            candidate = best_of(offers)
+        hosts[stage] = path.servers[candidate]
+        shares[stage, SENSITIVITY] = plan.sensitivity[stage, candidate]
+        shares[stage, DEMAND] = plan.demand[stage, candidate]

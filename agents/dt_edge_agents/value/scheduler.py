@@ -1,0 +1,158 @@
+"""The value agent as a scheduler: hosts once in a period, and syncs in every slot."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dt_edge_env import BatchView, Decision, View, match
+from dt_edge_env.machinery import WIDTH
+
+from . import bids, corrections, hosts, rates
+from .network import Network, random_network, workspace
+from .paths import new_path
+from .plans import new_plan
+from .state import floats, new_choices, new_memory, new_world
+from .syncs import keep_the_limit, price_syncs, sort_twins, take_along
+from .terms import terms_of
+
+_FIRST_PLANS = 3  # rounds of planning before the first moves, in which the twins make way for each other
+
+
+class Networks(NamedTuple):
+    bid: Network
+    rate: Network
+    host: Network
+
+
+def random_networks(net_arch: Sequence[int], rate_units: int, random: np.random.Generator) -> Networks:
+    return Networks(
+        random_network([bids.FEATURES, *net_arch, bids.OUTPUTS], random),
+        random_network([rates.FEATURES, rate_units, rates.OUTPUTS], random),
+        random_network([corrections.FEATURES, *net_arch, corrections.OUTPUTS], random),
+    )
+
+
+class Episodes:
+    """The agent's work on one batch of episodes. The last slot's tables stay for training to read."""
+
+    def __init__(self, networks: Networks, period: int, view: BatchView) -> None:
+        count, devices, servers = len(view), view.scenario.num_devices, view.scenario.num_servers
+        self.networks, self.scenario, self.terms = networks, view.scenario, terms_of(view.scenario, period)
+        self.world, self.sync_bits = new_world(view, self.terms.per_j), view.sync_bits
+        self.first_slot = self.next_slot = int(view.slot[0])
+        self.memory = new_memory(count, devices, servers)
+        self.fresh = np.ones((count, devices), bool)  # who has entered since the last choice of hosts
+        self.choices = new_choices(0, 0, 0)
+        self.host, self.closed = view.host, np.zeros((count, servers), np.float32)  # before the syncs
+        self._moved = np.zeros((count, devices), bool)
+        self.twins = np.zeros((bids.FIELDS, count * devices + WIDTH), np.float32)
+        self.starts, self.owners = (
+            np.zeros(count * servers + 1, np.int64),
+            np.zeros(count * devices, np.int64),
+        )
+        self.costs, self.prices = np.zeros((count, devices, servers), np.float32), np.zeros((count, servers))
+        self._scratch = hosts.Scratch(
+            new_path(servers), new_plan(), workspace(networks.rate), workspace(networks.host)
+        )
+
+    def go_on_in(self, view: BatchView) -> bool:
+        """Whether the view is of the next slot of these episodes."""
+        return (
+            view.slot[0] == self.next_slot
+            and view.scenario == self.scenario
+            and (view.sync_bits is self.sync_bits or np.array_equal(view.sync_bits, self.sync_bits))
+        )
+
+    @property
+    def choosing_hosts(self) -> bool:
+        """Whether it does so in the next slot."""
+        return (self.next_slot - self.first_slot) % self.terms.period == 0
+
+    def _held(self, view: BatchView, host: np.ndarray) -> np.ndarray:
+        count, servers = self.closed.shape
+        places = (host + servers * np.arange(count)[:, None])[view.present]
+        return np.bincount(places, minlength=count * servers).reshape(count, servers)
+
+    def _hosts(self, view: BatchView) -> np.ndarray:
+        host, twins = view.host.copy(), floats(self._held(view, view.host))
+        motion = np.concatenate([view.device_xy, view.velocity], axis=2)
+        own = self.terms, self.networks.rate, self.networks.host, self.world, self.memory, self._scratch
+        seen = view.mean_transmit_j, motion, view.aoi, self.fresh, self.scenario.num_slots - self.next_slot
+        for moving in [False] * _FIRST_PLANS * (self.next_slot == self.first_slot) + [True]:
+            hosts.choose_hosts(*own, self.choices, *seen, moving, host, twins)
+        self.fresh[:] = False
+        return host
+
+    def _bid(self, view: BatchView) -> np.ndarray:
+        left, table = self.scenario.num_slots - 1 - view.slot, (self.twins, self.starts, self.owners)
+        sort_twins(
+            self.terms, view.mean_transmit_j, view.aoi, self.host, self.world, self.memory, left, *table
+        )
+        count, offers = self.starts[-1], np.zeros(self.host.shape)
+        offers.ravel()[self.owners[:count]] = bids.bids_of(
+            self.terms, self.networks.bid, self.twins, self.starts
+        )
+        return offers
+
+    def _reconsider(self, server: np.ndarray) -> None:
+        """Call off a sync through another server, if the twin bids too little once its rivals' syncs count.
+
+        Each bid assumed that the rivals wait. So two twins that are due together both bid high, though
+        one sync makes the other needless.
+        """
+        owners = self.owners[: self.starts[-1]]
+        used = server.ravel()[owners]
+        free = self.twins[bids.NEXT, : len(used)] > 1
+        columns = np.flatnonzero(free & (used >= 0) & (used != self.host.ravel()[owners]))
+        if len(columns):
+            twins, devices = self.twins.copy(), owners[columns]
+            twins[bids.NEXT, : len(used)][used >= 0] = 1
+            offers = bids.bids_of(self.terms, self.networks.bid, twins, self.starts, columns)
+            needless = offers < self.costs.reshape(server.size, -1)[devices, used[columns]]
+            self.offers.ravel()[devices[needless]], server.ravel()[devices[needless]] = offers[needless], -1
+
+    def decide(self, view: BatchView) -> Decision:
+        terms, memory = self.terms, self.memory
+        if self.scenario.devices_leave:
+            self.fresh |= view.entered
+            self._moved |= view.entered | ~view.present
+        memory.regrets[self._moved] = memory.escape[self._moved] = np.inf
+        self.host = self._hosts(view) if self.choosing_hosts else view.host
+        self.offers = self._bid(view)
+        if self.scenario.twins_per_server is not None:
+            self.closed[:] = np.where(np.diff(self.starts) < terms.capacity, 0, np.inf).reshape(len(view), -1)
+        ways = self.world, memory.regrets, self.closed
+        price_syncs(terms, view.transmit_j, view.aoi, self.host, *ways, self.costs)
+        if terms.hard and self.next_slot < self.scenario.num_slots - 1:
+            self.offers[view.aoi >= terms.max_aoi] = np.inf
+        server, self.prices = match(self.costs, self.offers, prices=True)
+        self._reconsider(server)
+        if terms.hard:
+            keep_the_limit(view, self.costs, self.offers, server, self.prices)
+        host = self.host.copy()
+        take_along(server, *ways, host)
+        self._moved, self.next_slot = host != self.host, self.next_slot + 1
+        return Decision(server, host)
+
+
+class ValueAgent:
+    """A scheduler for any scenario: call it on a `View`, or give `decide` a `BatchView`.
+
+    It keeps the twins' plans from slot to slot. A view that does not follow the last one starts them afresh.
+    """
+
+    def __init__(self, networks: Networks, period: int) -> None:
+        self._networks, self._period = networks, period
+        self._episodes: Episodes | None = None
+
+    def decide(self, view: BatchView) -> Decision:
+        if (view.slot != view.slot[0]).any():
+            raise ValueError("the value agent needs all networks of a batch to be in the same slot.")
+        if self._episodes is None or not self._episodes.go_on_in(view):
+            self._episodes = Episodes(self._networks, self._period, view)
+        return self._episodes.decide(view)
+
+    def __call__(self, view: View) -> Decision:
+        server, host = map(np.asarray, self.decide(view.as_batch()))
+        return Decision(server[0], host[0])

@@ -1,0 +1,55 @@
+"""What the compiled code needs to know of a scenario."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dt_edge_env import Scenario
+from dt_edge_env.simulation import max_transmit_j
+
+DEAREST = 1000.0  # in the agent's unit: a sync that costs more is as good as impossible
+
+
+class Terms(NamedTuple):
+    """Costs are in the agent's unit, which is 1 with the paper's weights and prices."""
+
+    per_j: float
+    per_aoi: float
+    per_overdue: float
+    max_aoi: int
+    hard: bool  # whether the AoI limit is a constraint
+    most_j: np.float32  # the power cap
+    capacity: int
+    period: int  # slots between two choices of hosts
+    geometric: bool  # whether the links follow from the positions
+    slot_s: float
+    width_m: float
+    height_m: float
+    min_distance_m: float
+    loss_exponent: float
+    shadowing: float  # its standard deviation, in doublings
+    shadowing_m: float
+
+
+def terms_of(scenario: Scenario, period: int) -> Terms:
+    forwarding = scenario.cost_per_j * scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
+    unit = max(10 * scenario.cost_per_aoi, forwarding / 32) or 1.0
+    return Terms(
+        per_j=scenario.cost_per_j / unit,
+        per_aoi=scenario.cost_per_aoi / unit,
+        per_overdue=(scenario.overdue_cost or 0.0) / unit,
+        max_aoi=scenario.max_aoi,
+        hard=scenario.overdue_cost is None,
+        most_j=np.float32(max_transmit_j(scenario)),
+        capacity=scenario.twins_per_server or scenario.num_devices + 1,
+        period=period,
+        geometric=scenario.mean_gain is None,
+        slot_s=scenario.slot_s,
+        width_m=float(scenario.size_m[0]),
+        height_m=float(scenario.size_m[1]),
+        min_distance_m=scenario.min_distance_m,
+        loss_exponent=scenario.path_loss_db_per_decade / 10,
+        shadowing=scenario.shadowing_db * math.log2(10) / 10,
+        shadowing_m=scenario.shadowing_m,
+    )

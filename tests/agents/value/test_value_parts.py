@@ -1,0 +1,103 @@
+"""The value agent's compiled parts, against plain arithmetic and brute force."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from dt_edge_agents.value import bids, fitting, rates
+from dt_edge_agents.value.bid_targets import DIRECT, OTHER, bid_targets
+from dt_edge_agents.value.host_targets import rate_samples
+from dt_edge_agents.value.network import random_network
+from dt_edge_agents.value.rollouts import Player
+from dt_edge_agents.value.scheduler import Episodes, random_networks
+from dt_edge_agents.value.terms import terms_of
+from dt_edge_env import BatchSimulator, load_scenario
+
+SCENARIO = load_scenario("city", num_devices=30, num_servers=8, num_slots=40, area_m=500)
+
+
+def rollout(arch=(12, 5)):
+    rng = np.random.default_rng(0)
+    networks = random_networks(arch, 6, rng)
+    for network in networks:
+        network.weights[:] += rng.normal(0, 0.1, len(network.weights))
+    player = Player(networks, SCENARIO, [1, 2], 10, 0.0, rng)
+    return networks, player, *player.play(40)
+
+
+@pytest.mark.parametrize("arch", [(), (3,), (12, 5), (32, 32)])
+def test_the_compiled_bids_are_those_that_torch_learns(arch):
+    networks, player, _, kept = rollout(arch)
+    terms, twins = player.episodes.terms, np.pad(kept[0].twins, ((0, 0), (0, 16)))
+    starts = np.concatenate([[0], kept[0].sizes.cumsum()])
+    features = bids.features_of(terms, twins, starts).T[:-16].copy()
+    learned = fitting.bid_estimates(fitting.Fitter(networks.bid, 1), features, twins[bids.FORWARD, :-16])
+    assert bids.bids_of(terms, networks.bid, twins, starts) == pytest.approx(learned.detach(), rel=1e-4)
+
+
+def test_a_period_s_costs_are_the_simulator_s():
+    rng, scenario = np.random.default_rng(0), SCENARIO.replace(max_power_w=0.005)
+    player = Player(random_networks([4], 4, rng), scenario, [1, 2], 10, 1.0, rng)
+    periods, summary = player.play(40)[0], player.simulator.summary()
+    unit = scenario.cost_per_aoi / player.episodes.terms.per_aoi
+    assert not summary["migrations"].any() and summary["overdue"].all()
+    assert sum(period.cost for period in periods).mean(axis=1) * unit / 40 == pytest.approx(summary["cost"])
+
+
+def test_the_compiled_rates_are_those_that_torch_learns():
+    networks, player, periods, _ = rollout()
+    terms = player.episodes.terms
+    samples = rate_samples(terms, networks.rate, player.episodes.world, periods)
+    link, best = samples.features[..., 0] * 4, samples.features[..., 2] * 4
+    inputs = np.stack([link, best, samples.forwarding]).reshape(3, -1)
+    features, out = np.zeros((4, 240), np.float32), np.zeros((3, 240), np.float32)
+    rates.rate_all(terms, networks.rate, np.zeros((32, 16), np.float32), inputs, features, out)
+    alone, sensitivity, demand = out.reshape(3, 8, 30)
+    load = ((samples.host[:, :, None] == samples.host[:, None]) * demand[:, None]).sum(axis=2)
+    samples = samples._replace(features=features.T.reshape(8, 30, 4).copy())
+    learned = fitting.rate_estimates(fitting.Fitter(networks.rate, 1), samples, terms.max_aoi).detach()
+    assert alone + sensitivity * (load + load**3) == pytest.approx(learned.numpy(), rel=1e-4, abs=1e-5)
+
+
+def test_a_plan_is_the_cheapest_sequence_of_hosts():
+    scenario = load_scenario(
+        "vehicles", num_devices=1, num_servers=4, num_slots=90, hop_m=300, speed_m_s=100, twin_bits=3e5
+    )
+    rng, moved = np.random.default_rng(1), 0
+    networks = random_networks([4], 8, rng)
+    networks.rate.weights[:] = rng.normal(0, 0.5, len(networks.rate.weights))
+    for seed in range(8):
+        view = BatchSimulator(scenario, [seed]).view()
+        episodes = Episodes(networks, 10, view)
+        episodes.decide(view)
+        path, plan = episodes._scratch[:2]
+        hops = view.hops[0][np.ix_(path.servers[:4], path.servers[:4])] * episodes.world.migration[0, 0]
+        assert path.slots[:6].tolist() == [10, 10, 20, 20, 30, 0]
+        costs = {
+            hosts: plan.rates[range(5), hosts] @ path.slots[:5] + hops[hosts[:-1], hosts[1:]].sum()
+            for hosts in product(range(4), repeat=5)
+        }
+        best = [min(cost for hosts, cost in costs.items() if hosts[0] == first) for first in range(4)]
+        assert plan.values[0, :4] == pytest.approx(best, rel=1e-4, abs=1e-3)
+        moved += len(set(min(costs, key=costs.get))) > 1
+    assert moved
+
+
+@pytest.mark.parametrize(
+    ("aois", "direct", "other", "expected"),
+    [
+        ([3], [50], [60], [0.3]),  # it waits either way: three slots of AoI, and equal bids after that
+        ([9], [5], [40], [0.9 + 5 - 3]),  # at the limit it must sync, which spares it a bid
+        ([9, 9], [4, 7], [40, 30], [0.9 + 4 + 30 - 7 - 3, 0.9 + 30 - 3]),  # only one can use the host
+    ],
+)
+def test_bid_targets_by_hand(aois, direct, other, expected):
+    """With no weights, a bid is 1 plus a seventeenth of the cost of forwarding: here 3."""
+    network = random_network([bids.FEATURES, bids.OUTPUTS], np.random.default_rng(0))
+    network.weights[:] = 0
+    twins = np.ones((bids.FIELDS + 2, len(aois)), np.float32)
+    twins[bids.AOI], twins[bids.NEXT], twins[bids.FORWARD], twins[bids.LEFT] = aois, np.add(aois, 1), 34, 100
+    twins[DIRECT], twins[OTHER] = direct, other
+    terms = terms_of(load_scenario("campus"), 10)
+    assert bid_targets(terms, network, twins, np.array([len(aois)]), 1.0)[2] == pytest.approx(expected)
