@@ -188,7 +188,7 @@ def _describe(env: Network, start: int) -> None:
     store(out, 4 * WIDTH, load(net.sync_bits, start) * (net.backhaul_j_per_bit * units))
     store(out, 5 * WIDTH, load(net.twin_bits, start) * (net.migration_j_per_bit * units))
     store(out, 6 * WIDTH, sqrt(fma(vx, vx, vy * vy)))
-    store(out, 7 * WIDTH, min(way_j * units, 1e30))
+    store(out, 7 * WIDTH, min(max(way_j, 0) * units, 1e30))  # with 0 hops, it can round to below 0
     for at in range(3 * WIDTH, _HOST * WIDTH, WIDTH):
         store(out, at, level(load(out, at)))
     _describe_server(env, start, hosts, env.others_level, _HOST)

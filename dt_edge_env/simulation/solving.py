@@ -169,9 +169,9 @@ def guard_deadlines(
     common = np.full(aoi.shape, scenario.max_aoi, np.int32)
     if max_aoi is None:
         return required(common, ranks)
-    own = _spread("max_aoi", max_aoi, aoi.shape)
-    if not ((own >= 1) & (own <= scenario.max_aoi)).all():
-        raise ValueError(f"max_aoi must lie between 1 and the scenario's limit, {scenario.max_aoi}.")
+    own = np.minimum(_spread("max_aoi", max_aoi, aoi.shape), scenario.max_aoi)
+    if not (own >= 1).all():
+        raise ValueError("max_aoi must be at least 1 for every device.")
     # An early sync relieves most where the limit is long, since that device does not soon come again.
     tie = ranks.argsort(axis=1).argsort(axis=1) / aoi.shape[1]
     wished = required(own, own + tie)

@@ -57,7 +57,7 @@ def full_table(title: str, comparison: Comparison) -> Table:
     beta = _best_beta(rows)
     reference = beta or next(row for row in rows if row["policy"] == first)
     label = "best beta" if beta else first
-    header = [title, "cost", "energy mJ", "AoI", f"cost / {label}", f"energy / {label}", "gap", "to"]
+    header = [title, "cost", "energy (mJ)", "AoI", f"cost / {label}", f"energy / {label}", "gap", "bound"]
     cells = [
         [
             row["policy"],

@@ -132,7 +132,7 @@ def measure_speed(rounds: int, seconds: float = 0.15) -> Table:
             if number % _RARELY == 0 or not name.endswith("in evaluate"):
                 samples[name].append(_steps_per_s(contender, seconds))
             advance(1)
-        share = environment_share(rounds)
+        shares = environment_share(rounds), environment_share(-(-rounds // _RARELY), "network", "city")
         advance(1)
     rates = {name: statistics.median(values) for name, values in samples.items()}
     return Table(
@@ -142,8 +142,9 @@ def measure_speed(rounds: int, seconds: float = 0.15) -> Table:
             for name, rate in rates.items()
         ],
         [
-            f"Medians of {rounds} interleaved rounds on `paper`: random actions, resets, observations, info.",
-            f"In default PPO training on Migrate the environment takes {share:.0%} of the time.",
+            f"Medians of {rounds} interleaved rounds. Unless noted: {ROWS} rows, one thread, on `paper`.",
+            f"In default PPO training the environment takes {shares[0]:.0%} of the time on Migrate, and "
+            f"{shares[1]:.0%} on Network on city.",
             _hardware(),
         ],
     )
