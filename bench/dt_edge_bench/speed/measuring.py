@@ -97,6 +97,7 @@ def _contenders() -> dict[str, Contender]:
         "Network on city, 100 x the links": _vector(network, 10, 4, scenario="city", **larger),
         "lookahead on campus, in evaluate": _evaluated("lookahead", "campus", 64),
         "index on city, in evaluate": _evaluated("index", "city", 8),
+        "the value agent on city, in evaluate": _evaluated("agent:city-value", "city", 8),
     }
     if importlib.util.find_spec("mobile_env"):
         importlib.import_module("mobile_env")

@@ -71,8 +71,10 @@ for _ in range(10):
 def test_a_large_network_with_a_long_horizon_fits_in_a_gigabyte():
     code = """
 import gymnasium as gym, psutil, dt_edge_env
-for name in ("Migrate", "Schedule"):
-    env = gym.make(f"DTEdge/{name}-v0", num_devices=10_000, num_servers=500, max_aoi=50, num_slots=10**9)
+sizes = {"num_devices": 10_000, "num_servers": 500, "max_aoi": 50, "num_slots": 10**9}
+city = {"scenario": "city", "twins_per_server": 25, "area_m": 3500}
+for name, fields in (("Migrate", {}), ("Schedule", {}), ("Schedule", city), ("Network", city)):
+    env = gym.make(f"DTEdge/{name}-v0", **sizes, **fields)
     env.reset(seed=0)
     for _ in range(5):
         env.step(env.action_space.sample())
