@@ -5,6 +5,7 @@ from dt_edge_env.files.sources import DataFile
 from .catalogue import NAMED, ScenarioLike, load_scenario
 from .consistency import MAX_LINKS
 from .fields import Scenario
+from .fields import _unpickle as _unpickle  # the pickles of version 0.1.0 look for it here
 from .user_data import DATA_FIELDS, dump, parse_options
 
 __all__ = [

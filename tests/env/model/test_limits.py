@@ -9,6 +9,8 @@ import transcription
 from gymnasium.utils.env_checker import data_equivalence
 from support import ENVS, env_id, visiting_trace
 
+from dt_edge_baselines import evaluate
+from dt_edge_bench import load_record, record
 from dt_edge_env import Decision, InfeasibleDecisionError, Scenario, Simulator, load_scenario
 
 TINY = {
@@ -136,6 +138,30 @@ def test_where_nobody_is_absent_leaving_changes_nothing(env, tmp_path):
         ours, theirs = leave.step(action), wait.step(action)
         assert data_equivalence(ours[:4], theirs[:4], exact=True)
         assert data_equivalence(ours[4].get("summary"), theirs[4].get("summary"), exact=True)
+
+
+def test_a_record_of_city_holds_all_that_the_accounts_need(tmp_path):
+    scenario = load_scenario("city", num_slots=60)
+    record("index", scenario, seed=1, out=tmp_path / "r.npz", show_progress=False)
+    r = load_record(tmp_path / "r.npz")
+    hops, everyone = transcription.hop_counts(r["server_xy"], 250), np.ones(r["aoi"].shape, bool)
+    aoi, energy = transcription.account_with_limits(
+        r["gain"],
+        r["sync_bits"],
+        r["twin_bits"],
+        r["server"],
+        r["host"][1:],
+        r["host"][:-1],
+        hops,
+        everyone,
+        ~everyone,
+    )
+    np.testing.assert_array_equal(r["hops"], hops)
+    np.testing.assert_array_equal(r["aoi"], aoi)
+    np.testing.assert_allclose(r["energy_j"], energy.sum(axis=1))
+    cost = transcription.cost(aoi, energy.sum(axis=2)) + 10 * (aoi > 10)
+    assert evaluate("index", scenario, [1])["cost"][0] == pytest.approx(cost.mean())
+    assert (aoi > 10).any() and energy.any(axis=(0, 1)).all()
 
 
 def best_by_brute_force(view, devices, energy_j):
