@@ -7,7 +7,7 @@ DTEdge/Migrate-v0: &one_choice
   batch_size: 3200
   n_epochs: 4
   gamma: 0.999
-  gae_lambda: 0.995
+  gae_lambda: 0.998
   learning_rate: 0.002
   normalize: "{'norm_obs': False, 'norm_reward': True}"
 

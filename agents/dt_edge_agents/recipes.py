@@ -82,14 +82,15 @@ def _slot_choice(algo: str, scenario: Scenario, steps: int | None) -> dict[str, 
         hyperparameters |= {"tau": 0.05}
         steps = {"dqn": 1_000_000, "sac": 400_000}[algo]
         return {"steps": steps, "networks": 64, "learning_rate": 1e-3, "hyperparameters": hyperparameters}
-    steps = steps or 2_500_000
+    steps = steps or 2_000_000
     rollout = max(min(38_400, steps // 25) if algo == "ppo" else min(9600, steps // 100), 2)
     n_steps = max(min(scenario.num_slots, 1024, rollout), 2)
     networks = min(rollout // n_steps, 256)
     batch_size = _minibatch(n_steps * networks, max(rollout // 12, 64))
     own = {"batch_size": batch_size, "n_epochs": 4} if algo == "ppo" else _A2C
-    hyperparameters = {"n_steps": n_steps, "gamma": 0.999, "gae_lambda": 0.995, **own}
-    return {"steps": steps, "networks": networks, "learning_rate": 3e-3, "hyperparameters": hyperparameters}
+    hyperparameters = {"n_steps": n_steps, "gamma": 0.999, "gae_lambda": 0.998, **own}
+    settings = {"steps": steps, "networks": networks, "learning_rate": 4e-3, "net_arch": [32, 32]}
+    return settings | {"hyperparameters": hyperparameters}
 
 
 def _device_choice(env: str, algo: str, scenario: Scenario, steps: int | None) -> dict[str, Any]:
@@ -152,7 +153,7 @@ def default_recipe(
         env=task.name,
         algo=algo,
         seed=whole_number("seed", seed, 0, 2**32 - 1),
-        net_arch=[64, 64],
+        net_arch=settings.pop("net_arch", [64, 64]),
         imitation_samples=min(steps // 20, 1_000_000) if task.name == "schedule" else 0,
         validations=25,
         validation_episodes=min(max(min(most_slots, steps // 20) // scenario.num_slots, 2), 200),

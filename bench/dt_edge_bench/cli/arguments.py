@@ -109,7 +109,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = command("demo", "train an agent on campus and compare it with the baselines")
     bulk(add, 20, "runs/demo")
-    add("--steps", type=int, default=2_500_000, metavar="N", help="training steps (default: %(default)s)")
+    add("--steps", type=int, default=2_000_000, metavar="N", help="training steps (default: %(default)s)")
 
     add = command("train", "train an agent")
     add("--env", help="migrate (default), beta, twins, schedule or network")
