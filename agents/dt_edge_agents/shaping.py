@@ -1,5 +1,8 @@
 """The rewards and actions that agents are trained on. They are always judged by the true cost."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
@@ -54,14 +57,40 @@ class Scaled(_Shaping):
         return observations, rewards * self._scale, dones, infos
 
 
-class StayOrMove(_Shaping):
+class _Player:
+    """A policy network whose actions are translated, as they were in its training."""
+
+    def __init__(self, network: Any, translate: Callable[[np.ndarray], np.ndarray], inner: VecEnv) -> None:
+        self.network, self._translate = network, translate
+        self.observation_space, self.action_space = inner.observation_space, inner.action_space
+
+    def predict(self, observation: np.ndarray, **options: Any) -> tuple[np.ndarray, None]:
+        return self._translate(self.network.predict(observation, **options)[0]), None
+
+
+class _Translating(_Shaping):
+    """A wrapper of actions that belongs to the agent, in training and in play."""
+
+    translate: Any
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(self.translate(actions))
+
+    def player(self, model: Any) -> _Player:
+        return _Player(model.policy, self.translate, self.venv)
+
+
+def _as_column(actions: np.ndarray) -> np.ndarray:
+    return actions[..., None]
+
+
+class StayOrMove(_Translating):
     """For DQN on Twins: a device's one binary action as Discrete(2)."""
+
+    translate = staticmethod(_as_column)
 
     def __init__(self, venv: VecEnv) -> None:
         super().__init__(venv, action_space=spaces.Discrete(2))
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(actions[:, None])
 
 
 class Handicapped(_Shaping):
@@ -86,9 +115,8 @@ def stretch(actions: np.ndarray) -> np.ndarray:
     return np.clip(1.5 * actions, -1, 1)
 
 
-class Stretched(_Shaping):
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(stretch(actions))
+class Stretched(_Translating):
+    translate = staticmethod(stretch)
 
 
 class Payback(_Shaping):

@@ -78,6 +78,8 @@ def _placed(model: Any, scenario: Scenario) -> PlaysIn:
     """A Stable-Baselines3 model in its plain environment, if nothing speaks against that."""
     doubt = check_training_env(model, _REMEDY)
     name = task_trained_in(model)
+    if name and hasattr(type(model.env), "player"):  # from load_model, behind our own wrapper of actions
+        return PlaysIn(model.env.player(model), name)
     task, by_device = task_of(PlaysIn(model, name) if name else model, scenario)
     plain = (task.seat_spaces if by_device else task.spaces)(scenario)[0]
     if getattr(model, "env", None) is None and model.observation_space != plain:

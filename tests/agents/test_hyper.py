@@ -14,6 +14,7 @@ from dt_edge_agents.models import build_model
 from dt_edge_agents.recipes import ALGORITHMS, default_recipe
 from dt_edge_agents.runs import read_configuration, read_weights, shipped_runs
 from dt_edge_agents.teaching import taught_by
+from dt_edge_baselines import evaluate
 from dt_edge_env import Scenario
 
 TINY = Scenario(**SMALL)
@@ -89,6 +90,7 @@ def test_each_pairing_gives_a_model_that_goes_on_learning(tmp_path, env, algo):
         return all(map(torch.equal, model.policy.state_dict().values(), agent.network.state_dict().values()))
 
     assert unchanged()
+    assert evaluate(model, TINY, [0])["cost"] == evaluate(agent, TINY, [0])["cost"]
     model.learn(10 * model.n_envs, reset_num_timesteps=False)
     assert not unchanged()
 
