@@ -14,7 +14,7 @@ from .two_part_policy import TwoPartPolicy
 
 ALGORITHM_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
 ACTIVATIONS = ("Tanh", "ReLU", "LeakyReLU", "ELU", "GELU", "SiLU")
-OF_POLICY = ("activation_fn", "log_std_init", "ortho_init", "n_critics", "first_move_chance")
+OF_POLICY = ("activation_fn", "log_std_init", "ortho_init", "n_critics", "first_move_chance", "move_bonus")
 _OF_BUFFER = ("bid_gamma", "bid_gae_lambda")
 
 

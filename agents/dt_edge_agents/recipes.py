@@ -121,6 +121,10 @@ def _device_choice(env: str, algo: str, scenario: Scenario, steps: int | None) -
     if env == "network":
         own |= {"bid_gamma": round(1 - 0.5 / scenario.max_aoi, 4), "bid_gae_lambda": 0.8, "ent_coef": 0.002}
         own |= {"first_move_chance": 0.02, "activation_fn": "ReLU", "normalize_advantage": False}
+        if scenario.overdue_cost is not None:  # no sync is forced, and a short view would put it off for good
+            own["bid_gamma"] = round(1 - 0.25 / scenario.max_aoi, 4)
+        if scenario.first_hosts == "nearest":  # at first nearly every move is bad, and PPO would stop trying
+            own["move_bonus"] = 1.0
     return {"steps": steps, "networks": networks, "learning_rate": learning_rate, "hyperparameters": own}
 
 

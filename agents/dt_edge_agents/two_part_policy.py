@@ -26,14 +26,18 @@ _LONG_SLOTS = 500  # the long value grows with the slots left, and levels off be
 
 
 class TwoPartPolicy(ActorCriticPolicy):
-    """At first, a twin moves with the probability `first_move_chance` per slot."""
+    """At first, a twin moves with the probability `first_move_chance` per slot.
+
+    `move_bonus` adds that multiple of the moves' mean log-probability to the entropy. Unlike the entropy, it
+    keeps the policy trying moves however unlikely they have become.
+    """
 
     action_net: torch.nn.Linear
     feature_mean: torch.Tensor
     feature_scale: torch.Tensor
 
-    def __init__(self, *arguments: Any, first_move_chance: float = 0.02, **options: Any) -> None:
-        self._first_move_chance = first_move_chance
+    def __init__(self, *arguments: Any, first_move_chance: float = 0.02, move_bonus: float = 0.0, **options: Any) -> None:
+        self._first_move_chance, self._move_bonus = first_move_chance, move_bonus
         super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -97,7 +101,11 @@ class TwoPartPolicy(ActorCriticPolicy):
     def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> Any:
         inputs = self._inputs(obs)
         parts = self._log_chances(obs, inputs)
-        entropies = torch.cat([-(part.exp() * part).sum(0) for part in parts])
+        of_bids, of_moves = (-(part.exp() * part).sum(0) for part in parts)
+        if self._move_bonus:
+            offered = (obs[:, _DISTANCES] > 0).T
+            of_moves = of_moves + self._move_bonus * (parts[1][1:] * offered).mean(0)
+        entropies = torch.cat([of_bids, of_moves])
         return self._values(obs, inputs), self._chosen(parts, actions).flatten(), entropies
 
     def predict_values(self, obs: Any) -> torch.Tensor:
