@@ -89,6 +89,8 @@ def _slot_choice(algo: str, scenario: Scenario, steps: int | None) -> dict[str, 
     batch_size = _minibatch(n_steps * networks, max(rollout // 12, 64))
     own = {"batch_size": batch_size, "n_epochs": 4} if algo == "ppo" else _A2C
     hyperparameters = {"n_steps": n_steps, "gamma": 0.999, "gae_lambda": 0.998, **own}
+    if scenario.first_hosts == "nearest":  # most migrations are bad, and PPO would stop trying
+        hyperparameters["ent_coef"] = 0.02
     settings = {"steps": steps, "networks": networks, "learning_rate": 4e-3, "net_arch": [32, 32]}
     return settings | {"hyperparameters": hyperparameters}
 

@@ -36,7 +36,9 @@ class TwoPartPolicy(ActorCriticPolicy):
     feature_mean: torch.Tensor
     feature_scale: torch.Tensor
 
-    def __init__(self, *arguments: Any, first_move_chance: float = 0.02, move_bonus: float = 0.0, **options: Any) -> None:
+    def __init__(
+        self, *arguments: Any, first_move_chance: float = 0.02, move_bonus: float = 0.0, **options: Any
+    ) -> None:
         self._first_move_chance, self._move_bonus = first_move_chance, move_bonus
         super().__init__(*arguments, **options)
 

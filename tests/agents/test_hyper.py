@@ -15,7 +15,7 @@ from dt_edge_agents.recipes import ALGORITHMS, default_recipe
 from dt_edge_agents.runs import read_configuration, read_weights, shipped_runs
 from dt_edge_agents.teaching import taught_by
 from dt_edge_baselines import evaluate
-from dt_edge_env import Scenario
+from dt_edge_env import Scenario, load_scenario
 
 TINY = Scenario(**SMALL)
 BRIEF = {"validations": 1, "validation_episodes": 1, "networks": 2}
@@ -116,6 +116,16 @@ def test_the_released_agents_keep_their_recipes_and_say_what_taught_them():
             reward = "shaped" if teacher == "shaped reward" else None
             assert recipe == default_recipe(env, "ppo", Scenario.from_dict(stored), None, 0, reward)
             assert taught_by(recipe) == teacher
+
+
+def test_the_later_agents_have_the_default_recipes():
+    for name, folder in shipped_runs().items():
+        if name in ("city-migrate", "city-twins") or name.endswith("-network"):
+            recipe = read_configuration(folder)[0]
+            assert recipe == default_recipe(
+                recipe.env, recipe.algo, load_scenario(name.split("-")[0]), None, 0
+            )
+            assert taught_by(recipe) == "true cost"
 
 
 def test_a_released_run_goes_on_with_its_shaped_reward(tmp_path):

@@ -51,6 +51,9 @@ def finished(tmp_path_factory):
 def test_each_pairing_learns_a_small_campus(tmp_path, env, algo, steps, most):
     scenario = load_scenario("campus", num_devices=50, num_servers=30, max_aoi=5, num_slots=150)
     options = {"reward": "shaped" if env in ("migrate", "beta") else None, "hyper": {"validations": 5}}
+    options["hyper"] |= (
+        {"networks": 4, "n_steps": 32, "batch_size": 1600, "move_bonus": 1} if env == "network" else {}
+    )
     agent = train(
         tmp_path, env=env, algo=algo, scenario=scenario, steps=steps, show_progress=False, **options
     )

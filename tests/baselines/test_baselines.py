@@ -166,6 +166,19 @@ def test_each_shipped_agent_is_at_least_as_good_as_the_best_beta(scenario, env, 
     assert cost <= best * (most if scenario == "paper" else 0.9)
 
 
+@pytest.mark.parametrize(
+    ("agent", "rival"),
+    [
+        *((f"{scenario}-network", "lookahead") for scenario in ("paper", "campus", "vehicles")),
+        *((f"city-{env}", "never-migrate") for env in ("migrate", "twins", "network")),
+    ],
+)
+def test_a_shipped_agent_that_learned_from_the_true_cost_beats_its_rival(agent, rival):
+    scenario = agent.partition("-")[0]
+    ours, theirs = (evaluate(name, scenario, range(3))["cost"].mean() for name in (f"agent:{agent}", rival))
+    assert ours < theirs
+
+
 def test_a_twin_rents_until_its_bill_reaches_its_price():
     # The far server is out of reach, so each sync pays 35 mJ of backhaul. The twin costs 100 mJ to move.
     fields = {

@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import subprocess
+from fnmatch import fnmatch
 
 import numpy as np
 import pytest
@@ -14,7 +15,9 @@ from support import COMMAND, SET_SMALL, contents, python, run
 from dt_edge_agents import load_agent
 from dt_edge_agents.runs import shipped_runs
 from dt_edge_bench import load_comparison, load_record
+from dt_edge_bench.comparison import leaderboard
 from dt_edge_bench.speed.measuring import measure_speed
+from dt_edge_env import load_scenario
 
 
 @pytest.fixture(autouse=True)
@@ -88,15 +91,21 @@ def test_the_demo(tmp_path, capsys):
     assert "random:migrate" in costs
 
 
-def test_the_leaderboard_ranks_every_agent(capsys):
+def test_the_leaderboard_ranks_every_agent(capsys, monkeypatch):
+    monkeypatch.setattr(leaderboard, "load_scenario", lambda name: load_scenario(name, num_slots=12))
     status, output, _ = run(capsys, "leaderboard", "--episodes", 1, "--jobs", 1)
     rows = [line.split() for line in output.splitlines() if line.startswith("agent:")]
     assert status == 0 and {row[0] for row in rows} == {f"agent:{name}" for name in shipped_runs()}
-    short = {row[0]: " ".join(row[1:-5]) for row in rows if row[1] in ("cyclic", "free")}
+    short = {row[0]: " ".join(row[1:-3]) for row in rows if row[1] in ("cyclic", "free")}
     assert len(short) == len(shipped_runs())
-    assert short["agent:campus-twins"].startswith("cyclic true cost ones:twins")
-    assert short["agent:campus-migrate"].startswith("cyclic shaped reward random:migrate")
-    assert short["agent:paper-schedule"].startswith("free teacher")
+    for name, pattern in {
+        "campus-twins": "cyclic true cost *:twins",
+        "campus-migrate": "cyclic shaped reward *:migrate",
+        "paper-schedule": "free teacher *:schedule",
+        "city-value": "free true cost *:network",
+    }.items():
+        assert fnmatch(short[f"agent:{name}"], pattern)
+    assert "cost / index" in output.partition("city-x10")[2]
 
 
 def test_speed_measures_every_contender():

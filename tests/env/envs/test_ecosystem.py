@@ -6,6 +6,7 @@ import pytest
 from stable_baselines3 import PPO
 from support import ROOT, SMALL, python
 
+from dt_edge_agents import EdgeVecEnv
 from dt_edge_baselines import RandomPolicy, evaluate
 
 ID = "DTEdge/Migrate-v0"
@@ -96,7 +97,5 @@ def test_the_rl_zoo_configuration_covers_every_environment_and_builds_a_model():
         settings = {
             key: value for key, value in entry.items() if key not in ("n_envs", "n_timesteps", "normalize")
         }
-        assert (
-            PPO(env=gym.make_vec(name, 1, vectorization_mode="sync").envs[0], **settings).gamma
-            == entry["gamma"]
-        )
+        envs = EdgeVecEnv(name, entry["n_envs"], num_devices=20)
+        assert PPO(env=envs, **settings).gamma == entry["gamma"]
