@@ -12,7 +12,7 @@ from dt_edge_bench.output.folders import output_folder
 
 _SCENARIO, _AGENT = "campus", "new agent (Migrate, PPO)"
 _SAME_CHOICE = (*PAPER_POLICIES, "random:migrate")  # the other two controls are among the betas
-_MORE_CHOICE = ("lookahead", "index", "bound:free")
+_MORE_CHOICE = ("lookahead", "index", "bound:cyclic", "bound:free")
 
 
 def demo(out: Path, steps: int, episodes: int, jobs: int) -> str:
