@@ -1,4 +1,4 @@
-"""`dt-edge speed`: steps a second, as ratios within one run."""
+"""`dt-edge speed`: steps per second, as ratios within one run."""
 
 import importlib
 import importlib.util
