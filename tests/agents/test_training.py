@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 import signal
 import subprocess
@@ -209,7 +210,11 @@ class Trap:
             "newer format",
         ),
         ("run.json", lambda old, _: old.replace(b'"ppo"', b'"trpo"'), "run.json is damaged"),
-        ("run.json", lambda old, _: old.replace(b"64,", b"32,"), "best.npz does not hold the network"),
+        (
+            "run.json",
+            lambda old, _: re.sub(rb"(net_arch\W+)\d+", rb"\g<1>7", old),
+            "best.npz does not hold the network",
+        ),
         ("best.npz", lambda old, _: old[:2000], "best.npz is truncated"),
         ("best.npz", lambda *_: b"", "best.npz is truncated"),
         ("best.npz", lambda _, trap: pickle.dumps(trap), "best.npz is truncated, damaged or not"),

@@ -61,7 +61,7 @@ def test_seeds_make_one_curve_and_other_settings_their_own(tmp_path, capsys):
     assert errors == "" and {label: (row["kind"], float(row["mean"])) for label, row in last.items()} == {
         "PPO on Twins, learning_rate = 0.003, depth = unset": ("agent", 2.5),
         "PPO on Twins, learning_rate = 0.01, depth = 2": ("agent", 5),
-        "Value on Network": ("agent", 6),
+        "Value agent": ("agent", 6),
         "online:0.5": ("baseline", 3),
         "never-migrate": ("baseline", 3),
     }
