@@ -1,7 +1,7 @@
 """The model seen from Python: networks in memory, what a scheduler sees, and the simulators."""
 
-from .batch_views import BatchOutcome, BatchView, Links
+from .batch_views import BatchOutcome, BatchView
 from .networks import SUMMARY_NAMES
 from .settings import max_transmit_j
 
-__all__ = ["SUMMARY_NAMES", "BatchOutcome", "BatchView", "Links", "max_transmit_j"]
+__all__ = ["SUMMARY_NAMES", "BatchOutcome", "BatchView", "max_transmit_j"]

@@ -50,7 +50,7 @@ def soak(env, scenarios, rows, steps, folder, limits=None):
 @pytest.mark.parametrize("env", ENVS)
 def test_a_million_random_steps(env, tmp_path):
     memory = soak(env, scenarios=100, rows=50, steps=200, folder=tmp_path)
-    assert min(memory[-20:]) - max(memory[2:22]) < 10e6
+    assert min(memory[-20:]) - max(memory[:20]) < 10e6
 
 
 def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
