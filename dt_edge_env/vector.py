@@ -101,7 +101,7 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         elif seed is None and (implied := self._implied_seed()) is not None:
             seed = range(implied, implied + self.num_envs)
         self._batch.reset(seed, mask)
-        return self._batch.observation.copy(), _only(self._batch.infos(), mask)
+        return self._batch.take_observation(), _only(self._batch.infos(), mask)
 
     def step(
         self, actions: np.ndarray
@@ -114,7 +114,7 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         rewards, truncated = batch.rewards(), self._truncated()
         if self.autoreset_mode is AutoresetMode.SAME_STEP and (done := ended | truncated).any():
             infos = self._restart_now(done, infos)
-        return batch.observation.copy(), rewards, ended, truncated, infos
+        return batch.take_observation(), rewards, ended, truncated, infos
 
     @property
     def action_masks(self) -> Callable[[], np.ndarray]:

@@ -139,6 +139,10 @@ class Batch(Networks, ABC):
             + (f": it is {cause}." if cause else ". Clip or round it, and check for NaN.")
         )
 
+    def take_observation(self) -> np.ndarray:
+        """`observation` as an array that the caller may keep and change."""
+        return self.observation.copy()
+
     def rewards(self) -> np.ndarray:
         """[N] of the last slot."""
         return 0.0 - self.net.stats[:, 0] if self.reward is None else self.reward.copy()

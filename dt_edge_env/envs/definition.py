@@ -26,6 +26,7 @@ class NativeTask(Task):
     begin: Callable[[Any], None]  # sets the environment's own state in a new world
     observe: Callable[[Any], None]  # describes the present slot
     decide: Callable[[Any], None]  # turns the action into the listed devices' `server` and `new_host`
+    observes_again: bool = False  # whether `observe` may be repeated, and always writes the whole observation
     device_info: tuple[str, ...] = ()  # fields of `state` for `info`
 
     @property

@@ -8,7 +8,7 @@ from dt_edge_env.machinery.lanes import load, store
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.association import MIGRATE, STAY, Association, associate
 from dt_edge_env.model.backhaul import backhaul_price_j, forwarding_j, migrating_j
-from dt_edge_env.model.channel import price_listed
+from dt_edge_env.model.channel import find_cheapest, price_listed
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.hosting import has_room
 
@@ -82,6 +82,8 @@ def observe(env: Migrate) -> None:
     net, solver = env.net, env.work.solver
     list_scheduled(net)
     price_listed(net)
+    if not net.extended:  # there, the matchings have weights of their own
+        find_cheapest(net)
     _match_both(env)
     stay_j = backhaul_j = migrate_j = migration_j = turned_away_j = 0.0
     for i in range(net.count):

@@ -13,7 +13,7 @@ from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation.networks import in_use
 
 from .batch import Batch
-from .stepping import BAD_ACTION, ENDED, INFEASIBLE, RESET, STEP
+from .stepping import BAD_ACTION, ENDED, INFEASIBLE, OBSERVE, RESET, STEP
 
 _BITS = (int, np.int64)
 
@@ -39,10 +39,20 @@ class NativeBatch(Batch):
         self._board = make_board(self.rows, self.threads)
         self._bit = memoryview(self._state.action[0]) if self.action_space == Discrete(2) else None
         self._helpers: Helpers | None = None
+        # A helper thread may remember addresses from one job to the next.
+        self._gives_away = task.observes_again and self.threads == 1
+        self._given_away = False
+
+    def take_observation(self) -> np.ndarray:
+        """Where it can be made again, the array itself is given away, and the next goes into a new one."""
+        self._given_away = self._gives_away
+        return self.observation if self._given_away else self.observation.copy()
 
     def _restart(self, mask: np.ndarray) -> None:
         self._state.restart[:] = mask
         self._run(RESET)
+        if self._gives_away and not mask.all():
+            self._run(OBSERVE)
 
     def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
         self._put(actions)
@@ -77,6 +87,8 @@ class NativeBatch(Batch):
         return bool(result & ENDED)
 
     def _run(self, command: int) -> int:
+        if self._given_away:
+            self.observation, self._given_away = self._memory.renew("observation"), False
         if self.threads > 1:
             if self._helpers is None or self._helpers.pid != os.getpid():  # threads do not survive a fork
                 self._helpers = Helpers(self._drive, self.table, self._board, self.threads - 1)

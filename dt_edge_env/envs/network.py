@@ -25,7 +25,7 @@ from dt_edge_env.machinery.lanes import (
 )
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.backhaul import backhaul_price_j, row_to
-from dt_edge_env.model.channel import price_listed
+from dt_edge_env.model.channel import find_cheapest, price_listed
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.hosting import has_room
 
@@ -112,7 +112,7 @@ def _rank_servers(env: Network, start: int) -> None:
         indices += indices + 1
     a = b = c = d = e = convert(_NONE, np.int32)
     for block in range(0, net.num_servers, WIDTH):
-        transpose(net.mean_j, start * width + block, width, tile)
+        transpose(net.mean_j, start * width + block, width, tile, 0, WIDTH)
         for server in range(block, min(block + WIDTH, net.num_servers)):
             key = (reinterpret(load(tile, (server - block) * WIDTH), np.int32) & ~indices) + server
             key = max(where(hosts == server, _NONE, key), 0 if has_room(net, server) else _NONE)
@@ -209,6 +209,7 @@ def _describe(env: Network, start: int) -> None:
 def observe(env: Network) -> None:
     net = env.net
     price_listed(net)
+    find_cheapest(net)
     _find_ways(env)
     for start in range(0, net.num_servers, WIDTH):
         twins = convert(load(net.twins, start), np.float32)

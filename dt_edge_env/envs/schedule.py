@@ -17,8 +17,9 @@ from dt_edge_env.machinery.lanes import (
     store,
     where,
 )
+from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.records import own, part, scratch
-from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
+from dt_edge_env.model.channel import find_cheapest, price_listed, price_means
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.hosting import has_room
 from dt_edge_env.model.state import NO_CAP_J
@@ -27,7 +28,16 @@ from .definition import NativeTask
 from .parts.auction import Auction, keep_deadlines, match_bids, open_auction, post_prices, weigh_ways
 from .parts.levels import FRACTION, LEVEL, level
 from .parts.rows import lay_out
-from .parts.targets import DEVICE_FEATURES, Aims, describe, has_heading, measure_leads, take_aim
+from .parts.targets import (
+    DEVICE_FEATURES,
+    Aims,
+    describe,
+    describe_slot,
+    has_heading,
+    measure_leads,
+    show,
+    take_aim,
+)
 from .stepping import Interface
 
 FEATURES = DEVICE_FEATURES | {
@@ -47,7 +57,10 @@ class Schedule(Interface):
     auction = part(Auction)
     aims = part(Aims)
     aimed_at = own(np.int32, "M")  # how many devices have each server as their target
+    aimed_in = own(np.int64)  # the slot in which targets were last renewed
     outlook_j = scratch(np.float32, 1, "M")
+    moves = scratch(np.float32, "R")  # the second half of each device's action
+    price_level = scratch(np.float32, "M")
     arrivals = scratch(np.int32, "M")
 
 
@@ -55,7 +68,7 @@ class Schedule(Interface):
 def begin(env: Schedule) -> None:
     measure_leads(env.net, env.aims)
     open_auction(env.net, env.auction)
-    env.aimed_at[:] = 0
+    env.aimed_at[:], env.aimed_in = 0, -1
 
 
 @kernel
@@ -106,39 +119,33 @@ def _renew_targets(env: Schedule) -> None:
 
 
 @inline
-def _describe_timing(env: Schedule, start: int) -> None:
+def _describe(env: Schedule, start: int) -> None:
     net, aims = env.net, env.aims
+    hosts, targets = load(net.host, start), load(aims.target, start)
+    describe(net, aims, start)
     aoi = min(convert(net.slot - load(net.last_sync, start), np.float32), net.max_aoi)
-    store(aims.rows.features, _SHARED * WIDTH, aoi / net.max_aoi)
-    store(aims.rows.features, (_SHARED + 1) * WIDTH, 1 / (net.max_aoi + 1 - aoi))
-    store(
-        aims.rows.features,
-        (_SHARED + 2) * WIDTH,
-        max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0),
-    )
-    store(
-        aims.rows.features,
-        (_SHARED + 3) * WIDTH,
-        level(gather(env.auction.usual_price, load(net.host, start))),
-    )
-    store(
-        aims.rows.features,
-        (_SHARED + 4) * WIDTH,
-        level(gather(env.auction.usual_price, load(aims.target, start))),
-    )
+    show(aims, _SHARED, aoi / net.max_aoi)
+    show(aims, _SHARED + 1, 1 / (net.max_aoi + 1 - aoi))
+    show(aims, _SHARED + 3, gather(env.price_level, hosts))
+    show(aims, _SHARED + 4, gather(env.price_level, targets))
 
 
 @kernel
 def observe(env: Schedule) -> None:
     net, aims = env.net, env.aims
     price_listed(net)
+    find_cheapest(net)
     take_aim(net, aims)
-    _renew_targets(env)
+    if env.aimed_in != net.slot:
+        _renew_targets(env)
+        env.aimed_in = net.slot
     for start in range(0, net.num_servers, WIDTH):
         store(aims.twins, start, load(net.twins, start))
+        store(env.price_level, start, level(load(env.auction.usual_price, start)))
+    describe_slot(net, aims)
+    show(aims, _SHARED + 2, max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0))
     for start in range(0, net.num_devices, WIDTH):
-        describe(net, aims, start)
-        _describe_timing(env, start)
+        _describe(env, start)
         lay_out(net, aims.rows, start, _COUNT, env.observation)
     # In the final observation an AoI may be Gamma + 1, which is outside P1.
     if net.slot == net.num_slots:
@@ -159,10 +166,11 @@ def _price_of_anything_j(env: Schedule) -> float:
 
 @inline
 def _read_bids(env: Schedule, beyond_j: float) -> None:
+    """Turn the actions in `bid_j` into energies."""
     net, bid_j = env.net, env.auction.bid_j
     highest = convert(0, np.float32)
     for start in range(0, net.num_devices, WIDTH):
-        action = max(gather(env.action, min(positions() + start, net.num_devices - 1) * 2), 0)
+        action = where(positions() + start < net.num_devices, max(load(bid_j, start), 0), 0)
         store(bid_j, start, action)
         highest = max(action, highest)
     anything_j = _price_of_anything_j(env) if lowest(0 - highest) == -1 else 0.0
@@ -192,9 +200,14 @@ def _turn_away(env: Schedule) -> None:
 @kernel
 def decide(env: Schedule) -> None:
     net, auction, hosts = env.net, env.auction, env.auction.work.solver.favourite
+    for device in range(net.num_devices):
+        auction.bid_j[device], env.moves[device] = env.action[2 * device], env.action[2 * device + 1]
     for start in range(0, net.num_devices, WIDTH):
-        moves = gather(env.action, min(positions() + start, net.num_devices - 1) * 2 + 1) > 0
-        store(hosts, start, where(moves, load(env.aims.target, start), load(net.host, start)))
+        store(
+            hosts,
+            start,
+            where(load(env.moves, start) > 0, load(env.aims.target, start), load(net.host, start)),
+        )
     beyond_j = highest_j = np.inf
     if net.extended:
         for device in range(net.num_devices):
@@ -223,5 +236,6 @@ TASK = NativeTask(
     begin=begin,
     observe=observe,
     decide=decide,
+    observes_again=True,
     device_info=("auction.congestion_cost", "auction.forced"),
 )

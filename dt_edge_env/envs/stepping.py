@@ -14,7 +14,7 @@ from dt_edge_env.model.constraints import FEASIBLE
 from dt_edge_env.model.state import Network
 from dt_edge_env.model.world import begin_episode
 
-STEP, RESET = range(2)
+STEP, RESET, OBSERVE = range(3)
 # Results, as bits.
 ENDED, BAD_ACTION, INFEASIBLE = 1, 2, 4
 
@@ -57,10 +57,10 @@ def compile_driver(
         if command == STEP and net.slot < net.num_slots:
             decide(env)
             commit(net)
-        elif command == STEP or env.restart:
+        elif command == STEP or (command == RESET and env.restart):
             begin_episode(net)
             begin(env)
-        else:
+        elif command == RESET:
             return
         observe(env)
 

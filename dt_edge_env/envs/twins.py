@@ -5,10 +5,11 @@ from gymnasium import spaces
 
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import WIDTH, convert, fma, load, positions, store, where
+from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.records import part, scratch
 from dt_edge_env.model.association import STAY, Association, associate, dearest_of, serve_most
 from dt_edge_env.model.backhaul import backhaul_price_j, migration_price_j, row_from
-from dt_edge_env.model.channel import cheapest_of, price_listed, price_means
+from dt_edge_env.model.channel import find_cheapest, price_listed, price_means
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.matching import assign
 
@@ -21,6 +22,7 @@ from .parts.targets import (
     Aims,
     count_twins,
     describe,
+    describe_slot,
     has_heading,
     measure_leads,
     take_aim,
@@ -94,9 +96,11 @@ def observe(env: Twins) -> None:
     net, aims = env.net, env.aims
     list_scheduled(net)
     price_listed(net)
+    find_cheapest(net)
     take_aim(net, aims)
     _propose_targets(env)
     count_twins(net, aims)
+    describe_slot(net, aims)
     store(aims.rows.features, (_COUNT - 1) * WIDTH, 1)
     for start in range(0, net.count, WIDTH):
         describe(net, aims, start)

@@ -22,8 +22,8 @@ _EXPONENT_BIAS = 127
 
 @inline
 def _polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
-    value = convert(coefficients[0], np.float32)
-    for coefficient in coefficients[1:]:
+    value = fma(x, coefficients[0], coefficients[1])
+    for coefficient in coefficients[2:]:
         value = fma(value, x, coefficient)
     return value
 

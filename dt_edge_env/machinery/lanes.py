@@ -2,6 +2,7 @@
 
 LLVM maps it to whatever the CPU has (AVX-512, AVX2, NEON), with the same results on each. A scalar
 operand is converted to the vector's type, so float32 stays float32. Vectors exist only inside kernels.
+A wide vector is four in one: their steps alternate, so that none waits for its own last result.
 """
 
 import operator
@@ -16,29 +17,32 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from .compiler import intrinsic
 
 WIDTH = 16
+WIDE = 4 * WIDTH
 Lanes: TypeAlias = Any
 _I32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"lanes({dtype}, {width})")
 
 
 @register_model(LanesType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
+        super().__init__(
+            manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.width)
+        )
 
 
-def spread(context: Any, builder: Any, value: Any, kind: Any, dtype: Any) -> Any:
-    """Emit `value` as a vector: as it is if it is one, else converted to `dtype` and repeated."""
+def spread(context: Any, builder: Any, value: Any, kind: Any, vector: LanesType) -> Any:
+    """Emit `value` as a `vector`: as it is if it is one, else converted and repeated."""
     if isinstance(kind, LanesType):
         return value
-    scalar = context.cast(builder, value, kind, dtype)
-    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
-    zeros = ir.Constant(ir.VectorType(_I32, WIDTH), None)
+    scalar = context.cast(builder, value, kind, vector.dtype)
+    empty = ir.Constant(ir.VectorType(scalar.type, vector.width), ir.Undefined)
+    zeros = ir.Constant(ir.VectorType(_I32, vector.width), None)
     return builder.shuffle_vector(builder.insert_element(empty, scalar, _I32(0)), empty, zeros)
 
 
@@ -49,14 +53,14 @@ def _common(*kinds: Any) -> Any:
 
 
 def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
-    dtype = _common(*kinds).dtype
-    return [spread(context, builder, value, kind, dtype) for value, kind in zip(values, kinds, strict=True)]
+    vector = _common(*kinds)
+    return [spread(context, builder, value, kind, vector) for value, kind in zip(values, kinds, strict=True)]
 
 
 def _llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
-    element = args[0].type.element.intrinsic_name
+    suffix = f"v{args[0].type.count}{args[0].type.element.intrinsic_name}"
     signature = ir.FunctionType(result, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}{element}")
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
     return builder.call(function, args)
 
 
@@ -69,7 +73,9 @@ def _compare(builder: Any, symbol: str, dtype: Any, a: Any, b: Any) -> Any:
 def _binary(function: Any, emit: Callable[..., Any], mask: bool = False) -> None:
     @type_callable(function)
     def typing(context: Any) -> Any:
-        return lambda a, b: _common(a, b) and (LanesType(types.boolean) if mask else _common(a, b))
+        return lambda a, b: (
+            _common(a, b) and (LanesType(types.boolean, _common(a, b).width) if mask else _common(a, b))
+        )
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         a, b = _operands(context, builder, signature.args, args)
@@ -146,7 +152,7 @@ def convert(_: Any, x: Any, dtype: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if not isinstance(x, LanesType):
-            return spread(context, builder, args[0], x, target)
+            return spread(context, builder, args[0], x, signature.return_type)
         if isinstance(x.dtype, types.Float):
             name = "fpext" if isinstance(target, types.Float) else "fptosi"
         elif isinstance(target, types.Float):
@@ -155,7 +161,7 @@ def convert(_: Any, x: Any, dtype: Any) -> Any:
             name = "zext" if target.bitwidth > x.dtype.bitwidth else "trunc"
         return getattr(builder, name)(args[0], context.get_value_type(signature.return_type))
 
-    return LanesType(target)(x, dtype), emit
+    return LanesType(target, getattr(x, "width", WIDTH))(x, dtype), emit
 
 
 @intrinsic
@@ -165,7 +171,7 @@ def reinterpret(_: Any, x: Any, dtype: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(signature.return_type))
 
-    return LanesType(dtype.instance_type)(x, dtype), emit
+    return LanesType(dtype.instance_type, x.width)(x, dtype), emit
 
 
 @intrinsic
@@ -180,59 +186,39 @@ def lane(_: Any, x: Any, index: Any) -> Any:
     return x.dtype(x, index), lambda context, builder, signature, args: builder.extract_element(*args)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int = WIDTH) -> Any:
     view = context.make_array(kind)(context, builder, array)
     if context.enable_boundscheck:
-        for index in (start, builder.add(start, start.type(WIDTH - 1))):
+        for index in (start, builder.add(start, start.type(width - 1))):
             cgutils.do_boundscheck(context, builder, index, view.nitems, 0)
-    vector = context.get_value_type(LanesType(kind.dtype))
+    vector = context.get_value_type(LanesType(kind.dtype, width))
     return builder.bitcast(builder.gep(view.data, [start]), vector.as_pointer())
 
 
-@intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
-    """array[start : start + 16] of a contiguous array."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, *args), align=4)
-
-    return LanesType(array.dtype)(array, types.intp), emit
-
-
-@intrinsic
-def store(_: Any, array: Any, start: Any, x: Any) -> Any:
-    """array[start : start + 16] = x."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = spread(context, builder, args[2], x, array.dtype)
-        builder.store(value, _address(context, builder, array, args[0], args[1]), align=4)
-
-    return types.void(array, types.intp, x), emit
-
-
-def _prefetcher(rows_ahead: int, level: int) -> Any:
+def _loader(width: int) -> Any:
     def typing(_: Any, array: Any, start: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            length = context.make_array(array)(context, builder, args[0]).nitems
-            address = builder.bitcast(
-                _address(context, builder, array, *args), context.get_data_type(array.dtype).as_pointer()
-            )
-            address = builder.gep(address, [builder.mul(length, cgutils.intp_t(rows_ahead))])
-            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-            to_read, as_data = _I32(0), _I32(1)
-            builder.call(
-                function, [builder.bitcast(address, cgutils.voidptr_t), to_read, _I32(4 - level), as_data]
-            )
+            return builder.load(_address(context, builder, array, args[0], args[1], width), align=4)
 
-        return types.void(array, types.intp), emit
+        return LanesType(array.dtype, width)(array, types.intp), emit
 
     return intrinsic(typing)
 
 
-# Ask for array[start : start + 16] to be brought into the cache, without waiting for it. The second asks for
-# the same place in the batch's next row, which follows in memory. A prefetch of a wrong address does no harm.
-prefetch, prefetch_next_row = _prefetcher(0, level=1), _prefetcher(1, level=2)
+# array[start : start + 16] of a contiguous array, and array[start : start + 64].
+load, load_wide = _loader(WIDTH), _loader(WIDE)
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, x: Any) -> Any:
+    """Write a vector, or a scalar sixteen times, to the array from `start` on."""
+    vector = x if isinstance(x, LanesType) else LanesType(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = spread(context, builder, args[2], x, vector)
+        builder.store(value, _address(context, builder, array, args[0], args[1], vector.width), align=4)
+
+    return types.void(array, types.intp, x), emit
 
 
 @intrinsic
@@ -242,8 +228,12 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         view = context.make_array(array)(context, builder, args[0])
         result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        # Indices come faster out of memory than out of a vector. The offset is always 0, but LLVM cannot
+        # know that, and so keeps this way.
+        stored = builder.bitcast(cgutils.alloca_once_value(builder, args[1]), _I32.as_pointer())
+        stored = builder.gep(stored, [builder.lshr(view.nitems, cgutils.intp_t(62))])
         for position in map(_I32, range(WIDTH)):
-            index = builder.zext(builder.extract_element(args[1], position), cgutils.intp_t)
+            index = builder.zext(builder.load(builder.gep(stored, [position])), cgutils.intp_t)
             if context.enable_boundscheck:
                 cgutils.do_boundscheck(context, builder, index, view.nitems, 0)
             result = builder.insert_element(result, builder.load(builder.gep(view.data, [index])), position)
@@ -253,8 +243,8 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
 
 
 @intrinsic
-def transpose(_: Any, array: Any, start: Any, stride: Any, tile: Any) -> Any:
-    """tile[16 j + i] = array[start + i stride + j], for i and j below 16."""
+def transpose(_: Any, array: Any, start: Any, stride: Any, out: Any, out_start: Any, out_stride: Any) -> Any:
+    """out[out_start + j out_stride + i] = array[start + i stride + j], for i and j below 16."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         starts = [builder.add(args[1], builder.mul(args[2], cgutils.intp_t(i))) for i in range(WIDTH)]
@@ -270,9 +260,10 @@ def transpose(_: Any, array: Any, start: Any, stride: Any, tile: Any) -> Any:
                 for order in zips
             ]
         for i, row in enumerate(rows):
-            builder.store(row, _address(context, builder, tile, args[3], cgutils.intp_t(i * WIDTH)), align=4)
+            at = builder.add(args[4], builder.mul(args[5], cgutils.intp_t(i)))
+            builder.store(row, _address(context, builder, out, args[3], at), align=4)
 
-    return types.void(array, types.intp, types.intp, tile), emit
+    return types.void(array, types.intp, types.intp, out, types.intp, types.intp), emit
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
@@ -297,11 +288,21 @@ lowest, added = _reduction(_choice("<")), _reduction(_arithmetic("fadd", "add"))
 
 
 @intrinsic
-def first(_: Any, mask: Any) -> Any:
-    """The position of the first true lane."""
+def bits(_: Any, mask: Any) -> Any:
+    """A whole number with a bit for each lane, the first lane's lowest."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), cgutils.intp_t)
-        return builder.cttz(bits, cgutils.true_bit)
+        return builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), cgutils.intp_t)
+
+    return types.intp(mask), emit
+
+
+@intrinsic
+def first(_: Any, mask: Any) -> Any:
+    """The position of the first true lane, or of a whole number's lowest bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = builder.bitcast(args[0], ir.IntType(WIDTH)) if isinstance(mask, LanesType) else args[0]
+        return builder.cttz(builder.zext(flags, cgutils.intp_t), cgutils.true_bit)
 
     return types.intp(mask), emit

@@ -81,6 +81,7 @@ class Memory:
         fields = fields_of(record)
         arrays = _allocate(fields, sizes, rows, threads)
         self.own = {path: array for path, array in arrays.items() if fields[path].scope == "own"}
+        self._lines = {path: line for line, path in enumerate(fields)}
         self.state, self.table = (
             SimpleNamespace(),
             np.zeros((len(fields), COLUMNS), np.uint64 if extended else np.int64),
@@ -97,6 +98,13 @@ class Memory:
             for name in path[:-1]:
                 owner = vars(owner).setdefault(name, SimpleNamespace())
             setattr(owner, path[-1], array)
+
+    def renew(self, name: str) -> np.ndarray:
+        """Move one of the record's `own` fields to a new array, whose contents are undefined."""
+        array = self.own[name,] = np.empty_like(self.own[name,])
+        self.table[self._lines[name,], ADDRESS] = array.ctypes.data
+        setattr(self.state, name, array)
+        return array
 
     def fill(self, own: Mapping[_Path, np.ndarray]) -> None:
         """Take over another memory's `own` arrays."""

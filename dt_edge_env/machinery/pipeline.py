@@ -18,7 +18,10 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
+from numba.core.typed_passes import NativeLowering
 from numba.core.untyped_passes import IRProcessing
+
+from .lowering import HintedLowering
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -75,5 +78,8 @@ class Pipeline(CompilerBase):
             )
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_FixVariant, IRProcessing)
+        passes.passes = [
+            (HintedLowering if step is NativeLowering else step, text) for step, text in passes.passes
+        ]
         passes.finalize()
         return [passes]

@@ -77,6 +77,7 @@ def fields_of(record: type) -> dict[tuple[str, ...], Field]:
 class _RecordType(types.Type):
     def __init__(self, record: type, extended: bool) -> None:
         self.record, self.extended = record, extended
+        self.table_bytes = len(fields_of(record)) * COLUMNS * 8
         super().__init__(f"{record.__module__}.{record.__qualname__}{'+' * extended}")
 
     def type_of(self, name: str) -> Any:

@@ -8,10 +8,10 @@ import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import WIDTH, Lanes, convert, fma, load, lowest, positions, store, where
+from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.records import part, scratch
 
 from .backhaul import backhaul_price_j, migration_price_j, row_from, row_to
-from .channel import cheapest_of
 from .matching import Solver, assign
 from .state import Network
 

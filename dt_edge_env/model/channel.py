@@ -1,7 +1,8 @@
 """Path loss, fading, the optimal power, and the transmit energy of a link at the optimal power.
 
-The work is cut into several short loops over all the links. One long loop would wait on its own chain of
-results; the CPU overlaps the rounds of a short one.
+The work is cut into several short loops. One long loop would wait on its own chain of results; the CPU
+overlaps the rounds of a short one. The costly loops go over packed links: those of a few devices, row after
+row with little padding. A row is written in whole vectors, and the next row overwrites what overhangs.
 """
 
 import math
@@ -13,26 +14,27 @@ from numpy.typing import ArrayLike, NDArray
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.elementary import exp2, log2
 from dt_edge_env.machinery.lanes import (
+    WIDE,
     WIDTH,
     Lanes,
     convert,
-    first,
     fma,
     gather,
     lane,
     load,
-    lowest,
+    load_wide,
     positions,
-    prefetch_next_row,
     reinterpret,
     store,
     where,
 )
+from dt_edge_env.machinery.minima import cheapest_of
+from dt_edge_env.machinery.prefetching import prefetch_next_row, warm_next_row
 
 from .movement import locate
 from .randomness import FADING, draw, exponential, source
 from .shadowing import find_shadows, log2_shadow, log2_shadow_of_pairs, persistence
-from .state import TRACE, Network
+from .state import PACKED_ROWS, TRACE, Network
 
 _MOST_WARMED = 4096  # numbers of one array
 
@@ -58,10 +60,14 @@ def price_syncs(net: Network) -> None:
 
 
 @inline
-def _log2_path_loss(net: Network, dx: Lanes, dy: Lanes) -> Lanes:
+def _square_m2(net: Network, dx: Lanes, dy: Lanes) -> Lanes:
+    return max(fma(dx, dx, dy * dy), net.min_distance_m * net.min_distance_m)
+
+
+@inline
+def _log2_path_loss(net: Network, square_m2: Lanes) -> Lanes:
     """Of the path loss relative to that at 1 km, (distance / km) ** exponent. That is good to 1e-5."""
-    square_km = max(fma(dx, dx, dy * dy), net.min_distance_m * net.min_distance_m) * 1e-6
-    return log2(square_km) * (net.loss_exponent / 2)
+    return log2(square_m2 * 1e-6) * (net.loss_exponent / 2)
 
 
 @inline
@@ -70,17 +76,53 @@ def _given_slot(net: Network) -> int:
 
 
 @inline
-def _shade(
-    net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, row: int, logs: np.ndarray
-) -> None:
-    """Add the shadowing to the logarithms of the losses."""
+def _stride(net: Network) -> int:
+    """From one row of packed links to the next: the servers, in half vectors."""
+    return (net.num_servers + 7) & -8
+
+
+@inline
+def _shade(net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, row: int) -> None:
+    """`packed` becomes `packed_logs` with the shadowing added."""
     for i in range(len(devices)):
         share, dx, dy = np.float32(1), x[i] - net.listed_x[row + i], y[i] - net.listed_y[row + i]
         if dx != 0 or dy != 0:
             share = lane(persistence(net, convert(dx, np.float32), convert(dy, np.float32)), 0)
         for start in range(0, len(net.server_x), WIDTH):
-            before = convert(0, np.float32) if len(net.given_loss) else load(logs[i], start)
-            store(logs[i], start, fma(log2_shadow(net, row + i, devices[i], start), share, before))
+            at = i * _stride(net) + start
+            prefetch_next_row(net.corners, devices[i] * len(net.server_x) + start)
+            before = convert(0, np.float32) if len(net.given_loss) else load(net.packed_logs, at)
+            store(net.packed, at, fma(log2_shadow(net, row + i, devices[i], start), share, before))
+
+
+@kernel
+def _pack_losses(net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, row: int) -> None:
+    """Fill `packed` with the mean losses. Where those are given, with the shadowing's factor, if any."""
+    packed, logs, stride = net.packed, net.packed_logs, _stride(net)
+    for at in range(0, WIDE, WIDTH):  # leftovers past the last row could be subnormal, which is slow
+        store(packed, ((len(devices) * stride - 1) & -WIDE) + at, 1)
+    if not len(net.given_loss):
+        for start in range(len(net.server_x) - WIDTH, -1, -WIDTH):
+            server_x, server_y = load(net.server_x, start), load(net.server_y, start)
+            for i in range(len(devices)):
+                store(packed, i * stride + start, _square_m2(net, server_x - x[i], server_y - y[i]))
+        for at in range(0, len(devices) * stride, WIDE):
+            store(logs, at, _log2_path_loss(net, load_wide(packed, at)))
+    if net.extended and net.shadowing_db:
+        _shade(net, devices, x, y, row)
+        logs = packed
+    for at in range(0, len(devices) * stride, WIDE):
+        store(packed, at, exp2(load_wide(logs, at)))
+
+
+@inline
+def _mean_j(net: Network, i: int, device: int, j_at_1km: float, start: int) -> Lanes:
+    """From the i-th device of `_pack_losses` to sixteen servers."""
+    loss = load(net.packed, i * _stride(net) + start)
+    if len(net.given_loss):
+        given = load(net.given_loss[_given_slot(net)], device * len(net.server_x) + start)
+        loss = given * loss if net.extended and net.shadowing_db else given
+    return where(positions() < net.num_servers - start, loss * j_at_1km, np.inf)
 
 
 @kernel
@@ -91,23 +133,12 @@ def price_means(
 
     The devices are those of the last `price_links`, from its `row` on.
     """
-    width, given = len(net.server_x), len(net.given_loss) > 0
-    for i in range(0 if given else len(devices)):
-        for start in range(0, width, WIDTH):
-            dx, dy = load(net.server_x, start) - x[i], load(net.server_y, start) - y[i]
-            store(mean_j[i], start, _log2_path_loss(net, dx, dy))
-    if net.extended and net.shadowing_db:
-        _shade(net, devices, x, y, row, mean_j)
-    for i in range(len(devices)):
-        j_at_1km = net.j_at_1km[devices[i]]
-        for start in range(0, width, WIDTH):
-            if given:
-                loss = load(net.given_loss[_given_slot(net)], devices[i] * width + start)
-                if net.extended and net.shadowing_db:
-                    loss = loss * exp2(load(mean_j[i], start))
-            else:
-                loss = exp2(load(mean_j[i], start))
-            store(mean_j[i], start, where(positions() < net.num_servers - start, loss * j_at_1km, np.inf))
+    for begin in range(0, len(devices), PACKED_ROWS):
+        some = devices[begin : begin + PACKED_ROWS]
+        _pack_losses(net, some, x[begin:], y[begin:], row + begin)
+        for i, device in enumerate(some):
+            for start in range(0, len(net.server_x), WIDTH):
+                store(mean_j[begin + i], start, _mean_j(net, i, device, net.j_at_1km[device], start))
 
 
 @inline
@@ -117,74 +148,73 @@ def loss_of_pairs(net: Network, start: int, x: Lanes, y: Lanes, servers: Lanes) 
     if len(net.given_loss):
         loss = gather(net.given_loss[_given_slot(net)], devices * len(net.server_x) + servers)
     else:
-        loss = exp2(
-            _log2_path_loss(net, gather(net.server_x, servers) - x, gather(net.server_y, servers) - y)
-        )
+        dx, dy = gather(net.server_x, servers) - x, gather(net.server_y, servers) - y
+        loss = exp2(_log2_path_loss(net, _square_m2(net, dx, dy)))
     if net.extended and net.shadowing_db:
         share = persistence(net, x - load(net.listed_x, start), y - load(net.listed_y, start))
         loss = loss * exp2(log2_shadow_of_pairs(net, start, devices, servers) * share)
     return loss
 
 
-@inline
-def cheapest_of(costs: np.ndarray) -> int:
-    """The index of a padded row's least element."""
-    least, index = load(costs, 0), positions()
-    for start in range(WIDTH, len(costs), WIDTH):
-        cost = load(costs, start)
-        least, index = min(cost, least), where(cost < least, positions() + start, index)
-    return lane(index, first(least == lowest(least)))
+@kernel
+def _pack_fades(net: Network, devices: np.ndarray, ahead: np.ndarray, row: int) -> None:
+    """Fill `packed_fades`. Drawing leaves the memory idle, so fetch the next network's `ahead` meanwhile."""
+    origin, slot = source(net, FADING), net.slot * net.fading_changes
+    width, stride = len(net.server_x), _stride(net)
+    # The last block first, since what overhangs there must be overwritten by the next row's first.
+    for block in range((width - 1) & -(4 * WIDTH), -1, -4 * WIDTH):
+        for i in range(len(devices)):
+            words = draw(origin, slot, devices[i], block // 4)
+            for word in range(4):
+                start = block + word * WIDTH
+                if start < width:
+                    store(net.packed, i * stride + start, reinterpret(words[word], np.float32))
+                    prefetch_next_row(ahead, (row + i) * width + start)
+    for at in range(0, len(devices) * stride, WIDE):
+        store(net.packed_fades, at, exponential(reinterpret(load_wide(net.packed, at), np.uint32)))
 
 
 @kernel
 def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_j: np.ndarray) -> None:
     """Row i: the transmit energy from devices[i] to each server in this slot, without and with fading."""
-    width, slot = len(net.server_x), net.slot * net.fading_changes
+    width = len(net.server_x)
     for i in range(len(devices)):
         if net.movement == TRACE:
             locate(net, devices[i])
         net.listed_x[i], net.listed_y[i] = net.x[devices[i]], net.y[devices[i]]
     if net.extended and net.shadowing_db:
         find_shadows(net, devices)
-    price_means(net, devices, net.listed_x, net.listed_y, np.int64(0), mean_j)
-    origin = source(net, FADING)
-    for block in range(0, width, 4 * WIDTH):
-        for i in range(len(devices)):
-            words, at = draw(origin, slot, devices[i], block // 4), i * width + block
-            for word in range(4):
-                if block + word * WIDTH < width:
-                    store(transmit_j, at + word * WIDTH, reinterpret(words[word], np.float32))
-                    # Drawing leaves the memory idle, and the next network will want these.
-                    prefetch_next_row(transmit_j, at + word * WIDTH)
-                    if net.extended and net.shadowing_db:
-                        prefetch_next_row(net.corners, devices[i] * width + block + word * WIDTH)
-    for start in range(0, len(devices) * width, WIDTH):
-        fade = exponential(reinterpret(load(transmit_j, start), np.uint32))
-        store(transmit_j, start, load(mean_j, start) / fade)
-        if (
-            net.extended and 2 * (start + WIDTH) <= net.extra_hops.size
-        ):  # asked for all at once, most get lost
-            prefetch_next_row(net.extra_hops, 2 * start)
-            prefetch_next_row(net.extra_hops, 2 * start + WIDTH)
-
-
-@inline
-def _warm_next_network(net: Network) -> None:
-    """Beyond the paper a batch outgrows the cache, so ask early for what the next network reads first."""
-    for start in range(0, min(net.num_devices, _MOST_WARMED), WIDTH):
-        prefetch_next_row(net.host, start)
-        prefetch_next_row(net.last_sync, start)
-        prefetch_next_row(net.sync_bits, start)
-        prefetch_next_row(net.twin_bits, start)
-        prefetch_next_row(net.most_j, start)
-        prefetch_next_row(net.j_at_1km, start)
+    for begin in range(0, len(devices), PACKED_ROWS):
+        some = devices[begin : begin + PACKED_ROWS]
+        _pack_fades(net, some, transmit_j, begin)
+        _pack_losses(net, some, net.listed_x[begin:], net.listed_y[begin:], begin)
+        for i in range(len(some)):
+            device = some[i]
+            j_at_1km = net.j_at_1km[device]
+            for start in range(0, width, WIDTH):
+                at, mean = (begin + i) * width + start, _mean_j(net, i, device, j_at_1km, start)
+                store(mean_j, at, mean)
+                store(transmit_j, at, mean / load(net.packed_fades, i * _stride(net) + start))
+            if net.extended:
+                warm_next_row(net.extra_hops, 2 * (begin + i) * width, 2 * (begin + i + 1) * width)
 
 
 @kernel
 def price_listed(net: Network) -> None:
     """Price the links of the listed devices, and no others."""
-    if net.extended:
-        _warm_next_network(net)
+    if net.extended:  # a batch then outgrows the cache, so ask early for what the next network reads first
+        for start in range(0, min(net.num_devices, _MOST_WARMED), WIDTH):
+            prefetch_next_row(net.host, start)
+            prefetch_next_row(net.last_sync, start)
+            prefetch_next_row(net.sync_bits, start)
+            prefetch_next_row(net.twin_bits, start)
+            prefetch_next_row(net.most_j, start)
+            prefetch_next_row(net.j_at_1km, start)
     price_links(net, net.listed[: net.count], net.mean_j, net.transmit_j)
+
+
+@kernel
+def find_cheapest(net: Network) -> None:
+    """Of the listed devices' links."""
     for i in range(net.count):
         net.cheapest[i] = cheapest_of(net.transmit_j[i])

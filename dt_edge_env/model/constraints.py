@@ -1,7 +1,9 @@
 """P1's constraints, and those beyond the paper. Every decision, whoever made it, is checked here."""
 
+import numpy as np
+
 from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.lanes import WIDTH, store
+from dt_edge_env.machinery.lanes import WIDTH, Lanes, bits, first, gather, load, positions, store
 
 from .state import Network
 
@@ -16,12 +18,25 @@ def is_present(net: Network, device: int) -> bool:
 
 
 @inline
+def of_listed(net: Network, values: np.ndarray, start: int) -> Lanes:
+    """The values of sixteen listed devices. Where all are listed, they are so in their own order."""
+    return load(values, start) if net.count == net.num_devices else gather(values, load(net.listed, start))
+
+
+@inline
 def gather_acting(net: Network) -> int:
-    """Put the listed devices that sync or move first in `acting`, with no branch to mispredict."""
+    """Put the listed devices that sync or move first in `acting`."""
     acting = 0
-    for i in range(net.count):
-        net.acting[acting] = i
-        acting += (net.server[i] >= 0) | (net.new_host[i] != net.host[net.listed[i]])
+    for block in range(0, net.count, 4 * WIDTH):
+        acts = 0
+        for start in range(block, min(block + 4 * WIDTH, net.count), WIDTH):
+            idle = (load(net.server, start) < 0) & (
+                load(net.new_host, start) == of_listed(net, net.host, start)
+            )
+            acts |= (bits(positions() < net.count - start) & ~bits(idle)) << start - block
+        while acts:
+            net.acting[acting] = block + first(acts)
+            acting, acts = acting + 1, acts & (acts - 1)
     return acting
 
 

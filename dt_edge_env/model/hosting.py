@@ -4,8 +4,9 @@ import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import WIDTH, convert, lane, load, lowest, store, where
+from dt_edge_env.machinery.minima import cheapest_of
 
-from .channel import cheapest_of, price_links
+from .channel import price_links
 from .constraints import is_present
 from .movement import locate
 from .randomness import ENTRIES, below, draw, source

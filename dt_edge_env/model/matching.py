@@ -13,18 +13,22 @@ import numpy as np
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import (
     WIDTH,
+    Lanes,
     convert,
     first,
     lane,
     load,
     lowest,
     positions,
-    prefetch,
     reinterpret,
     store,
     where,
 )
+from dt_edge_env.machinery.minima import SHORT, least_of_three, thirds
+from dt_edge_env.machinery.prefetching import prefetch
 from dt_edge_env.machinery.records import scratch, shared
+
+Front = tuple[Lanes, Lanes, Lanes]  # a search's price, distance and via, for sixteen servers
 
 
 class Solver:
@@ -48,45 +52,58 @@ class Solver:
 
 @inline
 def _weight(solver: Solver, costs: np.ndarray, row: int, server: int) -> float:
-    return costs[row, server] - (solver.discount[row] if server == solver.favourite[row] else 0.0)
+    """The tuple avoids a branch, which would often be mispredicted."""
+    return costs[row, server] - (0.0, solver.discount[row])[np.int64(server == solver.favourite[row])]
+
+
+@inline
+def _offer(
+    solver: Solver, costs: np.ndarray, row: int, base: float, closed: int, start: int, front: Front
+) -> Front:
+    """Offer sixteen servers a path through `row`. `closed` is settled on the way, by an infinite price."""
+    servers, (price, distance, via) = positions() + start, front
+    price, distance = where(servers == closed, np.inf, price), where(servers == closed, np.inf, distance)
+    cost = convert(load(costs[row], start), np.float64)
+    offer = where(servers == solver.favourite[row], cost - solver.discount[row], cost) + price + base
+    return price, min(offer, distance), where(offer < distance, row, via)
 
 
 @inline
 def _relax(solver: Solver, costs: np.ndarray, row: int, base: float, closed: int) -> tuple[float, int]:
-    """Offer every server a path through `row`; return the nearest unsettled one and its distance.
-
-    `closed` is settled on the way, by an infinite price. Writing that one number before the loop would stall
-    the vector loads that follow it.
-    """
+    """Make the offers to many servers; return the nearest unsettled one's distance, and which it is."""
     least, index = convert(np.inf, np.float64), positions()
-    favourite, discount, own = solver.favourite[row], solver.discount[row], costs[row]
     for start in range(0, solver.num_servers, WIDTH):
-        servers = positions() + start
-        cost = convert(load(own, start), np.float64)
-        cost = where(servers == favourite, cost - discount, cost)
-        price = where(servers == closed, np.inf, load(solver.price, start))
-        offer = cost + price + base
-        distance = where(servers == closed, np.inf, load(solver.distance, start))
+        front = load(solver.price, start), load(solver.distance, start), load(solver.via, start)
+        price, distance, via = _offer(solver, costs, row, base, closed, start, front)
         store(solver.price, start, price)
-        store(solver.via, start, where(offer < distance, row, load(solver.via, start)))
-        distance = min(offer, distance)
         store(solver.distance, start, distance)
-        least, index = min(distance, least), where(distance < least, servers, index)
+        store(solver.via, start, via)
+        least, index = min(distance, least), where(distance < least, positions() + start, index)
     nearest = lowest(least)
     return nearest, lane(index, first(least == nearest))
 
 
-@kernel
-def augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
-    """Fit one more row in, along the cheapest chain that ends at a free server or at a row that leaves."""
-    for start in range(0, solver.num_servers, WIDTH):
-        store(solver.distance, start, np.inf)
+@inline
+def _augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray, few: np.bool_) -> None:
+    """With `few` servers, the search keeps its whole front in registers: `a`, `b` and `c`."""
+    starts, far = thirds(solver.price), convert(np.inf, np.float64)
+    a = load(solver.price, starts[0]), far, positions()
+    b = load(solver.price, starts[1]), far, positions()
+    c = load(solver.price, starts[2]), far, positions()
+    for start in range(0, 0 if few else solver.num_servers, WIDTH):
+        store(solver.distance, start, far)
     row, base, settled, server = newcomer, 0.0, 0, -1
     leaver, leaving = newcomer, np.inf
     while True:
         if base + solver.limit[row] < leaving:
             leaver, leaving = row, base + solver.limit[row]
-        length, server = _relax(solver, costs, row, base, server)
+        if few:
+            a = _offer(solver, costs, row, base, server, starts[0], a)
+            b = _offer(solver, costs, row, base, server, starts[1], b)
+            c = _offer(solver, costs, row, base, server, starts[2], c)
+            length, server = least_of_three(a[1], b[1], c[1])
+        else:
+            length, server = _relax(solver, costs, row, base, server)
         if leaving <= length:
             length, server, match[leaver] = leaving, match[leaver], -1
             break
@@ -96,11 +113,24 @@ def augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray)
         base = length - _weight(solver, costs, row, server) - solver.price[server]
         solver.settled[settled], solver.settled_price[settled] = server, solver.price[server] - length
         settled += 1
+    if few:
+        store(solver.via, starts[0], a[2])
+        store(solver.via, starts[1], b[2])
+        store(solver.via, starts[2], c[2])
     for i in range(settled):
         solver.price[solver.settled[i]] = solver.settled_price[i] + length
     while server >= 0:
         row = solver.via[server]
         solver.owner[server], match[row], server = row, server, match[row]
+
+
+@kernel
+def augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
+    """Fit one more row in, along the cheapest chain that ends at a free server or at a row that leaves."""
+    if len(solver.price) <= SHORT:
+        _augment(solver, costs, newcomer, match, np.True_)
+    else:
+        _augment(solver, costs, newcomer, match, np.False_)
 
 
 @kernel

@@ -21,44 +21,58 @@ def reflect(position: Lanes, side: float) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _walk(net: Network, start: int, word: Lanes) -> None:
+def _walk(net: Network) -> None:
     """The paper's movement: a new direction and speed in each slot."""
-    direction, pace = halves(word)
     slowest, fastest = net.speed_range[0] * net.slot_s, net.speed_range[1] * net.slot_s
-    step_m = fma(pace, fastest - slowest, slowest)
-    cos, sin = cos_sin(direction)
-    store(net.x, start, reflect(fma(step_m, cos, load(net.x, start)), net.size_m[0])[0])
-    store(net.y, start, reflect(fma(step_m, sin, load(net.y, start)), net.size_m[1])[0])
+    for start in range(0, net.num_devices, WIDTH):
+        direction, pace = halves(load(net.words, start))
+        step_m = fma(pace, fastest - slowest, slowest)
+        cos, sin = cos_sin(direction)
+        store(net.x, start, fma(step_m, cos, load(net.x, start)))
+        store(net.y, start, fma(step_m, sin, load(net.y, start)))
+    for start in range(0, net.num_devices, WIDTH):
+        store(net.x, start, reflect(load(net.x, start), net.size_m[0])[0])
+        store(net.y, start, reflect(load(net.y, start), net.size_m[1])[0])
 
 
 @inline
-def _cruise(net: Network, start: int, word: Lanes) -> None:
+def _cruise(net: Network) -> None:
     """Steady movement: the velocity turns by a normal angle."""
-    cos, sin = cos_sin(normal(word) * (net.turn_rad / (2 * math.pi)))
-    vx, vy = load(net.vx, start), load(net.vy, start)
-    vx, vy = vx * cos - vy * sin, vx * sin + vy * cos
-    x, back_x = reflect(fma(vx, net.slot_s, load(net.x, start)), net.size_m[0])
-    y, back_y = reflect(fma(vy, net.slot_s, load(net.y, start)), net.size_m[1])
-    store(net.x, start, x)
-    store(net.y, start, y)
-    store(net.vx, start, where(back_x, 0 - vx, vx))
-    store(net.vy, start, where(back_y, 0 - vy, vy))
+    for start in range(0, net.num_devices, WIDTH):
+        store(net.turns, start, normal(load(net.words, start)) * (net.turn_rad / (2 * math.pi)))
+    for start in range(0, net.num_devices, WIDTH):
+        cos, sin = cos_sin(load(net.turns, start))
+        vx, vy = load(net.vx, start), load(net.vy, start)
+        store(net.vx, start, vx * cos - vy * sin)
+        store(net.vy, start, vx * sin + vy * cos)
+    for start in range(0, net.num_devices, WIDTH):
+        vx, vy = load(net.vx, start), load(net.vy, start)
+        x, back_x = reflect(fma(vx, net.slot_s, load(net.x, start)), net.size_m[0])
+        y, back_y = reflect(fma(vy, net.slot_s, load(net.y, start)), net.size_m[1])
+        store(net.x, start, x)
+        store(net.y, start, y)
+        store(net.vx, start, where(back_x, 0 - vx, vx))
+        store(net.vy, start, where(back_y, 0 - vy, vy))
 
 
 @kernel
 def move(net: Network) -> None:
-    """Take the devices to the present slot. Those on a trace are placed by `locate` when needed."""
+    """Take the devices to the present slot. Those on a trace are placed by `locate` when needed.
+
+    As in `channel`, several short loops are faster than one long one.
+    """
     if net.movement != RANDOM_WALK and net.movement != STEADY:
         return
     origin, slot = source(net, MOVEMENT), net.slot
     for block in range(0, net.num_devices, 4 * WIDTH):
-        word, second, third, fourth = draw(origin, slot, 0, block // 4)
-        for start in range(block, min(block + 4 * WIDTH, net.num_devices), WIDTH):
-            if net.movement == RANDOM_WALK:
-                _walk(net, start, word)
-            else:
-                _cruise(net, start, word)
-            word, second, third = second, third, fourth
+        words = draw(origin, slot, 0, block // 4)
+        for word in range(4):
+            if block + word * WIDTH < net.num_devices:
+                store(net.words, block + word * WIDTH, words[word])
+    if net.movement == RANDOM_WALK:
+        _walk(net)
+    else:
+        _cruise(net)
 
 
 @inline

@@ -74,11 +74,11 @@ def exponential(word: Lanes) -> Lanes:
     """-ln(1 - u) for u = (word + 1/2) / 2**32: mean 1, from 1.2e-10 to 22.9.
 
     Deep fades decide the transmit energy, and 1 - u would round them away in float32. So a small u
-    goes to the logarithm as it is, and keeps its relative precision.
+    goes to the logarithm as it is, and keeps its relative precision. Scaling by a power of two is exact.
     """
-    u = (convert(word, np.float32) + 0.5) * 2.0**-32
-    exponent, fraction = split((convert(word ^ _LOW, np.float32) + 0.5) * 2.0**-32)
-    return log2_split(exponent, where(u < 0.25, 0 - u, fraction)) * -math.log(2)
+    minus_u = fma(convert(word, np.float32), -(2.0**-32), -(2.0**-33))
+    exponent, fraction = split(fma(convert(word ^ _LOW, np.float32), 2.0**-32, 2.0**-33))
+    return log2_split(exponent, where(minus_u > -0.25, minus_u, fraction)) * -math.log(2)
 
 
 @inline

@@ -15,12 +15,14 @@ from dt_edge_env.machinery.lanes import (
     WIDTH,
     Lanes,
     convert,
+    first,
     floor,
     fma,
     gather,
     lane,
     load,
     nearest,
+    reinterpret,
     sqrt,
     store,
 )
@@ -49,22 +51,30 @@ def begin_shadowing(net: Network) -> None:
 def _draw_corners(net: Network, device: int, column: int, row: int) -> None:
     """The corner to the south-west is the highest byte. A next cell shares two corners with the last."""
     corners, fresh, origin = net.corners[device], net.new_corners, source(net, SHADOW_CORNERS)
+    drawn = 0  # a bit for each corner
     for corner in range(4):
         x, y = column + corner % 2, row + corner // 2
         east, north = x - net.cell[device, 0], y - net.cell[device, 1]
         if 0 <= east <= 1 and 0 <= north <= 1:
             for start in range(0, len(corners), WIDTH):
-                kept = (load(corners, start) >> 8 * (3 - east - 2 * north)) & 0xFF
-                store(fresh, start, (load(fresh, start) << 8) ^ kept)
+                store(fresh[corner], start, load(corners, start) >> 8 * (3 - east - 2 * north))
             continue
+        drawn |= 1 << corner
         for block in range(0, len(corners), 4 * WIDTH):
-            word, second, third, fourth = draw(origin, y, x, block // 4)
-            for start in range(block, min(block + 4 * WIDTH, len(corners)), WIDTH):
-                steps = convert(nearest(min(max(normal(word) * _STEPS, -127), 127)), np.int32)
-                store(fresh, start, (load(fresh, start) << 8) ^ (steps & 0xFF))
-                word, second, third = second, third, fourth
+            words = draw(origin, y, x, block // 4)
+            for word in range(4):
+                if block + word * WIDTH < len(corners):
+                    store(fresh[corner], block + word * WIDTH, reinterpret(words[word], np.int32))
+    while drawn:
+        values, drawn = fresh[first(drawn)], drawn & (drawn - 1)
+        for start in range(0, len(corners), WIDTH):
+            steps = normal(reinterpret(load(values, start), np.uint32)) * _STEPS
+            store(values, start, convert(nearest(min(max(steps, -127), 127)), np.int32))
     for start in range(0, len(corners), WIDTH):
-        store(corners, start, load(fresh, start))
+        packed = convert(0, np.int32)
+        for corner in range(4):
+            packed = (packed << 8) ^ (load(fresh[corner], start) & 0xFF)
+        store(corners, start, packed)
     net.cell[device, 0], net.cell[device, 1] = column, row
 
 

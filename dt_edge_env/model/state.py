@@ -11,6 +11,7 @@ from dt_edge_env.machinery.records import opener, own, scratch, shared
 
 RANDOM_WALK, STEADY, STILL, TRACE = range(4)
 NO_CAP_J = float(np.finfo(np.float32).max)
+PACKED_ROWS = 32
 STAT_NAMES = ("cost", "aoi", "energy_mj", "transmit_mj", "backhaul_mj", "migration_mj", "migrations")
 
 
@@ -78,6 +79,8 @@ class Network:
     y = own(np.float32, "K")
     vx = own(np.float32, "K")  # m/s; 0 on a random walk, which has no heading
     vy = own(np.float32, "K")
+    words = scratch(np.uint32, "K")  # the movement's random draws
+    turns = scratch(np.float32, "K")
     sync_bits = own(np.float32, "K")  # D_k
     twin_bits = own(np.float32, "K")  # D~_k
     j_at_1km = own(np.float32, "K")  # a sync's transmit energy at 1 km with no fading
@@ -92,7 +95,7 @@ class Network:
     grid = own(np.float32, 4)  # the shadowing's: cells per metre along x and y, and its offset
     cell = own(np.int32, "K if shadowed", 2)
     corners = own(np.int32, "K if shadowed", "M")
-    new_corners = scratch(np.int32, "M")
+    new_corners = scratch(np.int32, 4, "M")
     listed_cell = scratch(np.int32, 2, "K if shadowed")
     mix = scratch(np.float32, 4, "K if shadowed")
 
@@ -122,6 +125,9 @@ class Network:
     listed_x = scratch(np.float32, "K")
     listed_y = scratch(np.float32, "K")
     mean_j = scratch(np.float32, "R", "M")  # transmit energy with no fading
+    packed = scratch(np.float32, PACKED_ROWS, "M")  # see `channel`
+    packed_logs = scratch(np.float32, PACKED_ROWS, "M")
+    packed_fades = scratch(np.float32, PACKED_ROWS, "M")
     transmit_j = own(np.float32, "R", "M")  # E_{k,m}; infinite in the padding
     cheapest = own(np.int32, "R")  # the server with the least transmit_j
     server = own(np.int32, "R")  # a; -1 for no sync

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from dt_edge_env.machinery.compiler import entry
 from dt_edge_env.machinery.memory import Memory, padded
+from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.records import opener, part, scratch
-from dt_edge_env.model.channel import cheapest_of
 from dt_edge_env.model.deadlines import Guard, horizon, require
 from dt_edge_env.model.matching import Solver, assign, assign_by_surplus
 from dt_edge_env.scenario import MAX_LINKS, Scenario

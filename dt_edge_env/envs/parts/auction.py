@@ -4,10 +4,10 @@ import numpy as np
 
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import WIDTH, Lanes, convert, fma, gather, load, positions, store, where
+from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.association import Association, beyond_all, dearest_of, weigh_forwarding
 from dt_edge_env.model.backhaul import backhaul_price_j
-from dt_edge_env.model.channel import cheapest_of
 from dt_edge_env.model.deadlines import WAITING, Guard, horizon, is_safe, require
 from dt_edge_env.model.matching import assign_by_surplus, augment
 from dt_edge_env.model.state import Network
@@ -132,8 +132,9 @@ def post_prices(net: Network, auction: Auction, highest_j: float) -> None:
     solver = auction.work.solver
     auction.congestion_cost[:] = 0.0
     for server in range(net.num_servers):
-        price_j = min(max(solver.price[server], 0.0), highest_j)
         if solver.owner[server] >= 0:
+            price_j = min(max(solver.price[server], 0.0), highest_j)
             auction.congestion_cost[solver.owner[server]] = price_j * net.cost_per_j
-        units = min(price_j / net.energy_unit_j, 1e6)
+    for server in range(len(solver.price)):  # apart, so that the compiler divides whole vectors
+        units = min(min(max(solver.price[server], 0.0), highest_j) / net.energy_unit_j, 1e6)
         auction.usual_price[server] += (units - auction.usual_price[server]) / net.max_aoi

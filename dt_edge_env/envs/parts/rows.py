@@ -3,7 +3,8 @@
 import numpy as np
 
 from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.lanes import WIDTH, load, prefetch_next_row, store, transpose
+from dt_edge_env.machinery.lanes import WIDTH, load, store, transpose
+from dt_edge_env.machinery.prefetching import warm_next_row
 from dt_edge_env.machinery.records import scratch
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.state import Network
@@ -20,10 +21,13 @@ def lay_out(net: Network, rows: FeatureRows, start: int, width: int, observation
     count = min(WIDTH, net.count - start)
     for block in range(0, width, WIDTH):
         feature = min(block, width - WIDTH)
-        transpose(rows.features, feature * WIDTH, WIDTH, rows.tile)
-        for i in range(count):
-            store(observation, (start + i) * width + feature, load(rows.tile, i * WIDTH))
-            prefetch_next_row(observation, (start + i) * width + feature)
+        if count == WIDTH:
+            transpose(rows.features, feature * WIDTH, WIDTH, observation, start * width + feature, width)
+        else:
+            transpose(rows.features, feature * WIDTH, WIDTH, rows.tile, 0, WIDTH)
+            for i in range(count):
+                store(observation, (start + i) * width + feature, load(rows.tile, i * WIDTH))
+    warm_next_row(observation, start * width, (start + count) * width)
     for i in range(start, start + count):
         if not is_present(net, net.listed[i]):
             observation[i * width : (i + 1) * width] = 0

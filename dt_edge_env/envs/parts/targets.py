@@ -6,6 +6,7 @@ from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.elementary import exp2, log2
 from dt_edge_env.machinery.lanes import (
     WIDTH,
+    Lanes,
     convert,
     fma,
     gather,
@@ -13,10 +14,11 @@ from dt_edge_env.machinery.lanes import (
     positions,
     sqrt,
     store,
+    where,
 )
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.channel import loss_of_pairs
-from dt_edge_env.model.constraints import is_present
+from dt_edge_env.model.constraints import is_present, of_listed
 from dt_edge_env.model.movement import reflect
 from dt_edge_env.model.state import STEADY, TRACE, Network
 
@@ -40,6 +42,19 @@ DEVICE_FEATURES = {
     "can_move": FRACTION,
     "time_left": FRACTION,
 }
+_SYNCS_LEFT, _SPAN, _BACKHAUL, _MEAN, _AHEAD, _TWINS, _CAN_MOVE, _TIME_LEFT = map(
+    list(DEVICE_FEATURES).index,
+    (
+        "syncs_left",
+        "span",
+        "backhaul_price",
+        "mean_host",
+        "mean_host_ahead",
+        "host_twins",
+        "can_move",
+        "time_left",
+    ),
+)
 
 
 class Aims:
@@ -51,6 +66,9 @@ class Aims:
     aim_y = scratch(np.float32, "R")
     span = scratch(np.float32, "R")  # the syncs that the aim point stands for
     twins = scratch(np.int32, "M")  # twins on each server, among the listed devices
+    crowds = scratch(
+        np.float32, 2, "M"
+    )  # the level of the other twins: for one that is there, and for a newcomer
     rows = part(FeatureRows)
 
 
@@ -78,9 +96,8 @@ def take_aim(net: Network, aims: Aims) -> None:
     for start in range(0, net.count, WIDTH):
         x, y, ahead_s = load(net.listed_x, start), load(net.listed_y, start), convert(left_s / 2, np.float32)
         if has_heading(net):
-            devices = load(net.listed, start)
-            vx, vy = gather(net.vx, devices), gather(net.vy, devices)
-            ahead_s = min(gather(aims.lead_m, devices) / (sqrt(fma(vx, vx, vy * vy)) + 1e-9), ahead_s)
+            vx, vy = of_listed(net, net.vx, start), of_listed(net, net.vy, start)
+            ahead_s = min(of_listed(net, aims.lead_m, start) / (sqrt(fma(vx, vx, vy * vy)) + 1e-9), ahead_s)
             x = reflect(fma(vx, ahead_s, x), net.size_m[0])[0]
             y = reflect(fma(vy, ahead_s, y), net.size_m[1])[0]
         store(aims.aim_x, start, x)
@@ -96,39 +113,51 @@ def count_twins(net: Network, aims: Aims) -> None:
         aims.twins[net.host[net.listed[i]]] += is_present(net, net.listed[i])
 
 
+@inline
+def show(aims: Aims, feature: int, values: Lanes) -> None:
+    store(aims.rows.features, feature * WIDTH, values)
+
+
+@inline
+def describe_slot(net: Network, aims: Aims) -> None:
+    """Write those DEVICE_FEATURES that all devices share, and the levels that `describe` looks up."""
+    left = net.num_slots - net.slot
+    show(aims, _SYNCS_LEFT, level(convert(max(left - 1, 0) // net.max_aoi, np.float32)))
+    show(aims, _SPAN, level(load(aims.span, 0)))
+    show(aims, _TIME_LEFT, left / net.num_slots)
+    for start in range(0, net.num_servers, WIDTH):
+        twins = convert(load(aims.twins, start), np.float32)
+        store(aims.crowds[0], start, level(twins - 1))
+        store(aims.crowds[1], start, level(twins))
+
+
 @kernel
 def describe(net: Network, aims: Aims, start: int) -> None:
-    """Write DEVICE_FEATURES of sixteen listed devices into `features`, a vector for each."""
+    """Write the other DEVICE_FEATURES of sixteen listed devices."""
     # Lanes past the last device hold stale but valid indices, and what comes of them is dropped.
-    devices, targets = load(net.listed, start), load(aims.target, start)
-    hosts = gather(net.host, devices)
+    hosts, targets, features = of_listed(net, net.host, start), load(aims.target, start), aims.rows.features
     links, units = (positions() + start) * len(net.server_x), 1 / net.energy_unit_j
-    to_host = ahead_to_host = gather(net.mean_j, links + hosts)
-    to_target = ahead_to_target = gather(net.mean_j, links + targets)
-    if has_heading(net):
-        x, y, j_at_1km = load(aims.aim_x, start), load(aims.aim_y, start), gather(net.j_at_1km, devices)
-        ahead_to_host = loss_of_pairs(net, start, x, y, hosts) * j_at_1km
-        ahead_to_target = loss_of_pairs(net, start, x, y, targets) * j_at_1km
-    can_move = 1 - convert(hosts == targets, np.float32)
-    left = net.num_slots - net.slot
     amounts = (
-        convert(max(left - 1, 0) // net.max_aoi, np.float32),
-        load(aims.span, start),
-        gather(net.sync_bits, devices) * (net.backhaul_j_per_bit * units),
-        gather(net.twin_bits, devices) * (net.migration_j_per_bit * units),
+        of_listed(net, net.sync_bits, start) * (net.backhaul_j_per_bit * units),
+        of_listed(net, net.twin_bits, start) * (net.migration_j_per_bit * units),
         gather(net.transmit_j, links + hosts) * units,
         gather(net.transmit_j, links + targets) * units,
         gather(net.transmit_j, links + load(net.cheapest, start)) * units,
-        to_host * units,
-        to_target * units,
-        ahead_to_host * units,
-        ahead_to_target * units,
-        convert(gather(aims.twins, hosts) - 1, np.float32),
-        convert(gather(aims.twins, targets) - 1, np.float32) + can_move,
+        gather(net.mean_j, links + hosts) * units,
+        gather(net.mean_j, links + targets) * units,
     )
     for i in range(len(amounts)):
-        store(aims.rows.features, i * WIDTH, amounts[i])
-    for at in range(0, len(amounts) * WIDTH, WIDTH):
-        store(aims.rows.features, at, level(load(aims.rows.features, at)))
-    store(aims.rows.features, len(amounts) * WIDTH, can_move)
-    store(aims.rows.features, (len(amounts) + 1) * WIDTH, left / net.num_slots)
+        show(aims, _BACKHAUL + i, amounts[i])
+    for feature in range(_BACKHAUL, _AHEAD):
+        show(aims, feature, level(load(features, feature * WIDTH)))
+    if has_heading(net):
+        x, y, j_at_1km = load(aims.aim_x, start), load(aims.aim_y, start), of_listed(net, net.j_at_1km, start)
+        show(aims, _SPAN, level(load(aims.span, start)))
+        show(aims, _AHEAD, level(loss_of_pairs(net, start, x, y, hosts) * j_at_1km * units))
+        show(aims, _AHEAD + 1, level(loss_of_pairs(net, start, x, y, targets) * j_at_1km * units))
+    else:
+        show(aims, _AHEAD, load(features, _MEAN * WIDTH))
+        show(aims, _AHEAD + 1, load(features, (_MEAN + 1) * WIDTH))
+    show(aims, _TWINS, gather(aims.crowds, hosts))
+    show(aims, _TWINS + 1, gather(aims.crowds, where(hosts == targets, targets, targets + len(net.server_x))))
+    show(aims, _CAN_MOVE, 1 - convert(hosts == targets, np.float32))
