@@ -4,7 +4,7 @@ import dataclasses
 import json
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any
 
@@ -52,6 +52,7 @@ class Conventions:
 
     scenario = Fixed[Scenario]()
     _batch: Batch
+    _action_masks: Callable[..., np.ndarray]
     _spec: EnvSpec | None = None
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
@@ -60,6 +61,13 @@ class Conventions:
     def batch(self) -> Batch:
         """The networks behind the environment, for the package's own tools."""
         return self._batch
+
+    @property
+    def action_masks(self) -> Callable[[], np.ndarray]:
+        """For sb3-contrib, on Network: a method that gives each network's masks, device after device."""
+        if self._batch.task.masks is None:
+            raise AttributeError(f"{self._batch.task.id} has no action masks.")
+        return self._action_masks
 
     @property
     def spec(self) -> EnvSpec | None:

@@ -1,7 +1,6 @@
 """The single Gymnasium environment."""
 
 import copy
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -83,12 +82,8 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         reward = -info["cost"] if batch.reward is None else float(batch.reward[0])
         return self._observation.copy(), reward, ended, False, info
 
-    @property
-    def action_masks(self) -> Callable[[], np.ndarray]:
-        """For sb3-contrib, on Network: a method that gives the devices' masks, one after another."""
-        if self._batch.task.masks is None:
-            raise AttributeError(f"{self._batch.task.id} has no action masks.")
-        return lambda: self._started().action_masks().ravel()
+    def _action_masks(self) -> np.ndarray:
+        return self._started().action_masks().ravel()
 
     def view(self) -> View:
         """The whole network in the present slot."""

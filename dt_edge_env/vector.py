@@ -1,6 +1,6 @@
 """The native Gymnasium vector environment."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -116,12 +116,8 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             infos = self._restart_now(done, infos)
         return batch.take_observation(), rewards, ended, truncated, infos
 
-    @property
-    def action_masks(self) -> Callable[[], np.ndarray]:
-        """On Network: a method that gives each row's masks, as the single environment does."""
-        if self._batch.task.masks is None:
-            raise AttributeError(f"{self._batch.task.id} has no action masks.")
-        return lambda: self._batch.action_masks().reshape(self.num_envs, -1)
+    def _action_masks(self) -> np.ndarray:
+        return self._batch.action_masks().reshape(self.num_envs, -1)
 
     def _truncated(self) -> np.ndarray:
         return np.zeros(self.num_envs, bool) if self._limit is None else self._batch.net.slot >= self._limit
