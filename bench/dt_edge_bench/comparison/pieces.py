@@ -21,6 +21,7 @@ from .packing import Packed
 from .policies import Entrant
 
 FORMAT_VERSION = 1
+_LINK_SLOTS = 2 * 10**9  # so that a large scenario's few episodes still keep all jobs busy
 Result = dict[str, Any]
 
 
@@ -52,7 +53,11 @@ def cut(key: str, entrant: Entrant, packed: Packed, scenario: Scenario, seeds: r
         size = 50 if task_of(policy, scenario)[0].per_device else 250
     elif hasattr(policy, "decide") and entrant.name != "optimum":
         size = 50
-    same = entrant.named and entrant.name not in ("index", *CLAIRVOYANT) and scenario.trace is None
+    revised = entrant.name in ("index", *CLAIRVOYANT)
+    same = entrant.named and not revised and scenario.trace is None
+    if revised:  # the slowest, and no piece of version 0.1.0 has to be found again by its size
+        links = scenario.num_devices * scenario.num_servers
+        size = min(size, max(_LINK_SLOTS // (links * scenario.num_slots), 1))
     return [
         Piece(f"{key}-{start}", entrant.name, packed, scenario, seeds[start : start + size], same)
         for start in range(0, len(seeds), size)

@@ -1,0 +1,43 @@
+import pytest
+
+from dt_edge_bench.comparison import leaderboard, workers
+from dt_edge_bench.comparison.pieces import cut, run_piece
+from dt_edge_bench.comparison.policies import enter
+from dt_edge_env import load_scenario
+
+
+def test_an_interrupted_leaderboard_goes_on_where_it_stopped(tmp_path, monkeypatch):
+    small = {"num_devices": 12, "num_servers": 4, "max_aoi": 4, "num_slots": 8}
+    monkeypatch.setattr(leaderboard, "SCENARIOS", ("paper",))
+    monkeypatch.setattr(leaderboard, "shipped_runs", dict)
+    monkeypatch.setattr(leaderboard, "load_scenario", lambda name: load_scenario(name, **small))
+
+    def run(folder, stop_after=None):
+        computed = []
+
+        def counted(piece):
+            if len(computed) == stop_after:
+                raise KeyboardInterrupt
+            computed.append((piece.name, piece.seeds))
+            return run_piece(piece)
+
+        monkeypatch.setattr(workers, "run_piece", counted)
+        try:
+            leaderboard.leaderboard(tmp_path / folder, episodes=11, jobs=1)
+        except KeyboardInterrupt:
+            assert not (tmp_path / folder / "leaderboard.md").exists()
+        return computed
+
+    whole = run("whole")
+    # It stops among the controls' trials, and then between the two pieces of the last bound.
+    parts = [run("resumed", 2), run("resumed", len(whole) - 3), run("resumed")]
+    assert parts == [whole[:2], whole[2:-1], [("bound:free", range(10, 11))]]
+    tables = [(tmp_path / folder / "leaderboard.md").read_text() for folder in ("whole", "resumed")]
+    assert tables[0] == tables[1]
+
+
+@pytest.mark.parametrize("name", ["index", "bound:cyclic"])
+def test_a_few_episodes_of_a_large_scenario_can_be_shared_between_jobs(name):
+    large = load_scenario("campus", num_devices=2000, num_servers=400)
+    pieces = cut("0", enter(name, name, large)[0], None, large, range(10))
+    assert len(pieces) > 2 and [seed for piece in pieces for seed in piece.seeds] == list(range(10))
