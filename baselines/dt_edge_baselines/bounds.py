@@ -5,17 +5,16 @@ The bound at the best prices found is then computed once more in float64. A boun
 number of twins.
 """
 
-from typing import Any
-
 import numpy as np
 
 from dt_edge_env import Scenario, View, load_scenario, match
-from dt_edge_env.machinery import aligned_zeros, padded
+from dt_edge_env.machinery import aligned_zeros, entry, padded
 from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.simulation import max_transmit_j
 from dt_edge_env.support import unknown
 
 from .relaxation import Relaxed, Scratch, relax
-from .world import Stays, aoi_costs, foresee
+from .world import Stays, aoi_costs, glimpses
 
 MAX_BOUND_LINKS = 200_000_000
 # Subgradient ascent with momentum: its rounds, and its first and last step. A step is a share of a usual
@@ -39,10 +38,16 @@ def check_size(scenario: Scenario, schedule: str) -> int:
     return steps
 
 
+@entry
+def _round(exact: np.ndarray, rough: np.ndarray) -> None:
+    """To float32. What is finite stays so."""
+    for i in range(len(exact)):
+        rough[i] = np.inf if exact[i] == np.inf else min(exact[i], 1e30)
+
+
 def _rounded(array: np.ndarray) -> np.ndarray:
     rough = aligned_zeros(array.shape, np.float32)
-    np.minimum(array, 1e30, out=rough, casting="same_kind")
-    np.copyto(rough, np.inf, where=array == np.inf)
+    _round(array.ravel(), rough.ravel())
     return rough
 
 
@@ -50,7 +55,7 @@ def _dual(world: Relaxed, prices: np.ndarray) -> tuple[float, float, np.ndarray]
     """The devices' costs, the sum of the prices, and how many devices use each server in each slot."""
     _, steps, width = world.transmit.shape
     reach, arrived, rows = (
-        aligned_zeros((count, width), prices.dtype.type) for count in (steps + 1, steps + 1, 3)
+        aligned_zeros((count, width), prices.dtype.type) for count in (steps + 1, steps + 1, 4)
     )
     work = Scratch(reach, arrived, rows, np.zeros(steps + 1, np.int64), np.zeros(steps + 2, np.int64))
     usage = np.zeros(prices.shape, np.float32)
@@ -117,15 +122,18 @@ def lower_bound(
     weight = 1 / scenario.energy_unit_j if known_aoi else scenario.cost_per_j
     transmit, stays = np.full((devices, steps, padded(servers)), np.inf), Stays()
     forced = np.full(scenario.num_slots, cyclic)
-    for view in foresee(scenario, seed):
-        stays.see(view)
-        rows: Any = view.scheduled if cyclic else slice(None)
-        links = weight * view.transmit_j[rows]
+    most_j = max_transmit_j(scenario)
+    for slot, scheduled, simulator in glimpses(scenario, seed):
+        if slot in (0, scenario.num_slots - 1) or scenario.devices_leave:
+            stays.see(view := simulator.view())
+        rows = scheduled if cyclic else slice(None)
+        transmit_j = simulator.transmit_j(rows)
+        links = np.multiply(transmit_j, weight, dtype=np.float64)
         if scenario.max_power_w is not None:
-            links[~view.usable[rows]] = np.inf
-        transmit[rows, view.slot // stride, :servers] = links
+            links[transmit_j > most_j] = np.inf
+        transmit[rows, slot // stride, :servers] = links
         if cyclic and misses:
-            forced[view.slot] = (match(links) >= 0).all()
+            forced[slot] = (match(links) >= 0).all()
     twins = weight * np.stack([view.backhaul_j, view.migration_j], axis=1)
     sync_cost = float(twins[:, 0].mean() + weight * np.median(view.transmit_j.min(axis=1)))
     table, longest = _stay_rows(stays, stride), scenario.num_slots

@@ -9,8 +9,8 @@ from dt_edge_env.machinery import (
     WIDTH,
     convert,
     entry,
+    fold,
     gather,
-    inline,
     load,
     lowest,
     padded,
@@ -32,11 +32,6 @@ _TRAVEL = 0.6
 _SQUARES_AT_ONCE = 100_000  # they stay in the cache
 
 
-@inline
-def _fold(position: float, side: float) -> float:
-    return side - abs(position - 2 * side * np.floor(position / (2 * side)) - side)
-
-
 @entry
 def _square_distances(
     xy: np.ndarray,  # [N, S, 2]
@@ -50,8 +45,8 @@ def _square_distances(
     for net in range(len(xy)):
         for seat in range(xy.shape[1]):
             for time in range(len(ahead_s)):
-                x = _fold(xy[net, seat, 0] + ahead_s[time] * velocity[net, seat, 0], size_m[0])
-                y = _fold(xy[net, seat, 1] + ahead_s[time] * velocity[net, seat, 1], size_m[1])
+                x = fold(xy[net, seat, 0] + ahead_s[time] * velocity[net, seat, 0], size_m[0])
+                y = fold(xy[net, seat, 1] + ahead_s[time] * velocity[net, seat, 1], size_m[1])
                 east, north, row = servers[net, 0], servers[net, 1], squares[net, seat, time]
                 for server in range(len(row)):
                     dx, dy = np.float32(x - east[server]), np.float32(y - north[server])

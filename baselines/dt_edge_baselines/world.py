@@ -5,19 +5,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env import Decision, Scenario, Simulator, View
+from dt_edge_env import Scenario, View
+from dt_edge_env.simulation import LinkSimulator
+
+
+class Glimpse(NamedTuple):
+    slot: int
+    scheduled: np.ndarray  # as in `View`
+    simulator: LinkSimulator  # in this slot, until the next is asked for
+
+
+def glimpses(scenario: Scenario, seed: int) -> Iterator[Glimpse]:
+    """Every slot of the world of `seed`. No decision affects the draws, so any feasible one will do."""
+    simulator = LinkSimulator(scenario, seed=seed)
+    for slot in range(scenario.num_slots):
+        scheduled = np.arange(slot % scenario.max_aoi, scenario.num_devices, scenario.max_aoi)
+        if scenario.devices_leave:
+            scheduled = simulator.view().scheduled
+        yield Glimpse(slot, scheduled, simulator)
+        server = np.full(scenario.num_devices, -1)
+        if scenario.overdue_cost is None:
+            server[scheduled] = np.arange(len(scheduled))
+        simulator.sync(server)
 
 
 def foresee(scenario: Scenario, seed: int) -> Iterator[View]:
-    """Every slot of the world of `seed`. No decision affects the draws, so any feasible one will do."""
-    simulator = Simulator(scenario, seed=seed)
-    while not simulator.done:
-        view = simulator.view()
-        yield view
-        server = np.full(scenario.num_devices, -1)
-        if scenario.overdue_cost is None:
-            server[view.scheduled] = np.arange(len(view.scheduled))
-        simulator.step(Decision(server, view.host))
+    """The same as whole views, which take much longer."""
+    return (glimpse.simulator.view() for glimpse in glimpses(scenario, seed))
 
 
 class Stay(NamedTuple):

@@ -3,11 +3,12 @@
 The names below are for compiled code in the other packages.
 """
 
-from .compiler import entry, inline, kernel
-from .elementary import exp2, log2
+from .compiler import entry, inline, intrinsic, kernel
+from .elementary import exp2, fold, log2
 from .lanes import (
     WIDTH,
     Lanes,
+    bits,
     convert,
     first,
     floor,
@@ -21,19 +22,23 @@ from .lanes import (
     where,
 )
 from .memory import aligned_zeros, padded
+from .prefetching import prefetch
 
 __all__ = [
     "WIDTH",
     "Lanes",
     "aligned_zeros",
+    "bits",
     "convert",
     "entry",
     "exp2",
     "first",
     "floor",
     "fma",
+    "fold",
     "gather",
     "inline",
+    "intrinsic",
     "kernel",
     "lane",
     "load",
@@ -41,6 +46,7 @@ __all__ = [
     "lowest",
     "padded",
     "positions",
+    "prefetch",
     "store",
     "where",
 ]

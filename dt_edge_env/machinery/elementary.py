@@ -65,3 +65,9 @@ def cos_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
     sign = where((convert(halves, np.int32) & 1) == 0, convert(1, np.float32), -1)
     square = angle * angle
     return sign * _polynomial(square, _COS), sign * angle * _polynomial(square, _SIN)
+
+
+@inline
+def fold(position: float, side: float) -> float:
+    """One coordinate of a path that is reflected at 0 and at `side`."""
+    return side - abs(position - 2 * side * np.floor(position / (2 * side)) - side)

@@ -3,5 +3,6 @@
 from .batch_views import BatchOutcome, BatchView
 from .networks import SUMMARY_NAMES
 from .settings import max_transmit_j
+from .simulator import LinkSimulator
 
-__all__ = ["SUMMARY_NAMES", "BatchOutcome", "BatchView", "max_transmit_j"]
+__all__ = ["SUMMARY_NAMES", "BatchOutcome", "BatchView", "LinkSimulator", "max_transmit_j"]

@@ -76,6 +76,20 @@ class Simulator:
         return self._networks.summary(0)
 
 
+class LinkSimulator(Simulator):
+    """For the bounds, which go through whole episodes for the links alone. It skips views and outcomes."""
+
+    def transmit_j(self, devices: np.ndarray | slice) -> np.ndarray:
+        """These devices' rows of `view().transmit_j`, in float32."""
+        everyone = np.arange(self.scenario.num_devices)
+        return self._networks._links(everyone[devices][None])[0][0]
+
+    def sync(self, server: np.ndarray) -> None:
+        """`step` with no migration."""
+        host = self._networks.net.host[0, : self.scenario.num_devices]
+        _advance(self._networks, (server, host), batched=False)
+
+
 class BatchSimulator:
     """A network for each seed, stepped together. Every array has a first axis for the networks."""
 

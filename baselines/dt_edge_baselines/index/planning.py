@@ -16,6 +16,7 @@ from dt_edge_env.machinery import (
     first,
     floor,
     fma,
+    fold,
     gather,
     inline,
     kernel,
@@ -51,11 +52,6 @@ def _take_least(row: np.ndarray) -> tuple[int, float]:
     for start in range(0, len(row), WIDTH):
         store(row, start, where(positions() + start == index, np.inf, load(row, start)))
     return index, value
-
-
-@inline
-def _fold(position: float, side: float) -> float:
-    return side - abs(position - 2 * side * math.floor(position / (2 * side)) - side)
 
 
 @inline
@@ -191,7 +187,7 @@ def _forecast(
     """The links and prices so many slots and metres ahead, at (x, y). Returns the spread of the links."""
     kept = math.exp(-((metres / model.shadow_m) ** 2))
     same = math.exp(-slots * model.turnover / tuning.price_reach)
-    x, y = _fold(x, model.width_m), _fold(y, model.height_m)
+    x, y = fold(x, model.width_m), fold(y, model.height_m)
     for start in range(0, work.shape[1], WIDTH):
         level = load(work[_LEVEL], start)
         if metres > 0:
