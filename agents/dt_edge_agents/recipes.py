@@ -69,7 +69,7 @@ def _payback(algo: str) -> dict[str, Any]:
     }
 
 
-def _slot_choice(algo: str, scenario: Scenario, steps: int | None) -> dict[str, Any]:
+def _slot_choice(env: str, algo: str, scenario: Scenario, steps: int | None) -> dict[str, Any]:
     """On the true reward. A migration repays over hundreds of slots, so a rollout is a whole episode."""
     own: Mapping[str, Any]
     if algo in ("dqn", "sac"):
@@ -82,7 +82,7 @@ def _slot_choice(algo: str, scenario: Scenario, steps: int | None) -> dict[str, 
         hyperparameters |= {"tau": 0.05}
         steps = {"dqn": 1_000_000, "sac": 400_000}[algo]
         return {"steps": steps, "networks": 64, "learning_rate": 1e-3, "hyperparameters": hyperparameters}
-    steps = steps or 2_000_000
+    steps = steps or (3_500_000 if env == "migrate" else 2_000_000)
     rollout = max(min(38_400, steps // 25) if algo == "ppo" else min(9600, steps // 100), 2)
     n_steps = max(min(scenario.num_slots, 1024, rollout), 2)
     networks = min(rollout // n_steps, 256)
@@ -152,7 +152,7 @@ def default_recipe(
     if task.per_device:
         settings = _device_choice(task.name, algo, scenario, steps)
     else:
-        settings = _payback(algo) if shaped else _slot_choice(algo, scenario, steps)
+        settings = _payback(algo) if shaped else _slot_choice(task.name, algo, scenario, steps)
     settings["steps"] = steps = steps or settings["steps"]
     most_slots = 4000 if task.name == "network" else 12_000 if task.per_device else 30_000
     return Recipe(
