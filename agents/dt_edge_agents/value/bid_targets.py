@@ -8,11 +8,10 @@ import numpy as np
 
 from dt_edge_env.machinery import WIDTH, entry, inline
 
-from .bids import AOI, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of, next_aoi
+from .bids import AOI, CROWD, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of, next_aoi
 from .network import Network
+from .slots import DIRECT, NEXT_CROWD, OTHER
 from .terms import Terms
-
-DIRECT, OTHER = FIELDS, FIELDS + 1  # further rows of the table: see `rollouts.Slots`
 
 
 @entry
@@ -29,6 +28,7 @@ def _imagine(
                 cases[AOI, column] = 1 if i == syncing else twins[NEXT, i]
                 cases[NEXT, column] = next_aoi(terms, cases[AOI, column])
                 cases[LEFT, column] -= 1
+                cases[CROWD, column] = twins[NEXT_CROWD, i]
                 column += 1
             case += 1
             ends[case] = column

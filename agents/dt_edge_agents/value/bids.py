@@ -5,17 +5,29 @@ Twins are the columns of a table, sorted by host. Those of host g are starts[g] 
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, Lanes, entry, exp2, floor, inline, load, positions, store, where
+from dt_edge_env.machinery import (
+    WIDTH,
+    Lanes,
+    entry,
+    exp2,
+    floor,
+    inline,
+    load,
+    log2,
+    positions,
+    store,
+    where,
+)
 
 from .network import Network, clip, doublings, every, forward, put, row, workspace
 from .terms import Terms
 
 # The table's rows: the AoI; the AoI that the host's other twins take it to have in the next slot; the mean
 # cost of the links to the host and to the best server; that of forwarding; that of a sync that takes the twin
-# along; and the slots after this one.
-AOI, NEXT, LINK, BEST, FORWARD, ESCAPE, LEFT = range(7)
-FIELDS, FEATURES, OUTPUTS = 7, 29, 3
-_OWN = 17
+# along; the slots after this one; and the network's crowd, as in `syncs.note_crowds`.
+AOI, NEXT, LINK, BEST, FORWARD, ESCAPE, LEFT, CROWD = range(8)
+FIELDS, FEATURES, OUTPUTS = 8, 32, 4
+_OWN = 20
 
 
 @inline
@@ -31,6 +43,28 @@ def _reliance(link: Lanes, forwarding: Lanes) -> Lanes:
 
 
 @inline
+def _evenly(terms: Terms, slots: Lanes, first: Lanes, price: Lanes) -> Lanes:
+    """The least cost of these slots, with syncs at a fixed price. The first gap is at least `first`."""
+    pace = exp2(log2(max(terms.per_aoi / (2 * price), 1e-12)) * 0.5)  # the best share of slots to sync in
+    ideal = floor(min(slots * pace, (slots - first) * pace + 1))
+    gaps, least = max(max(floor((slots - 0.5) / terms.max_aoi) + 1, ideal), 1), every(np.inf)
+    for _ in range(2):
+        head = min(max(slots / gaps, first), slots)
+        squares = head * head + (slots - head) * (slots - head) / max(gaps - 1, 1)
+        least, gaps = min((gaps - 1) * price + (squares + slots) * (terms.per_aoi / 2), least), gaps + 1
+    return least
+
+
+@inline
+def _plain_saving(terms: Terms, aoi: Lanes, left: Lanes, price: Lanes) -> Lanes:
+    """What a sync now saves if every sync has this price. Far from the end, only the AoI counts."""
+    near = min(left, 16 * terms.max_aoi)
+    waited = _evenly(terms, near + aoi, aoi + 1, price) - aoi * (aoi + 1) * (terms.per_aoi / 2)
+    saving, far = waited - _evenly(terms, near, every(1), price), clip(left / (8 * terms.max_aoi) - 1, 0, 1)
+    return clip(saving / price, 0, 4) * (1 - far) + min(aoi / terms.max_aoi, 2) * far
+
+
+@inline
 def _describe_own(terms: Terms, twins: np.ndarray, start: int, features: np.ndarray) -> None:
     aoi, link, left = load(twins[AOI], start) + 1, load(twins[LINK], start), load(twins[LEFT], start)
     forwarding, limit = load(twins[FORWARD], start), terms.max_aoi
@@ -38,7 +72,9 @@ def _describe_own(terms: Terms, twins: np.ndarray, start: int, features: np.ndar
     # Near the end it matters whether a sync now saves one of those that the limit forces.
     near = exp2(max(left * (-0.25 / limit), -20))
     waited, synced = (aoi + left - 1.5) / limit, (left - 0.5) / limit
+    price = forwarding + min(load(twins[BEST], start), forwarding) + 0.5
     own = (
+        _plain_saving(terms, aoi - 1, left, price) * price / (forwarding + 1),
         (min(floor(waited) - floor(synced), 1) - 0.5) * clip(2 - left / (8 * limit), 0, 1) * (2 * terms.hard),
         min(aoi / limit, 2) * 2 - 1,
         doublings(aoi) * 0.5 - 1,
@@ -55,6 +91,8 @@ def _describe_own(terms: Terms, twins: np.ndarray, start: int, features: np.ndar
         near * (waited - floor(waited)) * 2,
         near * (synced - floor(synced)) * 2,
         max(1 - left / limit, 0) * 2,
+        min(load(twins[CROWD], start), 2) * 2 - 1,
+        clip(load(twins[CROWD], start) * 4 - 3, -1, 2) * 2 / (max(slack, 0) + 1),
         near / ((synced - floor(synced)) * limit + 0.5) * 2,
     )
     for i in range(_OWN):
@@ -115,19 +153,18 @@ def _describe(terms: Terms, twins: np.ndarray, starts: np.ndarray, features: np.
 
 @entry
 def _bid(
-    network: Network, work: np.ndarray, twins: np.ndarray, count: int, features: np.ndarray, bids: np.ndarray
+    network: Network, work: np.ndarray, forwarding: np.ndarray, features: np.ndarray, bids: np.ndarray
 ) -> None:
-    """A bid is a positive amount and a share of the cost of forwarding. In the last slot it is 0."""
-    for start in range(0, count, WIDTH):
+    """The outputs: an amount, a share of the plain saving, one of forwarding, and the saving's offset."""
+    for start in range(0, len(bids) - WIDTH, WIDTH):
         for i in range(FEATURES):
             put(work, i, load(features[i], start))
         output = forward(network, work)
-        amount, odds = (
-            exp2(clip(row(work, output), -20, 12)),
-            exp2(clip(row(work, output + 1) * 2 + row(work, output + 2) * row(work, 0) * 8 - 4, -30, 30)),
-        )
-        value = amount + load(twins[FORWARD], start) * odds / (1 + odds)
-        store(bids, start, where(load(twins[LEFT], start) > 0, value, 0))
+        amount = exp2(clip(row(work, output), -20, 12))
+        plain = 1 / (1 + exp2(clip(4 - row(work, output + 1) * 2, -30, 30)))
+        fixed = 1 / (1 + exp2(clip(6 - row(work, output + 2) * 2, -30, 30)))
+        shares, offset = plain * row(work, 0) + fixed, 4 * plain * row(work, output + 3)
+        store(bids, start, amount + (load(forwarding, start) + 1) * shares + offset)
 
 
 def features_of(terms: Terms, twins: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -140,11 +177,17 @@ def features_of(terms: Terms, twins: np.ndarray, starts: np.ndarray) -> np.ndarr
 def bids_of(
     terms: Terms, network: Network, twins: np.ndarray, starts: np.ndarray, columns: np.ndarray | None = None
 ) -> np.ndarray:
-    """Of all the twins, or of those in these columns."""
-    features, count = features_of(terms, twins, starts), int(starts[-1])
-    if columns is not None:
-        count, columns = len(columns), np.concatenate([columns, np.zeros(WIDTH, np.int64)])
-        twins, features = twins.take(columns, 1), features.take(columns, 1)
-    bids = np.empty(count + WIDTH, np.float32)
-    _bid(network, workspace(network), twins, count, features, bids)
-    return bids[:count]
+    """Of all the twins, or of those in these columns. In the last slot a bid is 0."""
+    features = features_of(terms, twins, starts)
+    if columns is None:
+        bids = bids_from(network, features, twins[FORWARD, : starts[-1] + WIDTH])
+        return bids * (twins[LEFT, : len(bids)] > 0)
+    padded = np.concatenate([columns, np.zeros(WIDTH, np.int64)])
+    return bids_from(network, features.take(padded, 1), twins[FORWARD, padded]) * (twins[LEFT, columns] > 0)
+
+
+def bids_from(network: Network, features: np.ndarray, forwarding: np.ndarray) -> np.ndarray:
+    """The last 16 of `forwarding` are padding."""
+    bids = np.empty(len(forwarding), np.float32)
+    _bid(network, workspace(network), forwarding, features, bids)
+    return bids[:-WIDTH]

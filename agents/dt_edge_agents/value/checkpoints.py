@@ -58,4 +58,5 @@ def restore_fitters(fitters: Mapping[str, Fitter], arrays: Mapping[str, np.ndarr
 
 def load_value_agent(recipe: Recipe, weights: Path) -> ValueAgent:
     networks = stored_networks(recipe, runs.read_weights(weights)[1], weights)
-    return ValueAgent(networks, settings_in(recipe).period)
+    settings = settings_in(recipe)
+    return ValueAgent(networks, settings.period, settings.radio_map)

@@ -13,7 +13,7 @@ from .paths import Path
 from .plans import BARRED, Plan
 from .terms import Terms
 
-_OWN, _SHARED = 14, 10
+_OWN, _SHARED = 13, 12
 FEATURES, OUTPUTS = 2 * _OWN + _SHARED, 2
 
 
@@ -48,7 +48,6 @@ def describe(
     plan: Plan,
     work: np.ndarray,
     stages: int,
-    shadows: np.ndarray,
     twins: np.ndarray,
     prices: tuple[float, float],
     step_m: float,
@@ -57,19 +56,18 @@ def describe(
     """The host network's inputs: a candidate, the best one to move on to from there, and the device."""
     servers, values, (backhaul, migration) = row(path.servers, 0), row(plan.values, 0), prices
     onward, target = _onward(path, row(plan.entries, 0), migration, work[0])
-    soon, late, shadow = min(3, stages - 1), min(7, stages - 1), gather(shadows[0], servers)
+    soon, late, far = min(3, stages - 1), min(7, stages - 1), min(11, stages - 1)
     own = (
         _squash((values - lowest(values)) * (1 / (migration + 1))),
         doublings(row(plan.stay, 0) * (1 / terms.period)) * 0.4 - 1,
-        shadow * 0.4,
-        _squash(row(path.trend, 0) * 0.3),
+        gather(path.shadows, servers) * (0.4 * terms.geometric),
         _squash(row(plan.rates, 0) * 0.5),
         _squash(row(plan.rates, soon) * 0.5),
         _squash(row(plan.rates, late) * 0.5),
         clip(row(path.links, 0), -8, 12) * 0.25,
         clip(row(path.links, soon), -8, 12) * 0.25,
         clip(row(path.links, late), -8, 12) * 0.25,
-        clip(row(path.links, min(11, stages - 1)), -8, 12) * 0.25,
+        clip(row(path.links, far), -8, 12) * 0.25,
         min(row(plan.load, 0) * 2, 4) - 1,
         min(row(plan.load, late) * 2, 4) - 1,
         1 / (max(terms.capacity - gather(twins, servers), 0) + 1),
@@ -90,6 +88,8 @@ def describe(
         every(min(slots_left / (40 * terms.period), 3) - 1),
         doublings(every(min(slots_left / terms.period, 128))) * 0.5 - 2,
         every(min(max(lowest(row(path.links, 0)), -8), 12) * 0.25),
+        every(np.sqrt(path.unknown[soon]) * terms.shadowing * 0.5),
+        every(np.sqrt(path.unknown[late]) * terms.shadowing * 0.5),
     )
     for i in range(_SHARED):
         put(work, 2 * _OWN + i, shared[i])

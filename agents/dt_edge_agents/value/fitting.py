@@ -39,19 +39,18 @@ class Fitter:
         return loss.item()
 
 
-def _relative_error(estimate: torch.Tensor, target: np.ndarray, floor: float) -> torch.Tensor:
+def _relative_error(estimate: torch.Tensor, target: np.ndarray, floor: float, knee: float) -> torch.Tensor:
     """Large costs are noisier, so they weigh less. The weight ignores the target, so the mean is right."""
     size = estimate.detach().abs()
-    return (estimate - torch.from_numpy(target)).square() / ((floor + size) * (1 + size / 20))
+    return (estimate - torch.from_numpy(target)).square() / ((floor + size) * (1 + size / knee))
 
 
 def bid_estimates(fitter: Fitter, features: np.ndarray, forwarding: np.ndarray) -> torch.Tensor:
-    """As the compiled `bids.bids_of`."""
-    amount, odds, saved = fitter(features).unbind(-1)
-    odds = odds + 4 * saved * torch.from_numpy(features[:, 0])
-    return (
-        amount.clamp(-20, 12).exp2() + torch.from_numpy(forwarding) * ((2 * odds - 4) * np.log(2)).sigmoid()
-    )
+    """As the compiled `bids.bids_from`."""
+    amount, plain, fixed, offset = fitter(features).unbind(-1)
+    plain, fixed = ((2 * plain - 4) * np.log(2)).sigmoid(), ((2 * fixed - 6) * np.log(2)).sigmoid()
+    shares = plain * torch.from_numpy(features[:, 0]) + fixed
+    return amount.clamp(-20, 12).exp2() + torch.from_numpy(forwarding + 1) * shares + 4 * plain * offset
 
 
 def bid_loss(
@@ -60,7 +59,7 @@ def bid_loss(
     """An error counts for at most two forwarded syncs, or a device without a link would drown the others."""
     estimates, reach = bid_estimates(fitter, features, forwarding), 2 * forwarding + 10
     known = estimates.detach().numpy()
-    errors = _relative_error(estimates, targets.clip(known - reach, known + reach), 0.3)
+    errors = _relative_error(estimates, targets.clip(known - reach, known + reach), 0.3, 200)
     return errors.mean() if len(errors) else errors.sum()  # with an AoI limit of 1, nobody has a choice
 
 
@@ -77,7 +76,7 @@ def rate_estimates(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.
 
 
 def rate_loss(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.Tensor:
-    errors = _relative_error(rate_estimates(fitter, samples, max_aoi), samples.cost, 0.5)
+    errors = _relative_error(rate_estimates(fitter, samples, max_aoi), samples.cost, 0.5, 20)
     return (errors * torch.from_numpy(samples.settled)).mean()
 
 

@@ -13,17 +13,16 @@ from dt_edge_env.machinery import (
     inline,
     kernel,
     lane,
-    load,
     lowest,
     positions,
-    store,
     where,
 )
 
 from .corrections import FEATURES, correct, describe
 from .network import Network, clip, every, put, row
-from .paths import Path, cut_stages, pick_candidates, survey
+from .paths import Path, cut_stages, forecast, pick_candidates, survey
 from .plans import BARRED, TWINS, Plan, best_of, book, follow, solve
+from .radio_map import RadioMap
 from .state import KEPT, Choices, Memory, World
 from .terms import Terms
 
@@ -106,12 +105,12 @@ def choose_hosts(
     host_network: Network,
     world: World,
     memory: Memory,
+    radio: RadioMap,
     scratch: Scratch,
     choices: Choices,
     mean_j: np.ndarray,  # [N, K, M]
     motion: np.ndarray,  # [N, K, 4]
     aoi: np.ndarray,  # [N, K]
-    fresh: np.ndarray,  # [N, K] whose shadowing of a period ago is not known
     slots_left: int,
     moves: bool,  # if not, the twins only make plans
     host: np.ndarray,  # [N, K] in and out
@@ -128,7 +127,7 @@ def choose_hosts(
         )
         held = twins[n] if moves else booked[0, TWINS]
         for k in range(host.shape[1]):
-            hosts, shares, shadows = memory.hosts[n, k], memory.shares[n, k], memory.shadows[n, k]
+            hosts, shares = memory.hosts[n, k], memory.shares[n, k]
             book(booked, hosts, shares, -1)
             if aoi[n, k] == 0:
                 hosts[:] = -1
@@ -136,16 +135,13 @@ def choose_hosts(
             twins[n, host[n, k]] -= 1
             at_1km, backhaul, migration = world.at_1km[n, k], world.backhaul[n, k], world.migration[n, k]
             step_m = np.hypot(motion[n, k, 2], motion[n, k, 3]) * terms.slot_s * terms.period
-            memory.nearest[n, k] = survey(terms, path, motion[n, k], at_1km, mean_j[n, k], sites, shadows[0])
-            for start in range(0, shadows.shape[1] * fresh[n, k], WIDTH):
-                store(shadows[1], start, load(shadows[0], start))
-            pick_candidates(terms, path, host[n, k], at_1km, step_m, sites, shadows, hops_to)
+            memory.nearest[n, k] = survey(terms, path, motion[n, k], at_1km, mean_j[n, k], sites)
+            pick_candidates(path, host[n, k], hops_to)
+            forecast(terms, radio, n, path, stages, motion[n, k], at_1km, sites)
             solve(
                 terms, rate_network, scratch.rate_work, path, plan, stages, booked, held, backhaul, migration
             )
-            describe(
-                terms, path, plan, work, stages, shadows, held, (backhaul, migration), step_m, slots_left
-            )
+            describe(terms, path, plan, work, stages, held, (backhaul, migration), step_m, slots_left)
             values = moving, _, staying = correct(
                 terms, host_network, path, plan, work, migration, slots_left
             )
@@ -169,8 +165,6 @@ def choose_hosts(
                 memory.escape[n, k] = _note_regrets(
                     terms, scratch, losses - lane(staying, chosen), chosen, regrets[k]
                 )
-                for start in range(0, shadows.shape[1], WIDTH):
-                    store(shadows[1], start, load(shadows[0], start))
                 if len(choices.servers):
                     _note(choices, n, k, scratch, values, offers)
             twins[n, host[n, k]] += 1

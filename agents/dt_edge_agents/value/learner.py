@@ -9,14 +9,17 @@ import numpy as np
 from dt_edge_env import Scenario
 
 from .bid_targets import bid_targets, vary_aois
+from .endings import ending_slots, ending_targets
 from .fitting import Fitter, bid_loss, host_loss, rate_loss
 from .host_targets import HostSamples, RateSamples, host_samples, rate_samples
-from .rollouts import Player, Slots
+from .rollouts import Player
 from .scheduler import Networks
 from .settings import Settings
+from .slots import Slots
 
 _FIRST_TRAINING_SEED = 2**63
 _REPLAYED_ROUNDS = 4
+_ENDING_SAMPLES = 100_000  # per round, if the ending is the whole episode
 
 
 def _joined(rounds: Sequence[Any]) -> list[np.ndarray]:
@@ -40,8 +43,11 @@ class Learner:
             for name, network in networks._asdict().items()
         }
         seeds = [_FIRST_TRAINING_SEED + int(seed) for seed in random.integers(2**62, size=count)]
-        self.player = Player(networks, scenario, seeds, settings.period, settings.exploration, random)
+        self.player = Player(
+            networks, scenario, seeds, settings.period, settings.exploration, random, settings.radio_map
+        )
         self._bids: deque[list[np.ndarray]] = deque(maxlen=2 * _REPLAYED_ROUNDS)
+        self._endings: deque[tuple[np.ndarray, ...]] = deque(maxlen=3 * _REPLAYED_ROUNDS)
         self._rates: deque[RateSamples] = deque(maxlen=_REPLAYED_ROUNDS)
         self._hosts: deque[HostSamples] = deque(maxlen=2 * _REPLAYED_ROUNDS)
 
@@ -55,9 +61,15 @@ class Learner:
     def _fit_bids(self, kept: list[Slots], learning_rate: float) -> dict[str, float]:
         settings, terms = self._settings, self.player.episodes.terms
         if kept:
-            self._bids.append(_joined([(slots.twins.T, slots.sizes) for slots in kept]))
+            self._bids.append(_joined([(table.twins.T, table.sizes) for table in kept]))
         if not any(len(sizes) for _, sizes in self._bids):
             return {}
+        slots = self.player.simulator.scenario.num_slots
+        late = min(ending_slots(terms) / slots, 1)
+        if self.player.simulator.done and self.player.ending:
+            wanted = round(_ENDING_SAMPLES * late)
+            samples = ending_targets(terms, self._networks.bid, self.player.ending, wanted, self._random)
+            self._endings += [samples] if samples else []
         twins, sizes = _joined(self._bids)
         starts, count = sizes.cumsum() - sizes, max(round(settings.batch_size / sizes.mean()), 1)
 
@@ -67,12 +79,18 @@ class Learner:
             columns = np.repeat(starts[hosts] - own.cumsum() + own, own) + np.arange(own.sum())
             table = vary_aois(
                 terms,
-                self.player.simulator.scenario.num_slots,
+                slots,
                 twins[columns].T,
                 settings.varied_aois,
                 self._random,
             )
-            return bid_loss(fitter, *bid_targets(terms, self._networks.bid, table, own, settings.gamma))
+            parts: list[Any] = [bid_targets(terms, self._networks.bid, table, own, settings.gamma)]
+            parts += (
+                [self._draw(self._endings, max(round(2 * late * settings.batch_size), 1))]
+                if self._endings
+                else []
+            )
+            return bid_loss(fitter, *_joined(parts))
 
         return self._fit("bid", settings.bid_updates, loss, learning_rate)
 

@@ -9,7 +9,7 @@ from dt_edge_env.machinery import (
     Lanes,
     aligned_zeros,
     convert,
-    exp2,
+    entry,
     first,
     floor,
     gather,
@@ -26,11 +26,13 @@ from dt_edge_env.machinery import (
 )
 
 from .network import clip, every, put, row
+from .radio_map import RadioMap, look_up, measure
+from .state import World
 from .terms import Terms
 
 # The time ahead is cut into stages of these many periods.
-STAGES = (1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 8, 8, 10, 12)
-TREND = 0.6  # the share of its present slope that shadowing is taken to keep
+STAGES = (1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 10, 12, 14, 18)
+_FAR = 500  # slots: a server is half as attractive, by its squared distance, if it is this far ahead
 
 
 class Path(NamedTuple):
@@ -40,13 +42,12 @@ class Path(NamedTuple):
     middle: np.ndarray  # [stage] in slots from now
     x: np.ndarray  # [stage]
     y: np.ndarray
-    persistence: np.ndarray  # [stage] the share of the present shadowing that is left there
-    away: np.ndarray  # [stage] the way there, in correlation distances
+    unknown: np.ndarray  # [stage] the share of the shadowing's variance that the forecast leaves
     now: np.ndarray  # [M] the present links
+    shadows: np.ndarray  # [M] how far each is from what its distance gives
     rank: np.ndarray  # [M] low for a likely host
     servers: np.ndarray  # [16] the candidates: the host first, and again if there are too few servers
     links: np.ndarray  # [stage, 16] the forecast
-    trend: np.ndarray  # [16] the change of their shadowing per correlation distance
     hops: np.ndarray  # [to, from] between the candidates
 
 
@@ -59,13 +60,12 @@ def new_path(servers: int) -> Path:
         middle=floats(WIDTH),
         x=floats(WIDTH),
         y=floats(WIDTH),
-        persistence=floats(WIDTH),
-        away=floats(WIDTH),
+        unknown=floats(WIDTH),
         now=floats(padded(servers)),
+        shadows=floats(padded(servers)),
         rank=floats(padded(servers)),
         servers=np.zeros(WIDTH, np.int32),
         links=floats(WIDTH, WIDTH),
-        trend=floats(WIDTH),
         hops=floats(WIDTH, WIDTH),
     )
 
@@ -98,6 +98,38 @@ def _square(dx: Lanes, dy: Lanes) -> Lanes:
 
 
 @kernel
+def _read_links(
+    terms: Terms, path: Path, motion: np.ndarray, at_1km: float, mean_j: np.ndarray, sites: np.ndarray
+) -> None:
+    for server in range(len(mean_j)):
+        path.now[server] = mean_j[server]
+    for start in range(0, len(mean_j), WIDTH):
+        real = positions() < len(mean_j) - start
+        now = log2(clip(load(path.now, start) * terms.per_j, 1e-30, 1e30))
+        square = _square(load(sites[0], start) - motion[0], load(sites[1], start) - motion[1])
+        store(path.now, start, where(real, now, np.inf))
+        store(path.shadows, start, where(real, now - at_1km - _path_loss(terms, square), 0))
+
+
+@entry
+def map_shadows(
+    terms: Terms,
+    world: World,
+    radio: RadioMap,
+    path: Path,
+    mean_j: np.ndarray,
+    motion: np.ndarray,
+    aoi: np.ndarray,
+) -> None:
+    """Put what each device that is present measures into the radio map."""
+    for n in range(len(aoi)):
+        for k in range(aoi.shape[1]):
+            if aoi[n, k]:
+                _read_links(terms, path, motion[n, k], world.at_1km[n, k], mean_j[n, k], world.sites[n])
+                measure(terms, radio, n, motion[n, k, 0], motion[n, k, 1], path.shadows)
+
+
+@kernel
 def survey(
     terms: Terms,
     path: Path,
@@ -105,32 +137,21 @@ def survey(
     at_1km: float,  # the link at that distance
     mean_j: np.ndarray,
     sites: np.ndarray,  # [2, padded M]
-    shadows: np.ndarray,  # out: [padded M] how far each link is from what its distance gives
 ) -> int:
     """Follow the straight path, and rank the servers by their best link on it. Returns the best one now."""
-    lead_s, servers = row(path.middle, 0) * terms.slot_s, len(mean_j)
+    lead_s = row(path.middle, 0) * terms.slot_s
     put(path.x, 0, _reflect(lead_s * motion[2] + motion[0], terms.width_m))
     put(path.y, 0, _reflect(lead_s * motion[3] + motion[1], terms.height_m))
-    away = lead_s * (np.hypot(motion[2], motion[3]) / terms.shadowing_m)
-    put(path.away, 0, away)
-    put(path.persistence, 0, exp2(max(away * away * -1.44, -30)))
-    for server in range(servers):
-        path.now[server] = mean_j[server]
-    for start in range(0, servers, WIDTH):
-        real = positions() < servers - start
-        now = where(real, log2(clip(load(path.now, start) * terms.per_j, 1e-30, 1e30)), np.inf)
-        rank, shadow = now, every(0)
+    _read_links(terms, path, motion, at_1km, mean_j, sites)
+    for start in range(0, len(mean_j), WIDTH):
+        rank = load(path.now, start)
         if terms.geometric:
             x, y, closest = load(sites[0], start), load(sites[1], start), every(np.inf)
-            shadow = where(real, now - at_1km - _path_loss(terms, _square(x - motion[0], y - motion[1])), 0)
-            for stage in range(1, WIDTH, 2):
-                closest = min(
-                    _square(x - path.x[stage], y - path.y[stage]) * (1 + stage * stage / 64), closest
-                )
-            rank = where(real, min(_path_loss(terms, closest) + at_1km, now), np.inf)
-        store(path.now, start, now)
+            for stage in range(1, WIDTH):
+                square = _square(x - path.x[stage], y - path.y[stage])
+                closest = min(square * (1 + path.middle[stage] / _FAR), closest)
+            rank = where(rank < np.inf, min(_path_loss(terms, closest) + at_1km, rank), rank)
         store(path.rank, start, rank)
-        store(shadows, start, shadow)
     return _least(path.now, -1)
 
 
@@ -146,30 +167,35 @@ def _least(values: np.ndarray, taken: int) -> int:
 
 
 @kernel
-def pick_candidates(
-    terms: Terms,
-    path: Path,
-    host: int,
-    at_1km: float,
-    step_m: float,
-    sites: np.ndarray,
-    shadows: np.ndarray,
-    hops_to: np.ndarray,
-) -> None:
-    """After `survey`: the candidates, the hops between them, and their links in each stage."""
+def pick_candidates(path: Path, host: int, hops_to: np.ndarray) -> None:
+    """After `survey`: the candidates, and the hops between them."""
     path.servers[:] = host
     for i in range(1, min(WIDTH, len(hops_to))):
         path.servers[i] = _least(path.rank, path.servers[i - 1])
-    servers = row(path.servers, 0)
-    x, y, shadow = gather(sites[0], servers), gather(sites[1], servers), gather(shadows[0], servers)
-    trend = (shadow - gather(shadows[1], servers)) * (terms.shadowing_m / max(step_m, 0.1))
-    put(path.trend, 0, trend)
     for i in range(WIDTH):
-        put(path.hops, i, gather(hops_to[path.servers[i]], servers))
-        if terms.geometric:
-            loss = _path_loss(terms, _square(x - path.x[i], y - path.y[i]))
-            put(
-                path.links, i, loss + at_1km + (shadow + trend * (TREND * path.away[i])) * path.persistence[i]
-            )
-        else:
-            put(path.links, i, gather(path.now, servers))
+        put(path.hops, i, gather(hops_to[path.servers[i]], row(path.servers, 0)))
+
+
+@kernel
+def forecast(
+    terms: Terms,
+    radio: RadioMap,
+    n: int,
+    path: Path,
+    stages: int,
+    motion: np.ndarray,
+    at_1km: float,
+    sites: np.ndarray,
+) -> None:
+    """The candidates' links in each stage. What the map misses here and now holds for a short way."""
+    servers = row(path.servers, 0)
+    x, y, missed = gather(sites[0], servers), gather(sites[1], servers), gather(path.shadows, servers)
+    if radio.side:
+        missed = missed - look_up(terms, radio, n, motion[0], motion[1], servers)[0]
+    for i in range(stages):
+        link = _path_loss(terms, _square(x - path.x[i], y - path.y[i])) + at_1km
+        if radio.side:
+            away = ((path.x[i] - motion[0]) ** 2 + (path.y[i] - motion[1]) ** 2) / terms.shadowing_m**2
+            shadow, path.unknown[i] = look_up(terms, radio, n, path.x[i], path.y[i], servers)
+            link = link + shadow + missed * max(1 - 2 * away, 0.0)
+        put(path.links, i, link if terms.geometric else gather(path.now, servers))

@@ -18,17 +18,14 @@ from dt_edge_env.machinery import (
 )
 
 from .network import Network, every, put, row
-from .paths import TREND, Path
+from .paths import Path
 from .rates import added_rate, rate
 from .terms import DEAREST, Terms
 
 SENSITIVITY, DEMAND, TWINS = range(3)
 BARRED = 1e30
-_SPREAD = 0.7  # of the unknown shadowing's deviation: a twin can still leave if it turns out badly
-_FULL, _FADING = (
-    0.5,
-    0.8,
-)  # a later move to a server that is booked up costs this share more, less in each stage
+# A later move to a server that is booked up costs this share more, and half of that this many slots ahead.
+_FULL, _FADING = 0.5, 100
 
 
 class Plan(NamedTuple):
@@ -52,22 +49,6 @@ def best_of(values: Lanes) -> int:
     return first(values == lowest(values)) % WIDTH
 
 
-@inline
-def _expected(
-    terms: Terms, network: Network, work: np.ndarray, path: Path, stage: int, backhaul: float
-) -> tuple[Lanes, Lanes, Lanes]:
-    """The rate network's results. Shadowing that is not known yet is taken once up and once down."""
-    link = row(path.links, stage)
-    best, forwarding = every(lowest(link)), min(max(row(path.hops, best_of(link)), 1) * backhaul, DEAREST)
-    known = path.persistence[stage] ** 2 * (1 + 2 * (TREND * path.away[stage]) ** 2)
-    spread = terms.shadowing * np.sqrt(max(1 - known, 0.0)) * terms.geometric * _SPREAD
-    if spread < 0.5:
-        return rate(terms, network, work, link, best, forwarding)
-    low = rate(terms, network, work, link - spread, best, forwarding)
-    high = rate(terms, network, work, link + spread, best, forwarding)
-    return (low[0] + high[0]) * 0.5, (low[1] + high[1]) * 0.5, (low[2] + high[2]) * 0.5
-
-
 @kernel
 def solve(
     terms: Terms,
@@ -84,13 +65,16 @@ def solve(
     """Dynamic programming, from the last stage back."""
     servers, later, stay = row(path.servers, 0), every(0), every(0)
     for stage in range(stages - 1, -1, -1):
-        own, sums = _expected(terms, network, work, path, stage, backhaul), booked[stage]
+        link, sums = row(path.links, stage), booked[stage]
+        forwarding = min(max(row(path.hops, best_of(link)), 1) * backhaul, DEAREST)
+        own = rate(terms, network, work, link, every(lowest(link)), forwarding)
         load = gather(sums[DEMAND], servers)
         rates = added_rate(own, gather(sums[SENSITIVITY], servers), load)
         values, stay = rates * path.slots[stage] + later, stay + path.slots[stage]
         closed = where(positions() < booked.shape[2], every(0), BARRED)
         full = gather(sums[TWINS] if stage else held, servers) > terms.capacity - 0.5
-        closed = closed + where(full, every(_FULL * migration * _FADING**stage if stage else BARRED), 0)
+        surcharge = _FULL * migration / (1 + path.middle[stage] / _FADING)
+        closed = closed + where(full, every(surcharge if stage else BARRED), 0)
         put(plan.rates, stage, rates)
         put(plan.sensitivity, stage, own[1])
         put(plan.demand, stage, own[2])
@@ -107,7 +91,7 @@ def solve(
 @inline
 def book(booked: np.ndarray, hosts: np.ndarray, shares: np.ndarray, sign: int) -> None:
     """Add a twin's plan to the sums, or take it out. Its host is -1 in a stage that it has no plan for."""
-    for stage in range(WIDTH):
+    for stage in range(len(hosts)):
         if hosts[stage] >= 0:
             booked[stage, SENSITIVITY, hosts[stage]] += sign * shares[stage, SENSITIVITY]
             booked[stage, DEMAND, hosts[stage]] += sign * shares[stage, DEMAND]

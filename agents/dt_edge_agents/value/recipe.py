@@ -38,7 +38,7 @@ def value_recipe(scenario: Scenario, steps: int | None, seed: int, hyper: Mappin
     devices = scenario.num_devices
     slots = min(scenario.num_slots, 1000, max(_ROLLOUT_LINKS // (devices * (scenario.num_servers + 200)), 20))
     networks = min(max(800 // devices, min(2400 // slots, 5000 // devices), 1), 64)
-    steps = min(160_000, 80 * networks * slots) if steps is None else whole_number("steps", steps, 1)
+    steps = min(360_000, 150 * networks * slots) if steps is None else whole_number("steps", steps, 1)
     recipe = Recipe(
         env=VALUE,
         algo=VALUE,
@@ -46,13 +46,13 @@ def value_recipe(scenario: Scenario, steps: int | None, seed: int, hyper: Mappin
         steps=steps,
         networks=min(networks, max(steps // (20 * slots), 1)),
         learning_rate=4e-3,
-        learning_rate_decay=20,
+        learning_rate_decay=50,
         hyperparameters=Settings(n_steps=slots).model_dump(),
-        net_arch=[32, 32],
+        net_arch=[48, 48],
         reward={},
         imitation_samples=0,
         validations=8,
-        validation_episodes=min(max(min(6000, steps // 20) // scenario.num_slots, 2), 200),
+        validation_episodes=min(max(min(20_000, steps // 20) // scenario.num_slots, 2), 200),
     )
     recipe = with_hyper(recipe, hyper)
     settings_in(recipe)

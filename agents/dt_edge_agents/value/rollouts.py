@@ -5,24 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_env import BatchSimulator, BatchView, Scenario
-from dt_edge_env.machinery import entry
 
 from .bids import NEXT
 from .corrections import FEATURES
+from .endings import ending_slots
 from .scheduler import Episodes, Networks
+from .slots import OpenSlots, Slots
 from .state import Choices, new_choices
-from .syncs import price_syncs
-from .terms import DEAREST
 
 _SLOTS_KEPT = 0.1  # the share of slots that the bid network learns from
 _PINNED = 1e4  # a pinned twin sees its migration as this many times dearer
-
-
-class Slots(NamedTuple):
-    """Twins in one slot, sorted by host as in `bids`, and what a sync would have cost each in the next."""
-
-    twins: np.ndarray  # [FIELDS + 2, twins]: those of `bids`, then through the host, then through another
-    sizes: np.ndarray  # the number of twins of each host
 
 
 class Period(NamedTuple):
@@ -40,30 +32,6 @@ class Period(NamedTuple):
     cost: np.ndarray  # [N, K] each device's true cost, without migration
 
 
-@entry
-def _ways(
-    costs: np.ndarray,  # [N, K, M] in this slot, with the hosts of the last
-    host: np.ndarray,
-    server: np.ndarray,  # [N, K] this slot's matching
-    losses: np.ndarray,  # [N, M] what the device that has each server would lose without it
-    prices: np.ndarray,  # [N, M] what it costs the others
-    guests: np.ndarray,  # [N, M] whether its twin is elsewhere
-    owners: np.ndarray,
-    ways: np.ndarray,
-) -> None:
-    """A sync's cost through the host and through another server, with its harm to other hosts' twins."""
-    for column in range(len(owners)):
-        n, k = divmod(owners[column], costs.shape[1])
-        own, used, other = host[n, k], server[n, k], DEAREST
-        for m in range(costs.shape[2]):
-            if m != own:
-                other = min(other, costs[n, k, m] + (prices[n, m] if m == used else losses[n, m]))
-        ways[0, column], ways[1, column] = (
-            min(costs[n, k, own] + guests[n, own] * losses[n, own], DEAREST),
-            other,
-        )
-
-
 class Player:
     """Plays whole periods. In each episode a share of the twins is pinned, so that bad hosts are seen too."""
 
@@ -75,63 +43,35 @@ class Player:
         period: int,
         exploration: float,
         random: np.random.Generator,
+        radio_map: bool = True,
     ) -> None:
         self._networks, self._period, self._exploration, self._random = networks, period, exploration, random
+        self._radio_map = radio_map
         self.simulator = BatchSimulator(scenario, seeds)
         self._begin()
 
     def _begin(self) -> None:
-        self.episodes = Episodes(self._networks, self._period, self.simulator.view())
+        self.episodes = Episodes(self._networks, self._period, self.simulator.view(), self._radio_map)
         self.pinned = self._random.random(self.episodes.fresh.shape) < self._exploration
         self.episodes.world.migration[self.pinned] *= _PINNED
-        self._pending: tuple[np.ndarray, ...] | None = None
+        self._open: OpenSlots | None = None
+        self._syncing: np.ndarray | None = None  # of the open table, if it is a sample
+        self.ending: list[Slots] = []  # the episodes' last slots
 
-    def _next_costs(
-        self,
-        view: BatchView,
-        server: np.ndarray,
-        twins: np.ndarray,
-        starts: np.ndarray,
-        owners: np.ndarray,
-        host: np.ndarray,
-        regrets: np.ndarray,
-    ) -> Slots:
-        """Complete the last slot's table, after this slot's matching."""
-        episodes, costs = self.episodes, np.empty_like(self.episodes.costs)
-        price_syncs(
-            episodes.terms, view.transmit_j, view.aoi, host, episodes.world, regrets, episodes.closed, costs
-        )
-        n, k = np.nonzero(server >= 0)
-        m, elsewhere = server[n, k], episodes.costs[n, k] + episodes.prices[n]
-        elsewhere[np.arange(len(m)), m] = np.inf
-        without = np.minimum(elsewhere.min(axis=1, initial=DEAREST), episodes.offers[n, k])
-        losses, guests = np.zeros((2, *episodes.prices.shape))
-        losses[n, m], guests[n, m] = (
-            np.maximum(without - episodes.costs[n, k, m], episodes.prices[n, m]),
-            host[n, k] != m,
-        )
-        ways = np.zeros((2, len(owners)), np.float32)
-        _ways(costs, host, server, losses, episodes.prices, guests, owners, ways)
-        ways *= view.present.ravel()[owners]
-        sizes = np.diff(starts)
-        return Slots(np.concatenate([twins, ways]), sizes[sizes > 0])
-
-    def _keep(self, view: BatchView, server: np.ndarray, kept: list[Slots], going_on: bool) -> None:
-        episodes, count = self.episodes, self.episodes.starts[-1]
-        if self._pending is not None:
-            kept.append(self._next_costs(view, server, *self._pending))
-        self._pending = None
-        if self._random.random() < _SLOTS_KEPT and going_on:
-            twins, owners = episodes.twins[:, :count].copy(), episodes.owners[:count].copy()
-            if self._random.random() < 0.5:  # targets also ask for bids beside twins that sync
-                twins[NEXT, server.ravel()[owners] >= 0] = 1
-            self._pending = (
-                twins,
-                episodes.starts.copy(),
-                owners,
-                episodes.host,
-                episodes.memory.regrets.copy(),
-            )
+    def _keep(self, view: BatchView, server: np.ndarray, kept: list[Slots], left: int) -> None:
+        """Complete the last slot's table and begin this one's, which `left` slots follow."""
+        if self._open is not None:
+            self._open.close(view, server)
+            if self._syncing is not None:
+                kept.append(self._open.slots._replace(twins=self._open.slots.twins.copy()))
+                kept[-1].twins[NEXT, self._syncing] = 1
+        sampled, ends = self._random.random() < _SLOTS_KEPT, left < ending_slots(self.episodes.terms)
+        self._open, self._syncing = None, None
+        if left and (sampled or ends):
+            self._open = OpenSlots(self.episodes)
+            self.ending += [self._open.slots] if ends else []
+            if sampled:  # targets also ask for bids beside twins that sync
+                self._syncing = (server.ravel()[self._open.slots.owners] >= 0) & (self._random.random() < 0.5)
 
     def _play_period(self, kept: list[Slots]) -> Period:
         episodes, simulator, terms = self.episodes, self.simulator, self.episodes.terms
@@ -147,7 +87,7 @@ class Player:
             server, host = map(np.asarray, episodes.decide(view))
             if slot == 0:
                 chosen, settled = episodes.host, episodes.memory.escape > episodes.world.backhaul
-            self._keep(view, server, kept, going_on=slot < left - 1)
+            self._keep(view, server, kept, left - 1 - slot)
             # The true cost of a sync is in `costs`. One that takes the twin along counts with its regret.
             n, k = np.nonzero(server >= 0)
             cost[n, k] += episodes.costs[n, k, server[n, k]]

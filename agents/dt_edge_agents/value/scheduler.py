@@ -10,12 +10,14 @@ from dt_edge_env.machinery import WIDTH
 
 from . import bids, corrections, hosts, rates
 from .network import Network, random_network, workspace
-from .paths import new_path
+from .paths import map_shadows, new_path
 from .plans import new_plan
+from .radio_map import new_map
 from .state import floats, new_choices, new_memory, new_world
-from .syncs import keep_the_limit, price_syncs, sort_twins, take_along
+from .syncs import keep_the_limit, note_crowds, price_syncs, sort_twins, take_along
 from .terms import terms_of
 
+_CROWDED_AOIS = 256  # AoIs this far apart count as one crowd
 _FIRST_PLANS = 3  # rounds of planning before the first moves, in which the twins make way for each other
 
 
@@ -36,12 +38,17 @@ def random_networks(net_arch: Sequence[int], rate_units: int, random: np.random.
 class Episodes:
     """The agent's work on one batch of episodes. The last slot's tables stay for training to read."""
 
-    def __init__(self, networks: Networks, period: int, view: BatchView) -> None:
+    def __init__(self, networks: Networks, period: int, view: BatchView, radio_map: bool = True) -> None:
         count, devices, servers = len(view), view.scenario.num_devices, view.scenario.num_servers
         self.networks, self.scenario, self.terms = networks, view.scenario, terms_of(view.scenario, period)
         self.world, self.sync_bits = new_world(view, self.terms.per_j), view.sync_bits
         self.first_slot = self.next_slot = int(view.slot[0])
-        self.memory = new_memory(count, devices, servers)
+        self.memory, self.radio = (
+            new_memory(count, devices, servers),
+            new_map(self.terms, count, devices, servers),
+        )
+        self._mapping = radio_map and self.radio.side > 0  # an empty map leaves only the present shadowing
+        self.crowds, self._by_aoi = np.zeros(count), np.zeros(min(self.terms.max_aoi, _CROWDED_AOIS))
         self.fresh = np.ones((count, devices), bool)  # who has entered since the last choice of hosts
         self.choices = new_choices(0, 0, 0)
         self.host, self.closed = view.host, np.zeros((count, servers), np.float32)  # before the syncs
@@ -77,10 +84,12 @@ class Episodes:
     def _hosts(self, view: BatchView) -> np.ndarray:
         host, twins = view.host.copy(), floats(self._held(view, view.host))
         motion = np.concatenate([view.device_xy, view.velocity], axis=2)
-        own = self.terms, self.networks.rate, self.networks.host, self.world, self.memory, self._scratch
-        seen = view.mean_transmit_j, motion, view.aoi, self.fresh, self.scenario.num_slots - self.next_slot
+        seen, slots_left = (view.mean_transmit_j, motion, view.aoi), self.scenario.num_slots - self.next_slot
+        if self._mapping:
+            map_shadows(self.terms, self.world, self.radio, self._scratch.path, *seen)
+        own = self.terms, self.networks.rate, self.networks.host, self.world, self.memory, self.radio
         for moving in [False] * _FIRST_PLANS * (self.next_slot == self.first_slot) + [True]:
-            hosts.choose_hosts(*own, self.choices, *seen, moving, host, twins)
+            hosts.choose_hosts(*own, self._scratch, self.choices, *seen, slots_left, moving, host, twins)
         self.fresh[:] = False
         return host
 
@@ -89,6 +98,7 @@ class Episodes:
         sort_twins(
             self.terms, view.mean_transmit_j, view.aoi, self.host, self.world, self.memory, left, *table
         )
+        note_crowds(self.twins, self.starts, self._by_aoi, self.crowds)
         count, offers = self.starts[-1], np.zeros(self.host.shape)
         offers.ravel()[self.owners[:count]] = bids.bids_of(
             self.terms, self.networks.bid, self.twins, self.starts
@@ -142,15 +152,15 @@ class ValueAgent:
     It keeps the twins' plans from slot to slot. A view that does not follow the last one starts them afresh.
     """
 
-    def __init__(self, networks: Networks, period: int) -> None:
-        self._networks, self._period = networks, period
+    def __init__(self, networks: Networks, period: int, radio_map: bool = True) -> None:
+        self._networks, self._period, self._radio_map = networks, period, radio_map
         self._episodes: Episodes | None = None
 
     def decide(self, view: BatchView) -> Decision:
         if (view.slot != view.slot[0]).any():
             raise ValueError("the value agent needs all networks of a batch to be in the same slot.")
         if self._episodes is None or not self._episodes.go_on_in(view):
-            self._episodes = Episodes(self._networks, self._period, view)
+            self._episodes = Episodes(self._networks, self._period, view, self._radio_map)
         return self._episodes.decide(view)
 
     def __call__(self, view: View) -> Decision:

@@ -26,7 +26,6 @@ class Memory(NamedTuple):
     hosts: np.ndarray  # [N, K, stage] each twin's plan
     shares: np.ndarray  # [N, K, stage, 2] its sensitivity and demand there
     booked: np.ndarray  # [N, stage, 3, M] the sums of those, and the number of twins
-    shadows: np.ndarray  # [N, K, 2, padded M] now, and a period ago
     nearest: np.ndarray  # [N, K] the server with the best mean link
     regrets: np.ndarray  # [N, K, M] what it loses by a move to each server before the next choice
     escape: np.ndarray  # [N, K] the least sum of a regret and that server's mean link
@@ -83,7 +82,6 @@ def new_memory(networks: int, devices: int, servers: int) -> Memory:
         hosts=np.full((networks, devices, WIDTH), -1, np.int32),
         shares=np.zeros((networks, devices, WIDTH, 2), np.float32),
         booked=np.zeros((networks, WIDTH, 3, servers), np.float32),
-        shadows=np.zeros((networks, devices, 2, padded(servers)), np.float32),
         nearest=np.zeros((networks, devices), np.int32),
         regrets=np.full((networks, devices, servers), np.inf, np.float32),
         escape=np.full((networks, devices), np.inf, np.float32),

@@ -5,7 +5,7 @@ import numpy as np
 from dt_edge_env import BatchView, match
 from dt_edge_env.machinery import entry
 
-from .bids import AOI, BEST, ESCAPE, FORWARD, LEFT, LINK, NEXT, next_aoi
+from .bids import AOI, BEST, CROWD, ESCAPE, FORWARD, LEFT, LINK, NEXT, next_aoi
 from .state import Memory, World
 from .terms import DEAREST, Terms
 
@@ -44,6 +44,21 @@ def sort_twins(
                     world.backhaul[n, k] * max(world.hops_to[n, own, best], 1), DEAREST
                 )
                 twins[ESCAPE, column] = memory.escape[n, k]
+
+
+@entry
+def note_crowds(twins: np.ndarray, starts: np.ndarray, by_aoi: np.ndarray, crowds: np.ndarray) -> None:
+    """After `sort_twins`: in each network, the most forwarding twins with one AoI, per server."""
+    servers = (len(starts) - 1) // len(crowds)
+    for n in range(len(crowds)):
+        begin, end, most, by_aoi[:] = starts[n * servers], starts[(n + 1) * servers], 0.0, 0
+        for column in range(begin, end):
+            link, aoi = twins[LINK, column] ** 2, int(twins[AOI, column]) % len(by_aoi)
+            by_aoi[aoi] += link / (link + twins[FORWARD, column] ** 2 + 1e-6)
+            most = max(by_aoi[aoi], most)
+        crowds[n] = most / servers
+        for column in range(begin, end):
+            twins[CROWD, column] = crowds[n]
 
 
 @entry

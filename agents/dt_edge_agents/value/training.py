@@ -91,7 +91,7 @@ class _Run:
 
     def validate(self) -> None:
         """The best weights are saved first, so that `latest` never refers to a lost best."""
-        score = self._score(ValueAgent(self._networks, self._settings.period))
+        score = self._score(ValueAgent(self._networks, self._settings.period, self._settings.radio_map))
         self._logs |= {f"validation/{name}": value for name, value in score.items()}
         for name in score if self._finished else ():
             self._logs[f"training/{name}"] = float(np.mean([end[name] for end in self._finished]))

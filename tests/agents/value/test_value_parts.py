@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from dt_edge_agents.value import bids, fitting, rates
-from dt_edge_agents.value.bid_targets import DIRECT, OTHER, bid_targets
+from dt_edge_agents.value.bid_targets import bid_targets
 from dt_edge_agents.value.host_targets import rate_samples
-from dt_edge_agents.value.network import random_network
+from dt_edge_agents.value.network import layers, random_network
 from dt_edge_agents.value.rollouts import Player
 from dt_edge_agents.value.scheduler import Episodes, random_networks
+from dt_edge_agents.value.slots import DIRECT, NEXT_CROWD, OTHER
 from dt_edge_agents.value.terms import terms_of
 from dt_edge_env import BatchSimulator, load_scenario
 
@@ -93,10 +94,11 @@ def test_a_plan_is_the_cheapest_sequence_of_hosts():
     ],
 )
 def test_bid_targets_by_hand(aois, direct, other, expected):
-    """With no weights, a bid is 1 plus a seventeenth of the cost of forwarding: here 3."""
+    """Every bid is 3."""
     network = random_network([bids.FEATURES, bids.OUTPUTS], np.random.default_rng(0))
     network.weights[:] = 0
-    twins = np.ones((bids.FIELDS + 2, len(aois)), np.float32)
+    next(layers(network))[1][:] = np.log2(3), -30, -30, 0
+    twins = np.ones((NEXT_CROWD + 1, len(aois)), np.float32)
     twins[bids.AOI], twins[bids.NEXT], twins[bids.FORWARD], twins[bids.LEFT] = aois, np.add(aois, 1), 34, 100
     twins[DIRECT], twins[OTHER] = direct, other
     terms = terms_of(load_scenario("campus"), 10)

@@ -46,6 +46,20 @@ def test_it_trains_on_random_scenarios_and_with_no_teacher(tmp_path, monkeypatch
         assert all(np.isfinite(network.weights).all() for network in networks)
 
 
+@pytest.mark.parametrize("shadowing_db", [0, 8])
+def test_the_radio_map_can_be_left_out(tmp_path, shadowing_db):
+    fields = {"num_devices": 30, "num_servers": 8, "area_m": 300, "num_slots": 60}
+    scenario, weights = load_scenario("city", **fields, shadowing_db=shadowing_db), []
+    for mapped in True, False:
+        folder = tmp_path / str(mapped)
+        quick(folder, scenario=scenario, steps=240, hyper=QUICK | {"validations": 1, "radio_map": mapped})
+        state, arrays = read_weights(folder / "latest.npz")
+        cost = evaluate(load_agent(folder, "latest"), scenario, [2**62, 2**62 + 1])["cost"].mean()
+        assert cost == pytest.approx(state["validation_cost"], rel=1e-9)
+        weights.append(arrays["policy/host"])
+    assert np.array_equal(*weights) == (shadowing_db == 0)
+
+
 def test_a_seed_repeats_and_a_run_resumes(tmp_path, monkeypatch):
     for name, seed in ("a", 0), ("b", 0), ("c", 1):
         quick(tmp_path / name, seed=seed)
