@@ -18,6 +18,7 @@ from dt_edge_env.machinery.lanes import (
     where,
 )
 from dt_edge_env.machinery.minima import cheapest_of
+from dt_edge_env.machinery.prefetching import prefetch_next_row
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.channel import find_cheapest, price_listed, price_means
 from dt_edge_env.model.constraints import is_present
@@ -130,6 +131,28 @@ def _describe(env: Schedule, start: int) -> None:
     show(aims, _SHARED + 4, gather(env.price_level, targets))
 
 
+@inline
+def _warm_next_network(env: Schedule, start: int) -> None:
+    """Ask for what the batch's next row reads first, of sixteen devices."""
+    net = env.net
+    prefetch_next_row(net.host, start)
+    prefetch_next_row(net.last_sync, start)
+    prefetch_next_row(net.sync_bits, start)
+    prefetch_next_row(net.twin_bits, start)
+    prefetch_next_row(net.cheapest, start)
+    prefetch_next_row(net.listed, start)
+    prefetch_next_row(net.server, start)
+    prefetch_next_row(net.new_host, start)
+    prefetch_next_row(env.aims.target, start)
+    prefetch_next_row(net.x, start)
+    prefetch_next_row(net.y, start)
+    prefetch_next_row(net.j_at_1km, start)
+    for half in range(2):
+        prefetch_next_row(env.action, 2 * start + half * WIDTH)
+        prefetch_next_row(net.device_cost, start + half * WIDTH // 2)
+        prefetch_next_row(env.auction.congestion_cost, start + half * WIDTH // 2)
+
+
 @kernel
 def observe(env: Schedule) -> None:
     net, aims = env.net, env.aims
@@ -146,6 +169,7 @@ def observe(env: Schedule) -> None:
     show(aims, _SHARED + 2, max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0))
     for start in range(0, net.num_devices, WIDTH):
         _describe(env, start)
+        _warm_next_network(env, start)
         lay_out(net, aims.rows, start, _COUNT, env.observation)
     # In the final observation an AoI may be Gamma + 1, which is outside P1.
     if net.slot == net.num_slots:

@@ -11,7 +11,7 @@ from dt_edge_env.machinery.records import opener, own, scratch, shared
 
 RANDOM_WALK, STEADY, STILL, TRACE = range(4)
 NO_CAP_J = float(np.finfo(np.float32).max)
-PACKED_ROWS = 32
+PACKED_ROWS = 40
 STAT_NAMES = ("cost", "aoi", "energy_mj", "transmit_mj", "backhaul_mj", "migration_mj", "migrations")
 
 
