@@ -20,7 +20,7 @@ from dt_edge_env.machinery.lanes import (
 from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.prefetching import prefetch_next_row
 from dt_edge_env.machinery.records import own, part, scratch
-from dt_edge_env.model.channel import find_cheapest, price_listed, price_means
+from dt_edge_env.model.channel import find_cheapest, price_listed, price_means, warm_next_devices
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.hosting import has_room
 from dt_edge_env.model.state import NO_CAP_J
@@ -135,10 +135,8 @@ def _describe(env: Schedule, start: int) -> None:
 def _warm_next_network(env: Schedule, start: int) -> None:
     """Ask for what the batch's next row reads first, of sixteen devices."""
     net = env.net
-    prefetch_next_row(net.host, start)
-    prefetch_next_row(net.last_sync, start)
-    prefetch_next_row(net.sync_bits, start)
-    prefetch_next_row(net.twin_bits, start)
+    if not net.extended:  # else `price_listed` has done it
+        warm_next_devices(net, start)
     prefetch_next_row(net.cheapest, start)
     prefetch_next_row(net.listed, start)
     prefetch_next_row(net.server, start)
@@ -146,7 +144,6 @@ def _warm_next_network(env: Schedule, start: int) -> None:
     prefetch_next_row(env.aims.target, start)
     prefetch_next_row(net.x, start)
     prefetch_next_row(net.y, start)
-    prefetch_next_row(net.j_at_1km, start)
     for half in range(2):
         prefetch_next_row(env.action, 2 * start + half * WIDTH)
         prefetch_next_row(net.device_cost, start + half * WIDTH // 2)

@@ -199,17 +199,23 @@ def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_
                 warm_next_row(net.extra_hops, 2 * (begin + i) * width, 2 * (begin + i + 1) * width)
 
 
+@inline
+def warm_next_devices(net: Network, start: int) -> None:
+    """Ask for what every step reads of sixteen devices, in the batch's next network."""
+    prefetch_next_row(net.host, start)
+    prefetch_next_row(net.last_sync, start)
+    prefetch_next_row(net.sync_bits, start)
+    prefetch_next_row(net.twin_bits, start)
+    prefetch_next_row(net.j_at_1km, start)
+
+
 @kernel
 def price_listed(net: Network) -> None:
     """Price the links of the listed devices, and no others."""
     if net.extended:  # a batch then outgrows the cache, so ask early for what the next network reads first
         for start in range(0, min(net.num_devices, _MOST_WARMED), WIDTH):
-            prefetch_next_row(net.host, start)
-            prefetch_next_row(net.last_sync, start)
-            prefetch_next_row(net.sync_bits, start)
-            prefetch_next_row(net.twin_bits, start)
+            warm_next_devices(net, start)
             prefetch_next_row(net.most_j, start)
-            prefetch_next_row(net.j_at_1km, start)
     price_links(net, net.listed[: net.count], net.mean_j, net.transmit_j)
 
 
