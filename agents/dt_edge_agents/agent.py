@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from dt_edge_baselines.predictor import Predictor
+from dt_edge_baselines.policies import Predictor
 from dt_edge_env.support import one_thread
 
 from . import runs

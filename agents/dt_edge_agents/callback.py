@@ -10,11 +10,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import HParam
 
 from dt_edge_baselines import evaluate
-from dt_edge_baselines.admission import task_of
-from dt_edge_baselines.controls import controls_of
-from dt_edge_baselines.metrics import Metrics
-from dt_edge_baselines.names import PAPER_POLICIES
-from dt_edge_baselines.plays_in import EnvLike
+from dt_edge_baselines.adapters import EnvLike, task_of
+from dt_edge_baselines.evaluation import Metrics
+from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import whole_number
 

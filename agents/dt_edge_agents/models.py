@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common.utils import FloatSchedule, LinearSchedule
 
 from dt_edge_baselines import Index, RandomPolicy
-from dt_edge_baselines.controls import Constant
+from dt_edge_baselines.policies import Constant
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.envs import find_task
 from dt_edge_env.scenario import ScenarioLike

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dt_edge_baselines.online import beta_migrates
+from dt_edge_baselines.policies import beta_migrates
 from dt_edge_env import Scenario, feature_names
 from dt_edge_env.envs import amount_of
 

@@ -5,9 +5,15 @@ from typing import Any
 import numpy as np
 
 from dt_edge_baselines import PlaysIn
-from dt_edge_baselines.admission import task_of, task_trained_in
-from dt_edge_baselines.plays_in import EnvLike, build
-from dt_edge_baselines.wrappers import check_training_env, scalers, warn_of_doubt
+from dt_edge_baselines.adapters import (
+    EnvLike,
+    build,
+    check_training_env,
+    scalers,
+    task_of,
+    task_trained_in,
+    warn_of_doubt,
+)
 from dt_edge_env import Scenario
 
 from .shaping import StayOrMove, Stretched, stretch

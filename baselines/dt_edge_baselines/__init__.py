@@ -1,16 +1,16 @@
 """Hand-written policies for dt-edge-env, and bounds on what any policy can reach."""
 
-from .bounds import lower_bound
-from .driving import play
-from .evaluation import evaluate
-from .index import Index
-from .lookahead import Lookahead
-from .milp import Optimum
-from .names import make_baseline
-from .online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
-from .plays_in import PlaysIn
-from .rent_or_buy import OldestFirst, RentOrBuy
-from .static import StaticOptimal
+from .adapters.plays_in import PlaysIn
+from .bounds.dual import lower_bound
+from .bounds.milp import Optimum
+from .evaluation.driving import play
+from .evaluation.scoring import evaluate
+from .policies.index import Index
+from .policies.lookahead import Lookahead
+from .policies.names import make_baseline
+from .policies.online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
+from .policies.rent_or_buy import OldestFirst, RentOrBuy
+from .policies.static import StaticOptimal
 
 __all__ = [
     "AlwaysMigrate",

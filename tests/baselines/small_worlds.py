@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import transcription
 
-from dt_edge_baselines.world import foresee
+from dt_edge_baselines.bounds.world import foresee
 from dt_edge_env import Scenario
 
 ALONE = (

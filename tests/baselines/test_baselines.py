@@ -12,8 +12,8 @@ from support import ENVS, random_limits, random_scenario, shaped, visiting_trace
 
 from dt_edge_agents import load_agent
 from dt_edge_baselines import RentOrBuy, evaluate, make_baseline, play
-from dt_edge_baselines.links import capped_share
-from dt_edge_baselines.power import count_powers, percentile_w, share_above_handset
+from dt_edge_baselines.evaluation.power import count_powers, percentile_w, share_above_handset
+from dt_edge_baselines.policies.links import capped_share
 from dt_edge_env import BatchSimulator, Scenario, Simulator, load_scenario
 
 NAMES = (

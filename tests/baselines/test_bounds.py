@@ -128,7 +128,7 @@ def test_dead_links_do_not_hide_the_differences_between_live_ones():
 
 def test_a_solver_failure_is_not_called_a_time_limit(monkeypatch):
     failure = SimpleNamespace(status=4, message="Numerical trouble.")
-    monkeypatch.setattr("dt_edge_baselines.milp.milp", lambda *_, **__: failure)
+    monkeypatch.setattr("dt_edge_baselines.bounds.milp.milp", lambda *_, **__: failure)
     with pytest.raises(ValueError, match="the solver failed on this world: Numerical trouble"):
         Optimum(shaped((2, 2, 2), num_slots=3), 0)
 

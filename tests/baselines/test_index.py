@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dt_edge_baselines import Index, PlaysIn, evaluate
-from dt_edge_baselines.index.state import Tuning, model_of
-from dt_edge_baselines.index.stopping import solve_rates, workspace
+from dt_edge_baselines.policies.index.state import Tuning, model_of
+from dt_edge_baselines.policies.index.stopping import solve_rates, workspace
 from dt_edge_env import BatchSimulator, load_scenario
 
 SEEDS = range(10**7, 10**7 + 4)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dt_edge_baselines import Index, PlaysIn, evaluate
-from dt_edge_baselines.index.planning import plan
+from dt_edge_baselines.policies.index.planning import plan
 from dt_edge_env import Simulator, load_scenario
 
 
@@ -33,7 +33,7 @@ def as_actions(scheduler):
             plan(model, tuning, rates, fixed, memory, *rest)
             memory.value[~offered & memory.due[..., None]] = 1e9
 
-        with mock.patch("dt_edge_baselines.index.scheduler.plan", plan_among_offered):
+        with mock.patch("dt_edge_baselines.policies.index.scheduler.plan", plan_among_offered):
             server, host = scheduler.decide(view)
         named = candidates == host[..., None]
         return 6 * (server >= 0) + 8 * (1 + named.argmax(axis=2)) * named.any(axis=2)

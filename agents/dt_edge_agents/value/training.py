@@ -7,8 +7,7 @@ import numpy as np
 from stable_baselines3.common.logger import HParam
 
 from dt_edge_baselines import evaluate
-from dt_edge_baselines.controls import controls_of
-from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_env import Scenario
 from dt_edge_env.support import one_thread, progress
 

@@ -57,7 +57,7 @@ def train(args: Namespace) -> str:
 
 
 def compare(args: Namespace) -> str:
-    from dt_edge_baselines.names import PAPER_POLICIES
+    from dt_edge_baselines.policies import PAPER_POLICIES
     from dt_edge_bench.comparison.comparing import compare
 
     scenario, policies = _scenario(args), args.policies or PAPER_POLICIES

@@ -5,7 +5,7 @@ from pathlib import Path
 from dt_edge_agents import train
 from dt_edge_agents.events import tensorboard_command
 from dt_edge_agents.runs import CONFIGURATION, read_configuration
-from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench.comparison.comparing import compare
 from dt_edge_bench.comparison.leaderboard import shipped_agents
 from dt_edge_bench.output.folders import output_folder

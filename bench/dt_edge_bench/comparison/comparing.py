@@ -6,9 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dt_edge_baselines.contents import Contents
-from dt_edge_baselines.lookup import CLAIRVOYANT
-from dt_edge_baselines.metrics import Metrics, check_metrics
+from dt_edge_baselines.adapters import CLAIRVOYANT, Contents
+from dt_edge_baselines.evaluation import Metrics, check_metrics
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.quantities import DISTRIBUTIONS
 from dt_edge_env import Scenario, load_scenario

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from dt_edge_baselines.power import count_powers, percentile_w, share_above_handset
+from dt_edge_baselines.evaluation import count_powers, percentile_w, share_above_handset
 from dt_edge_bench.output.schedules import BOUNDS
 from dt_edge_env.simulation import SUMMARY_NAMES
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dt_edge_baselines.power import HANDSET_W
+from dt_edge_baselines.evaluation import HANDSET_W
 from dt_edge_bench.output.schedules import Rows
 from dt_edge_bench.output.tables import Table, number, percent
 

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from dt_edge_agents.runs import read_configuration, shipped_runs
 from dt_edge_agents.teaching import taught_by
-from dt_edge_baselines.controls import controls_of
-from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.tables import Table
 from dt_edge_env import Scenario, load_scenario

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from dt_edge_baselines.contents import Contents
+from dt_edge_baselines.adapters import Contents
 
 
 class Packed(NamedTuple):

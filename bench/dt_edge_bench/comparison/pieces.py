@@ -10,10 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dt_edge_baselines.admission import acts_through_env, is_wrapped, task_of
-from dt_edge_baselines.contents import PACKAGES
+from dt_edge_baselines.adapters import CLAIRVOYANT, PACKAGES, acts_through_env, is_wrapped, task_of
 from dt_edge_baselines.evaluation import score
-from dt_edge_baselines.lookup import CLAIRVOYANT
 from dt_edge_env import Scenario
 from dt_edge_env.support import read_document, write_document
 

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dt_edge_baselines.admission import admit
-from dt_edge_baselines.contents import PACKAGES, Contents, is_users
-from dt_edge_baselines.lookup import find_policies
-from dt_edge_baselines.plays_in import PlaysIn, is_stable_baselines
+from dt_edge_baselines.adapters import (
+    PACKAGES,
+    Contents,
+    PlaysIn,
+    admit,
+    find_policies,
+    is_stable_baselines,
+    is_users,
+)
 from dt_edge_env import Scenario
 
 FINGERPRINT_MARK = "2:"  # version 0.1.0 made its fingerprints another way, and without a mark

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from dt_edge_baselines.controls import is_control
-from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.policies import PAPER_POLICIES, is_control
 from dt_edge_bench.output.tables import Table, number, percent
 
 from .estimates import ratio_of_means

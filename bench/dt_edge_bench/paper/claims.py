@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench.comparison.estimates import ratio_of_means
 from dt_edge_bench.comparison.results import Comparison
 from dt_edge_bench.output.tables import percent

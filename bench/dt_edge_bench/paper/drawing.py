@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
-from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench.output.figures.lines import Panel, draw_sweep
 from dt_edge_bench.output.figures.style import line_styles
 from dt_edge_bench.output.quantities import COLUMN_INCHES, Quantity

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from dt_edge_baselines.names import PAPER_POLICIES
+from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench.comparison.comparing import compare
 from dt_edge_bench.comparison.estimates import ratio_of_means
 from dt_edge_bench.comparison.results import Comparison

@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 from support import SET_SMALL, SMALL, run
 
-from dt_edge_baselines import Online, PlaysIn, RentOrBuy, driving, evaluate, play
-from dt_edge_baselines.evaluation import score
+from dt_edge_baselines import Online, PlaysIn, RentOrBuy, evaluate, play
+from dt_edge_baselines.evaluation import driving
+from dt_edge_baselines.evaluation.scoring import score
 from dt_edge_bench import compare, load_comparison, load_record, record
 from dt_edge_env import BatchView, Decision, Scenario
 

@@ -14,7 +14,7 @@ import pytest
 from support import ROOT, SMALL, python
 
 from dt_edge_baselines import Online, evaluate, play
-from dt_edge_baselines.contents import Contents
+from dt_edge_baselines.adapters.contents import Contents
 from dt_edge_bench import compare, load_comparison
 from dt_edge_bench.comparison import pieces, workers
 from dt_edge_env import Scenario

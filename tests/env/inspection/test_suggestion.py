@@ -12,7 +12,7 @@ from journey import facts, save
 from support import run
 from taxis import write_taxis
 
-from dt_edge_baselines.world import foresee
+from dt_edge_baselines.bounds.world import foresee
 from dt_edge_env import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dt_edge_baselines.world import foresee
+from dt_edge_baselines.bounds.world import foresee
 from dt_edge_env import Scenario, Simulator, load_scenario
 
 LEVEL = 1e-3  # the seeds are fixed, so a test passes always or never

@@ -11,8 +11,8 @@ import pytest
 from support import ENVS, ROOT, env_id, run
 
 from dt_edge_agents import train
-from dt_edge_baselines.names import NAMES
-from dt_edge_baselines.world import foresee
+from dt_edge_baselines.bounds.world import foresee
+from dt_edge_baselines.policies.names import NAMES
 from dt_edge_bench import compare
 from dt_edge_env import Scenario, Simulator, load_scenario
 

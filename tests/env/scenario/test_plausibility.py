@@ -9,7 +9,7 @@ import pytest
 from journey import save
 from support import ROOT
 
-from dt_edge_baselines.world import foresee
+from dt_edge_baselines.bounds.world import foresee
 from dt_edge_bench import compare
 from dt_edge_env import load_scenario
 from dt_edge_env.scenario import NAMED

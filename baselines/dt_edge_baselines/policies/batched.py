@@ -22,7 +22,10 @@ class BatchedScheduler(ABC):
         A subclass with its own `__call__` or `predict` does not have this, or those would be passed over.
         """
         for kind in type(self).__mro__:
-            if not kind.__module__.startswith(__package__) and vars(kind).keys() & {"__call__", "predict"}:
+            if not kind.__module__.startswith("dt_edge_baselines.") and vars(kind).keys() & {
+                "__call__",
+                "predict",
+            }:
                 raise AttributeError(f"{kind.__name__} decides by its own __call__ or predict.")
         return self._decide
 

@@ -6,10 +6,10 @@ from typing import Any
 from dt_edge_env import Scenario
 from dt_edge_env.envs import TASKS, CustomTask, Task, find_task
 
-from .batched import BatchedScheduler
-from .bounds import check_size
+from ..bounds.dual import check_size
+from ..bounds.milp import Optimum
+from ..policies.batched import BatchedScheduler
 from .lookup import CLAIRVOYANT, find_policies
-from .milp import Optimum
 from .plays_in import PlaysIn, cores, is_stable_baselines
 from .wrappers import check_training_env, warn_of_doubt
 

@@ -15,11 +15,11 @@ from dt_edge_env.envs import Batch
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import valid_seed
 
-from .admission import acts_through_env, admit, is_wrapped, task_of
-from .copying import copier
-from .milp import Optimum
-from .wrapped_play import Watcher, drive_wrapped
-from .wrappers import takes_masks
+from ..adapters.admission import acts_through_env, admit, is_wrapped, task_of
+from ..adapters.copying import copier
+from ..adapters.wrapped_play import Watcher, drive_wrapped
+from ..adapters.wrappers import takes_masks
+from ..bounds.milp import Optimum
 
 _LINKS_AT_ONCE = 2_000_000
 

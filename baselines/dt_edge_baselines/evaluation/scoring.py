@@ -12,12 +12,12 @@ from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import valid_seed
 
-from .admission import acts_through_env, admit
-from .bounds import lower_bound
-from .copying import copier, watch_shared_state
+from ..adapters.admission import acts_through_env, admit
+from ..adapters.copying import copier, watch_shared_state
+from ..bounds.dual import lower_bound
+from ..bounds.milp import Optimum
 from .driving import drive, in_batches, is_batched, place_first_hosts
 from .metrics import Metrics, check_metrics, outcome_as_batch
-from .milp import Optimum
 from .tally import Scores, Tally, keeps_the_cycle
 
 

@@ -11,8 +11,8 @@ from typing import Any
 from dt_edge_env import Scenario
 from dt_edge_env.support import unknown
 
-from .controls import CONTROLS, is_control, make_control
-from .names import NAMES, make_baseline
+from ..policies.controls import CONTROLS, is_control, make_control
+from ..policies.names import NAMES, make_baseline
 
 CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
 

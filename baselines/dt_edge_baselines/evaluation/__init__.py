@@ -1,0 +1,15 @@
+"""Playing episodes, and adding them up."""
+
+from .metrics import Metrics, check_metrics
+from .power import HANDSET_W, count_powers, percentile_w, share_above_handset
+from .scoring import score
+
+__all__ = [
+    "HANDSET_W",
+    "Metrics",
+    "check_metrics",
+    "count_powers",
+    "percentile_w",
+    "score",
+    "share_above_handset",
+]

@@ -1,0 +1,8 @@
+"""The hand-written policies."""
+
+from .controls import Constant, controls_of, is_control
+from .names import PAPER_POLICIES
+from .online import beta_migrates
+from .predictor import Predictor
+
+__all__ = ["PAPER_POLICIES", "Constant", "Predictor", "beta_migrates", "controls_of", "is_control"]
