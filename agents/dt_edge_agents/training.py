@@ -14,15 +14,15 @@ from dt_edge_env.envs import find_task
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import claim, differences, one_thread, progress, whole_number
 
-from . import runs
-from .agent import load_agent
-from .algorithms import ALGORITHM_CLASSES
-from .callback import TensorBoardCallback
-from .events import EventFile
-from .hyper import settings_of, with_hyper
-from .imitation import imitate
-from .models import build_model, start_episodes
-from .recipes import VALUE, Recipe, default_recipe, is_shaped
+from .loading import load_agent
+from .runs import files as runs
+from .runs.algorithms import ALGORITHM_CLASSES
+from .runs.events import EventFile
+from .runs.recipes import VALUE, Recipe, default_recipe, is_shaped
+from .sb3.callback import TensorBoardCallback
+from .sb3.hyper import settings_of, with_hyper
+from .sb3.imitation import imitate
+from .sb3.models import build_model, start_episodes
 from .value.recipe import refuse_options, value_recipe
 from .value.training import learn_values
 

@@ -9,11 +9,11 @@ from stable_baselines3 import A2C, DQN, PPO, SAC
 from support import SET_SMALL, SMALL, run
 
 from dt_edge_agents import EdgeVecEnv, load_agent, load_model, train
-from dt_edge_agents.hyper import with_hyper
-from dt_edge_agents.models import build_model
-from dt_edge_agents.recipes import ALGORITHMS, default_recipe
-from dt_edge_agents.runs import read_configuration, read_weights, shipped_runs
-from dt_edge_agents.teaching import taught_by
+from dt_edge_agents.runs.files import read_configuration, read_weights, shipped_runs
+from dt_edge_agents.runs.recipes import ALGORITHMS, default_recipe
+from dt_edge_agents.runs.teaching import taught_by
+from dt_edge_agents.sb3.hyper import with_hyper
+from dt_edge_agents.sb3.models import build_model
 from dt_edge_baselines import evaluate
 from dt_edge_env import Scenario, load_scenario
 

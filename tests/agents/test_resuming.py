@@ -11,8 +11,9 @@ import torch
 from support import ROOT, contents
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from dt_edge_agents import events, load_agent, train
-from dt_edge_agents.runs import read_weights
+from dt_edge_agents import load_agent, train
+from dt_edge_agents.runs import events
+from dt_edge_agents.runs.files import read_weights
 from dt_edge_env.support import differences, read_arrays, write_arrays
 
 

@@ -9,7 +9,7 @@ import transcription
 from support import ROOT, run
 
 from dt_edge_agents import load_agent, train
-from dt_edge_agents.runs import read_weights
+from dt_edge_agents.runs.files import read_weights
 from dt_edge_baselines import Online, evaluate
 from dt_edge_bench import load_comparison, load_record
 from dt_edge_env import Scenario, load_scenario

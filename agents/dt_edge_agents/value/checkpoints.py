@@ -9,11 +9,11 @@ import torch
 
 from dt_edge_env.support import write_arrays
 
-from .. import runs
-from ..recipes import Recipe
-from .fitting import Fitter
+from ..runs import files as runs
+from ..runs.recipes import Recipe
+from .learning.fitting import Fitter
+from .policy.scheduler import Networks, ValueAgent, random_networks
 from .recipe import settings_in
-from .scheduler import Networks, ValueAgent, random_networks
 
 
 def save(path: Path, state: Mapping[str, Any], networks: Networks, fitters: Mapping[str, Fitter]) -> None:

@@ -8,9 +8,9 @@ from pydantic import ValidationError
 from dt_edge_env import Scenario
 from dt_edge_env.support import explain, whole_number
 
-from ..hyper import with_hyper
-from ..recipes import VALUE, Recipe, is_shaped
-from .settings import Settings
+from ..runs.recipes import VALUE, Recipe, is_shaped
+from ..sb3.hyper import with_hyper
+from .learning.settings import Settings
 
 _ROLLOUT_LINKS = (
     400_000_000  # link-slots: at the default period, a rollout then takes about 200 MB per network

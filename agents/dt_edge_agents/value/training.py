@@ -11,14 +11,14 @@ from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_env import Scenario
 from dt_edge_env.support import one_thread, progress
 
-from .. import runs
-from ..callback import FIRST_VALIDATION_SEED
-from ..events import EventFile, draw_flat_lines
-from ..recipes import Recipe
+from ..runs import files as runs
+from ..runs.events import EventFile, draw_flat_lines
+from ..runs.recipes import Recipe
+from ..sb3.callback import FIRST_VALIDATION_SEED
 from . import checkpoints
-from .learner import Learner
+from .learning.learner import Learner
+from .policy.scheduler import ValueAgent
 from .recipe import settings_in
-from .scheduler import ValueAgent
 
 _WARM_UP = 0.08  # the share of a run in which the rates are too poor to learn corrections from
 

@@ -32,8 +32,8 @@ def demo(args: Namespace) -> str:
 
 def train(args: Namespace) -> str:
     from dt_edge_agents import train
-    from dt_edge_agents.events import tensorboard_command
-    from dt_edge_agents.runs import BEST, read_weights
+    from dt_edge_agents.runs.events import tensorboard_command
+    from dt_edge_agents.runs.files import BEST, read_weights
 
     kind = "value" if args.algo == "value" else f"{args.env or 'migrate'}-{args.algo or 'ppo'}"
     out = args.out or Path("runs", f"{_stem(args)}-{kind}-{args.seed or 0}")

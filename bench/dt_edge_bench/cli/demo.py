@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from dt_edge_agents import train
-from dt_edge_agents.events import tensorboard_command
-from dt_edge_agents.runs import CONFIGURATION, read_configuration
+from dt_edge_agents.runs.events import tensorboard_command
+from dt_edge_agents.runs.files import CONFIGURATION, read_configuration
 from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench.comparison.comparing import compare
 from dt_edge_bench.comparison.leaderboard import shipped_agents

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from dt_edge_agents.runs import read_configuration, shipped_runs
-from dt_edge_agents.teaching import taught_by
+from dt_edge_agents.runs.files import read_configuration, shipped_runs
+from dt_edge_agents.runs.teaching import taught_by
 from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.tables import Table

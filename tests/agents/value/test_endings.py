@@ -5,11 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dt_edge_agents.value import bids, endings
-from dt_edge_agents.value.network import random_network
-from dt_edge_agents.value.slots import ALONE, NEXT_CROWD, Slots
-from dt_edge_agents.value.syncs import note_crowds
-from dt_edge_agents.value.terms import terms_of
+from dt_edge_agents.value.learning import endings
+from dt_edge_agents.value.learning.slots import ALONE, NEXT_CROWD, Slots
+from dt_edge_agents.value.policy import bids
+from dt_edge_agents.value.policy.network import random_network
+from dt_edge_agents.value.policy.syncs import note_crowds
+from dt_edge_agents.value.policy.terms import terms_of
 from dt_edge_env import load_scenario
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from dt_edge_agents.value.radio_map import look_up, measure, new_map
-from dt_edge_agents.value.scheduler import Episodes, random_networks
-from dt_edge_agents.value.terms import terms_of
+from dt_edge_agents.value.policy.radio_map import look_up, measure, new_map
+from dt_edge_agents.value.policy.scheduler import Episodes, random_networks
+from dt_edge_agents.value.policy.terms import terms_of
 from dt_edge_env import BatchSimulator, load_scenario
 from dt_edge_env.machinery import entry, positions, store
 

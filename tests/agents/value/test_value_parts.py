@@ -5,14 +5,15 @@ from itertools import product
 import numpy as np
 import pytest
 
-from dt_edge_agents.value import bids, fitting, rates
-from dt_edge_agents.value.bid_targets import bid_targets
-from dt_edge_agents.value.host_targets import rate_samples
-from dt_edge_agents.value.network import layers, random_network
-from dt_edge_agents.value.rollouts import Player
-from dt_edge_agents.value.scheduler import Episodes, random_networks
-from dt_edge_agents.value.slots import DIRECT, NEXT_CROWD, OTHER
-from dt_edge_agents.value.terms import terms_of
+from dt_edge_agents.value.learning import fitting
+from dt_edge_agents.value.learning.bid_targets import bid_targets
+from dt_edge_agents.value.learning.host_targets import rate_samples
+from dt_edge_agents.value.learning.rollouts import Player
+from dt_edge_agents.value.learning.slots import DIRECT, NEXT_CROWD, OTHER
+from dt_edge_agents.value.policy import bids, rates
+from dt_edge_agents.value.policy.network import layers, random_network
+from dt_edge_agents.value.policy.scheduler import Episodes, random_networks
+from dt_edge_agents.value.policy.terms import terms_of
 from dt_edge_env import BatchSimulator, load_scenario
 
 SCENARIO = load_scenario("city", num_devices=30, num_servers=8, num_slots=40, area_m=500)

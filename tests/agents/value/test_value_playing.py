@@ -5,7 +5,7 @@ import pytest
 from support import SMALL, random_scenario, visiting_trace
 
 from dt_edge_agents import load_agent
-from dt_edge_agents.value.scheduler import ValueAgent, random_networks
+from dt_edge_agents.value.policy.scheduler import ValueAgent, random_networks
 from dt_edge_baselines import evaluate, play
 from dt_edge_env import BatchSimulator, Simulator, load_scenario
 

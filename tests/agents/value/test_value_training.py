@@ -7,10 +7,10 @@ import pytest
 from support import SET_SMALL, SMALL, contents, random_scenario, run, visiting_trace
 
 from dt_edge_agents import load_agent, load_model, train
-from dt_edge_agents.runs import read_weights
-from dt_edge_agents.value.learner import Learner
-from dt_edge_agents.value.scheduler import random_networks
-from dt_edge_agents.value.settings import Settings
+from dt_edge_agents.runs.files import read_weights
+from dt_edge_agents.value.learning.learner import Learner
+from dt_edge_agents.value.learning.settings import Settings
+from dt_edge_agents.value.policy.scheduler import random_networks
 from dt_edge_baselines import Index, evaluate
 from dt_edge_bench.curves.reading import read_run
 from dt_edge_env import load_scenario

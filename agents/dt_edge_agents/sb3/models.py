@@ -14,12 +14,12 @@ from dt_edge_env.envs import find_task
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import one_thread
 
-from . import runs
-from .algorithms import ALGORITHM_CLASSES, algorithm_options, policy_class
-from .device_env import DeviceVecEnv
-from .recipes import Recipe
-from .shaping import Handicapped, Payback, Rescaled, Scaled, StayOrMove, Stretched
-from .vec_env import EdgeVecEnv
+from ..runs import files as runs
+from ..runs.algorithms import ALGORITHM_CLASSES, algorithm_options, policy_class
+from ..runs.recipes import Recipe
+from ..vec_envs.devices import DeviceVecEnv
+from ..vec_envs.networks import EdgeVecEnv
+from ..vec_envs.shaping import Handicapped, Payback, Rescaled, Scaled, StayOrMove, Stretched
 
 FIRST_TRAINING_SEED = 2**63
 _MOST_WARM_UP_SLOTS = 2000

@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
+from ..policy.network import Network, layers
+from ..policy.rates import congestion
 from .host_targets import HostSamples, RateSamples
-from .network import Network, layers
-from .rates import congestion
 
 _OUTLIER = 8.0  # larger errors of the host network count linearly
 _MAX_GRADIENT = 10.0

@@ -10,13 +10,13 @@ import numpy as np
 
 from dt_edge_env.machinery import entry, gather, lowest, padded, where
 
-from . import rates
-from .corrections import correction_scale
-from .network import Network, row, workspace
-from .plans import best_of
+from ..policy import rates
+from ..policy.corrections import correction_scale
+from ..policy.network import Network, row, workspace
+from ..policy.plans import best_of
+from ..policy.state import Choices, World
+from ..policy.terms import DEAREST, Terms
 from .rollouts import Period
-from .state import Choices, World
-from .terms import DEAREST, Terms
 
 _CLOSE = 10.0  # a choice that wins by this much is kept half of the time: close ones matter most
 

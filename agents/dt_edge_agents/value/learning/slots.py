@@ -7,10 +7,10 @@ import numpy as np
 from dt_edge_env import BatchView
 from dt_edge_env.machinery import entry
 
-from .bids import FIELDS
-from .scheduler import Episodes
-from .syncs import price_syncs
-from .terms import DEAREST
+from ..policy.bids import FIELDS
+from ..policy.scheduler import Episodes
+from ..policy.syncs import price_syncs
+from ..policy.terms import DEAREST
 
 # The rows after those of `bids`, all for the next slot: a sync through the host, and one through another
 # server, each with its harm to the twins of other hosts; the cheaper, with its harm to all; and the crowd.

@@ -8,9 +8,9 @@ from stable_baselines3 import A2C, DQN, PPO, SAC
 
 from dt_edge_env.envs import native_task
 
+from ..two_part_buffer import TwoPartBuffer
+from ..two_part_policy import TwoPartPolicy
 from .recipes import Recipe
-from .two_part_buffer import TwoPartBuffer
-from .two_part_policy import TwoPartPolicy
 
 ALGORITHM_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
 ACTIVATIONS = ("Tanh", "ReLU", "LeakyReLU", "ELU", "GELU", "SiLU")

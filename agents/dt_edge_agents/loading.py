@@ -10,11 +10,11 @@ import torch
 from dt_edge_baselines.policies import Predictor
 from dt_edge_env.support import one_thread
 
-from . import runs
-from .algorithms import build_policy
-from .recipes import VALUE
-from .shaping import stretch
+from .runs import files as runs
+from .runs.algorithms import build_policy
+from .runs.recipes import VALUE
 from .value.checkpoints import load_value_agent
+from .vec_envs.shaping import stretch
 
 _ROWS_AT_ONCE = 4096  # their hidden layers stay in the cache
 

@@ -16,8 +16,8 @@ from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import whole_number
 
-from .events import draw_flat_lines
-from .validation import as_played, current_policy
+from ..runs.events import draw_flat_lines
+from .current import as_played, current_policy
 
 FIRST_VALIDATION_SEED = 2**62
 _RIVALS = {"twins": ("lookahead",), "schedule": ("index",), "network": ("index",)}

@@ -6,12 +6,12 @@ import numpy as np
 
 from dt_edge_env import BatchSimulator, BatchView, Scenario
 
-from .bids import NEXT
-from .corrections import FEATURES
+from ..policy.bids import NEXT
+from ..policy.corrections import FEATURES
+from ..policy.scheduler import Episodes, Networks
+from ..policy.state import Choices, new_choices
 from .endings import ending_slots
-from .scheduler import Episodes, Networks
 from .slots import OpenSlots, Slots
-from .state import Choices, new_choices
 
 _SLOTS_KEPT = 0.1  # the share of slots that the bid network learns from
 _PINNED = 1e4  # a pinned twin sees its migration as this many times dearer

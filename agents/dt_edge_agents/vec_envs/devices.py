@@ -10,7 +10,7 @@ from dt_edge_env.envs import find_task
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import whole_number
 
-from .vec_env import BatchVecEnv
+from .networks import BatchVecEnv
 
 
 class DeviceVecEnv(BatchVecEnv):

@@ -8,10 +8,10 @@ import numpy as np
 
 from dt_edge_env.machinery import WIDTH, entry, inline
 
-from .bids import AOI, CROWD, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of, next_aoi
-from .network import Network
+from ..policy.bids import AOI, CROWD, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of, next_aoi
+from ..policy.network import Network
+from ..policy.terms import Terms
 from .slots import DIRECT, NEXT_CROWD, OTHER
-from .terms import Terms
 
 
 @entry

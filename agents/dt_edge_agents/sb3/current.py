@@ -16,7 +16,7 @@ from dt_edge_baselines.adapters import (
 )
 from dt_edge_env import Scenario
 
-from .shaping import StayOrMove, Stretched, stretch
+from ..vec_envs.shaping import StayOrMove, Stretched, stretch
 
 _REMEDY = "Say where it is validated with TensorBoardCallback(env=...)."
 

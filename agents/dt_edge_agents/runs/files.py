@@ -20,7 +20,7 @@ from .teaching import taught_by, training_reward
 FORMAT_VERSION = 1
 CONFIGURATION, BEST, LATEST = "run.json", "best.npz", "latest.npz"
 _POLICY = "policy/"
-_SHIPPED = Path(__file__).parent / "shipped"
+_SHIPPED = Path(__file__).parent.parent / "shipped"
 
 
 def shipped_runs() -> dict[str, Path]:

@@ -8,7 +8,7 @@ import torch
 
 from dt_edge_baselines import Index
 
-from .shaping import Handicapped
+from ..vec_envs.shaping import Handicapped
 
 # The exploration that follows: bids vary by a factor of about 1.3, and so does a close call on moving.
 _BID_NOISE, _MOVE_NOISE = 0.03, 0.25

@@ -8,10 +8,10 @@ import numpy as np
 
 from dt_edge_env.machinery import WIDTH
 
-from .bids import AOI, FIELDS, FORWARD, LINK, bids_from, features_of
-from .network import Network
+from ..policy.bids import AOI, FIELDS, FORWARD, LINK, bids_from, features_of
+from ..policy.network import Network
+from ..policy.terms import Terms
 from .slots import ALONE, Slots
-from .terms import Terms
 
 _CYCLES = 6  # the ending lasts this many times the AoI limit
 _MOST_AOI = 50  # with a higher limit, the pass would take too long

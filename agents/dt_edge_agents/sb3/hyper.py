@@ -12,8 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from dt_edge_env.support import unknown
 
-from .algorithms import ACTIVATIONS, ALGORITHM_CLASSES, OF_POLICY, policy_class
-from .recipes import Recipe
+from ..runs.algorithms import ACTIVATIONS, ALGORITHM_CLASSES, OF_POLICY, policy_class
+from ..runs.recipes import Recipe
 
 _OF_RECIPE: dict[str, Any] = {
     "learning_rate": float,

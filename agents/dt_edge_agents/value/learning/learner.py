@@ -8,12 +8,12 @@ import numpy as np
 
 from dt_edge_env import Scenario
 
+from ..policy.scheduler import Networks
 from .bid_targets import bid_targets, vary_aois
 from .endings import ending_slots, ending_targets
 from .fitting import Fitter, bid_loss, host_loss, rate_loss
 from .host_targets import HostSamples, RateSamples, host_samples, rate_samples
 from .rollouts import Player
-from .scheduler import Networks
 from .settings import Settings
 from .slots import Slots
 

@@ -1,0 +1,1 @@
+"""How the value agent's networks learn. docs/value-agent.md has the targets."""

@@ -1,0 +1,1 @@
+"""How the value agent plays. docs/value-agent.md has the equations."""
