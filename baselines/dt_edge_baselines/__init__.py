@@ -3,8 +3,7 @@
 from .adapters.plays_in import PlaysIn
 from .bounds.dual import lower_bound
 from .bounds.milp import Optimum
-from .evaluation.driving import play
-from .evaluation.scoring import evaluate
+from .evaluation.playing import evaluate, play
 from .policies.index import Index
 from .policies.lookahead import Lookahead
 from .policies.names import make_baseline

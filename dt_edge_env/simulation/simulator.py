@@ -127,3 +127,8 @@ class BatchSimulator:
     def summary(self) -> dict[str, np.ndarray]:
         """The episodes so far, as an array for each figure."""
         return self._networks.summaries()
+
+
+def networks_of(simulator: Simulator | BatchSimulator) -> Networks:
+    """For `evaluate`, which watches simulators and environments alike."""
+    return simulator._networks

@@ -7,6 +7,7 @@ library's code counts by its name alone.
 import dis
 import hashlib
 import importlib.util
+import random
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -22,6 +23,8 @@ from dt_edge_env import Scenario
 from dt_edge_env.envs import Batch
 
 PACKAGES = ("dt_edge_env", "dt_edge_baselines", "dt_edge_agents", "dt_edge_bench")
+_MARK = "3:"  # of this way to make fingerprints. Those made another way cannot be compared with them.
+_GENERATORS: tuple[type, ...] = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _ATOMS = (type(None), bool, int, float, complex, str, bytes)
 # What Gymnasium's, torch's and Stable-Baselines3's objects note in passing. It decides no action.
 _INCIDENTAL = {
@@ -34,6 +37,11 @@ def _is_installed(file: str) -> bool:
     path = Path(file)
     in_packages = bool({"site-packages", "dist-packages"} & set(path.parts))
     return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def is_ours(thing: Any) -> bool:
+    """Whether one of our packages defines this class or function."""
+    return (getattr(thing, "__module__", None) or "").partition(".")[0] in PACKAGES
 
 
 def is_users(module_name: str | None) -> bool:
@@ -62,6 +70,7 @@ class Contents:
         self.classes: list[type] = []  # the user's
         self.shared: dict[str, tuple[Mapping[str, Any], str]] = {}  # where globals and class attributes live
         self.code: set[bytes] = set()  # a digest of each of the user's functions
+        self.generators: list[Any] = []  # of random numbers
         self._seen: dict[int, tuple[Any, bytes]] = {}
         self.digest = hashlib.sha256(self._read(root)).hexdigest()[:16]
 
@@ -154,6 +163,10 @@ class Contents:
         inner = attributes.get("py_func") or attributes.get("__wrapped__")  # as from numba or lru_cache
         if inner and not is_users(kind.__module__):
             return [inner]
+        if isinstance(own := attributes.get("_np_random", thing), np.random.Generator):
+            self.generators.append(own.bit_generator)
+        elif isinstance(thing, _GENERATORS + ((torch.Generator,) if torch else ())):
+            self.generators += [thing] * (not isinstance(thing, random.SystemRandom))
         if isinstance(thing, np.random.Generator):
             entropy = getattr(thing.bit_generator.seed_seq, "entropy", 0)
             unseeded = isinstance(entropy, int) and entropy >= 2**64
@@ -174,3 +187,17 @@ class Contents:
         if isinstance(state, dict) and not is_users(kind.__module__):
             state = {name: value for name, value in state.items() if name not in _INCIDENTAL}
         return kind, arguments, state, list(items or ()), list(pairs or ())
+
+
+def fingerprint(thing: Any, *more: Any, module: str | None = None) -> str:
+    """Of a policy or a metric. The text of `module` counts too, as does that of the library it comes from."""
+    home = getattr(thing, "__module__", None) or ""
+    installed = not (is_users(home) or home.partition(".")[0] in (*PACKAGES, *sys.stdlib_module_names))
+    files = [getattr(sys.modules.get(name or ""), "__file__", None) for name in (module, home * installed)]
+    texts = [Path(file).read_bytes() for file in files if file and Path(file).is_file()]
+    return _MARK + Contents((thing, more, texts)).digest
+
+
+def may_be_same(stored: str, now: str) -> bool:
+    """An earlier release's fingerprint fits any. Nothing that it computed for that policy is used again."""
+    return stored == now or (now.startswith(_MARK) and not str(stored).startswith(_MARK))

@@ -4,7 +4,7 @@ import copy
 import io
 import pickle
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
@@ -40,14 +40,14 @@ def _holds_state(function: FunctionType) -> bool:
 class _Snapshot(pickle.Pickler):
     """`copy.deepcopy` takes a function for a constant. This copies its closure and its defaults as well."""
 
-    def __init__(self, file: io.BytesIO) -> None:
+    def __init__(self, file: io.BytesIO, shared: dict[int, Any]) -> None:
         super().__init__(file)
         self.outside: list[Any] = []
+        self._shared = shared
 
     def persistent_id(self, thing: Any) -> int | None:
-        if isinstance(thing, type | ModuleType | CodeType) or (
-            isinstance(thing, FunctionType) and not _holds_state(thing)
-        ):
+        stateless = isinstance(thing, FunctionType) and not _holds_state(thing)
+        if stateless or isinstance(thing, type | ModuleType | CodeType) or id(thing) in self._shared:
             thing = _Kept(thing)
         if isinstance(thing, _Kept) or (
             hasattr(type(thing), "__deepcopy__") and type(thing) is not np.ndarray
@@ -73,22 +73,22 @@ class _Snapshot(pickle.Pickler):
 
 
 class _Restorer(pickle.Unpickler):
-    def __init__(self, snapshot: bytes, outside: list[Any]) -> None:
+    def __init__(self, snapshot: bytes, outside: list[Any], shared: dict[int, Any]) -> None:
         super().__init__(io.BytesIO(snapshot))
-        self._outside, self._copies = outside, dict[int, Any]()
+        self._outside, self._copies = outside, dict(shared)
 
     def persistent_load(self, index: int) -> Any:
         thing = self._outside[index]
         return thing.thing if isinstance(thing, _Kept) else copy.deepcopy(thing, self._copies)
 
 
-def copier(original: Any) -> Callable[[], Any]:
-    """A function that gives a new deep copy at each call."""
-    file = io.BytesIO()
-    pickler = _Snapshot(file)
+def copier(original: Any, generators: Sequence[Any]) -> Callable[[], Any]:
+    """A function that gives a new deep copy at each call. All use the original's random generators."""
+    file, shared = io.BytesIO(), {id(generator): generator for generator in generators}
+    pickler = _Snapshot(file, shared)
     pickler.dump(original)
     snapshot = file.getvalue()
-    return lambda: _Restorer(snapshot, pickler.outside).load()
+    return lambda: _Restorer(snapshot, pickler.outside, shared).load()
 
 
 @contextmanager

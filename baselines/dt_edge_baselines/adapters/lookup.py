@@ -1,11 +1,10 @@
 """From any name that the command line takes to the policies that it stands for."""
 
-import glob
 import importlib
 import inspect
 import os
 import sys
-from pathlib import Path
+from importlib.metadata import entry_points
 from typing import Any
 
 from dt_edge_env import Scenario
@@ -15,16 +14,7 @@ from ..policies.controls import CONTROLS, is_control, make_control
 from ..policies.names import NAMES, make_baseline
 
 CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
-
-
-def _agents(name: str) -> dict[str, Any]:
-    agents = importlib.import_module("dt_edge_agents")  # it builds on this package, and loads torch
-    places = [name]
-    if not Path(name).exists():
-        places = [place for part in name.split(",") for place in sorted(glob.glob(part)) or [part]]
-    if twice := [place for place in places if places.count(place) > 1]:
-        raise ValueError(f"agent:{name} names {twice[0]} twice. Leave one out.")
-    return {f"agent:{place}": agents.load_agent(place) for place in places}
+ENTRY_POINTS = "dt_edge.policies"
 
 
 def _module(name: str, spec: str) -> Any:
@@ -63,19 +53,26 @@ def _imported(spec: str) -> Any:
             pass  # it takes a view
         else:
             policy = policy()
+    if isinstance(policy, str):
+        raise ValueError(f"{spec} is the text {policy!r:.60}, which is no policy.")
     return policy
 
 
+def is_built_in(name: str) -> bool:
+    return name.partition(":")[0] in {known.partition(":")[0] for known in (*NAMES, *CONTROLS, *CLAIRVOYANT)}
+
+
 def find_policies(name: str, scenario: Scenario) -> dict[str, Any]:
-    """Each policy by its own name: only `agent:` can name several. A CLAIRVOYANT name stands for itself."""
-    if name in CLAIRVOYANT:
-        return {name: name}
-    if name.startswith("agent:") and name != "agent:":
-        return _agents(name.removeprefix("agent:"))
-    if name.startswith("py:"):
+    """Each policy by its own name. Only a name that another package offers can stand for several."""
+    prefix, _, argument = name.partition(":")
+    if prefix == "py":
         return {name: _imported(name)}
     if is_control(name):
         return {name: _control(name, scenario)}
-    if name.partition(":")[0] in {known.partition(":")[0] for known in NAMES}:
+    if prefix in {known.partition(":")[0] for known in NAMES}:
         return {name: make_baseline(name, scenario)}
-    raise unknown("policy", name, (*NAMES, *CONTROLS, *CLAIRVOYANT, "agent:DIR", "py:MODULE:NAME"))
+    offered = entry_points(group=ENTRY_POINTS)
+    if prefix not in offered.names:
+        raise unknown("policy", name, (*NAMES, *CONTROLS, *CLAIRVOYANT, "py:MODULE:NAME", *offered.names))
+    found = offered[prefix].load()(argument, scenario)
+    return found if isinstance(found, dict) else {name: found}

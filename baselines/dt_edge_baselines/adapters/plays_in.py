@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from dt_edge_env import Scenario
-from dt_edge_env.envs import TASKS, Batch, CustomTask, find_task, register
+from dt_edge_env.envs import Batch, find_task
 from dt_edge_env.support import one_thread
 
 from .contents import is_users
@@ -77,8 +77,7 @@ class PlaysIn:
         self.model, self.env = model, find_task(env).name if isinstance(env, str) else env
         self.observation_space = getattr(model, "observation_space", None)
         self.action_space = getattr(model, "action_space", None)
-        is_own = isinstance(env, str) and isinstance(find_task(env), CustomTask)
-        self._own_env = env if is_own else None
+        self._task = find_task(env) if isinstance(env, str) else None  # an own one goes along in a pickle
 
     @property
     def __name__(self) -> str:
@@ -86,14 +85,7 @@ class PlaysIn:
         return type(self.model).__name__
 
     def __getstate__(self) -> dict[str, Any]:
-        own = TASKS.get(str(self._own_env))
-        return vars(self) | {"model": _portable(self.model)} | ({"_sent": own} if own else {})
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        """A worker may still hold an earlier version of the user's environment."""
-        vars(self).update({name: value for name, value in stored.items() if name != "_sent"})
-        if "_sent" in stored and not getattr(TASKS[stored["_sent"].name], "defined_here", True):
-            register(stored["_sent"])
+        return vars(self) | {"model": _portable(self.model)}
 
     def predict(self, observation: Any, *arguments: Any, **options: Any) -> Any:
         with one_thread():

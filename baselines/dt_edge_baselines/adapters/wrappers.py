@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-from .contents import PACKAGES, is_users
+from .contents import is_ours, is_users
 
 # By name, so that nothing here imports torch. These change neither observations nor actions.
 _HARMLESS = {
@@ -38,6 +39,21 @@ def scalers(env: Any) -> list[Any]:
     return [one for one in layers(env) if "obs_rms" in vars(one) and vars(one).get("norm_obs", True)]
 
 
+def _has_masks(layer: Any) -> bool:
+    """Of its own, and not from a layer inside it."""
+    defined = hasattr(type(layer), "action_masks") or "action_masks" in vars(layer)
+    return defined and hasattr(layer, "action_masks")
+
+
+def masks_of(env: Any) -> np.ndarray | None:
+    """A row for each environment, by sb3-contrib's convention, from the outermost layer that has them."""
+    if _has_masks(env):
+        masks = np.asarray(env.action_masks())
+        return masks[None] if isinstance(env, gym.Env) else masks
+    parts = [part for part in map(masks_of, inner(env)) if part is not None]
+    return np.concatenate(parts) if parts else None
+
+
 def takes_masks(model: Any) -> bool:
     """Whether its `predict` does, or that of the model that it stands for."""
     if hasattr(vars(model).get("model") if hasattr(model, "__dict__") else None, "predict") and not is_users(
@@ -65,9 +81,9 @@ def _suspects(env: Any, masked: bool) -> Iterator[tuple[str, bool]]:
     """The layers that may change what a model sees or does, and whether that is certain."""
     for layer in layers(env):
         kind, name = type(layer), type(layer).__name__
-        if kind.__module__.partition(".")[0] in PACKAGES:
+        if is_ours(kind):
             continue
-        if hasattr(kind, "action_masks") or "action_masks" in vars(layer):
+        if _has_masks(layer):
             yield f"the action mask of {name}", masked
         elif name == "SubprocVecEnv":
             yield from _in_workers(layer)

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from dt_edge_env.envs import Batch
-from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation import BatchView
 
 from .metrics import Metrics, measure
 from .power import count_powers
@@ -46,69 +45,67 @@ def keeps_the_cycle(view: BatchView, server: np.ndarray) -> bool:
 
 
 class Tally:
-    """`places` are the positions in `seeds` of the episodes that a batch's first networks play.
+    """`places` are the positions in `seeds` of the episodes that the first of some networks play.
 
-    Without `histograms`, neither powers nor AoIs are counted, which saves time.
+    The `details` are the powers, the AoIs, and the schedule if that is None. Leaving them out saves time.
     """
 
-    def __init__(self, seeds: Sequence[int], metrics: Metrics, histograms: bool = True) -> None:
-        self.histograms, self._aoi_counts = histograms, np.zeros(1, np.int64)
-        self.seeds, self.metrics, self.schedule = seeds, metrics, "cyclic"
+    def __init__(
+        self, seeds: Sequence[int], metrics: Metrics, schedule: str | None, details: bool = True
+    ) -> None:
+        self._seeds, self._metrics, self._details = seeds, metrics, details
+        self._schedule, self._watching = schedule or "cyclic", details and schedule is None
         self._episodes: list[dict[str, Any]] = [{} for _ in seeds]
         self._sums, self._slots = np.zeros((len(metrics), len(seeds))), np.zeros(len(seeds))
-        self._counts, self._uncounted = count_powers(np.empty(0)), 0
+        self._aoi_counts = np.zeros(1, np.int64)
+        self._power_counts, self._uncounted = count_powers(np.empty(0)), 0
         self._powers: list[np.ndarray] = []
 
-    def add_aoi(self, aoi: np.ndarray) -> None:
-        counts = np.bincount(aoi.ravel())
-        if len(counts) > len(self._aoi_counts):
-            self._aoi_counts = np.pad(self._aoi_counts, (0, len(counts)))
-        self._aoi_counts[1 : len(counts)] += counts[1:]  # an absent device has the AoI 0
+    def before(self, networks: Any, places: range) -> None:
+        self._view: Any = networks.batch_view() if self._watching or self._metrics else None
+        self._metric_views = [networks.batch_view() for _ in self._metrics]  # each may write in its own
+        if self._details:
+            last_sync = networks.net.last_sync[: len(places), : networks.scenario.num_devices]
+            counts = np.bincount(np.subtract(networks.net.slot[0], last_sync, dtype=np.intp).ravel())
+            if len(counts) > len(self._aoi_counts):
+                self._aoi_counts = np.pad(self._aoi_counts, (0, len(counts)))
+            self._aoi_counts[1 : len(counts)] += counts[1:]  # an absent device has the AoI 0
 
-    def add_powers(self, power_w: np.ndarray) -> None:
-        self._powers.append(power_w)
-        self._uncounted += len(power_w) + 1
+    def after(self, networks: Any, places: range) -> None:
+        if self._details:
+            self._add_powers(networks, len(places))
+        if self._metrics:
+            self._add_metrics(networks, slice(places.start, places.stop))
+        if self._watching and not keeps_the_cycle(self._view, networks.batch_outcome().server):
+            self._schedule, self._watching = "free", False
+        if networks.net.slot[0] == networks.scenario.num_slots:
+            for place, summary in zip(places, networks.summary_rows(), strict=False):
+                means = self._sums[:, place] / (self._slots[place] or 1)
+                self._episodes[place] = summary | dict(zip(self._metrics, means.tolist(), strict=True))
+
+    def _add_powers(self, networks: Any, rows: int) -> None:
+        if rows == networks.rows:
+            self._powers.append(networks.powers_w())
+        else:
+            outcome = networks.batch_outcome()
+            self._powers.append(outcome.power_w[:rows][outcome.server[:rows] >= 0])
+        self._uncounted += len(self._powers[-1]) + 1
         if self._uncounted > _POWERS_AT_ONCE:
-            self._count()
+            self._count_powers()
 
-    def _count(self) -> None:
-        self._counts += count_powers(np.concatenate([np.empty(0), *self._powers]))
+    def _count_powers(self) -> None:
+        self._power_counts += count_powers(np.concatenate([np.empty(0), *self._powers]))
         self._powers, self._uncounted = [], 0
 
-    def add_metrics(self, view: BatchView, outcome: BatchOutcome, places: range) -> None:
+    def _add_metrics(self, networks: Any, own: slice) -> None:
         """As in the cost, a slot weighs as much as it has devices."""
-        own, weights = slice(places.start, places.stop), view.present[: len(places)].mean(axis=1)
+        seeds = self._seeds[own]
+        weights = self._view.present[: len(seeds)].mean(axis=1)
         self._slots[own] += weights
-        for sums, name in zip(self._sums, self.metrics, strict=True):
-            sums[own] += weights * measure(name, self.metrics, view, outcome, self.seeds[own], weights > 0)
-
-    def finish(self, summaries: Sequence[dict[str, Any]], places: range) -> None:
-        for place, summary in zip(places, summaries, strict=False):
-            means = self._sums[:, place] / (self._slots[place] or 1)
-            self._episodes[place] = summary | dict(zip(self.metrics, means.tolist(), strict=True))
-
-    def before(self, batch: Batch, places: range) -> None:
-        self._watching = batch.task.schedule is None and self.schedule == "cyclic"
-        if self.metrics or self._watching:
-            self._view = batch.batch_view()
-        if self.histograms:
-            last_sync = batch.net.last_sync[: len(places), : batch.scenario.num_devices]
-            self.add_aoi(np.subtract(batch.net.slot[0], last_sync, dtype=np.intp))
-
-    def after(self, batch: Batch, places: range) -> None:
-        if self.histograms and len(places) == batch.rows:
-            self.add_powers(batch.powers_w())
-        elif self.histograms:
-            outcome = batch.batch_outcome()
-            self.add_powers(outcome.power_w[: len(places)][outcome.server[: len(places)] >= 0])
-        if self.metrics:
-            self.add_metrics(self._view, batch.batch_outcome(), places)
-        if self._watching and not keeps_the_cycle(self._view, batch.batch_outcome().server):
-            self.schedule = "free"
-        if batch.net.slot[0] == batch.scenario.num_slots:
-            self.schedule = batch.task.schedule or self.schedule
-            self.finish(batch.summary_rows(), places)
+        for sums, name, view in zip(self._sums, self._metrics, self._metric_views, strict=True):
+            sums[own] += weights * measure(name, self._metrics, view, networks.batch_outcome(), seeds)
 
     def scores(self) -> Scores:
-        self._count()
-        return Scores(self._episodes, self._counts, self.schedule, np.trim_zeros(self._aoi_counts, "b"))
+        self._count_powers()
+        aoi_counts = np.trim_zeros(self._aoi_counts, "b")
+        return Scores(self._episodes, self._power_counts, self._schedule, aoi_counts)

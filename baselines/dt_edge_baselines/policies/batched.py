@@ -2,31 +2,36 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from dt_edge_env import BatchView, Decision, View
 
 
+def author(policy: Any, *methods: str) -> type:
+    """The most derived of a policy's classes that defines one of these methods, or else `object`."""
+    return next((kind for kind in type(policy).__mro__ if vars(kind).keys() & methods), object)
+
+
 class BatchedScheduler(ABC):
     """All networks of a batch must be in the same slot, as they are in a BatchSimulator."""
 
     def __call__(self, view: View) -> Decision:
-        server, host = self._decide(view.as_batch())
+        # Where one class wrote both methods, its `decide` may be what calls this.
+        decide = self._decide if "__call__" in vars(author(self, "decide")) else self.decide
+        server, host = decide(view.as_batch())
         return Decision(np.asarray(server)[0], np.asarray(host)[0])
 
     @property
     def decide(self) -> Callable[[BatchView], Decision]:
         """The decisions for a BatchView.
 
-        A subclass with its own `__call__` or `predict` does not have this, or those would be passed over.
+        A subclass with only its own `__call__` or `predict` does not have this, which would pass them over.
         """
-        for kind in type(self).__mro__:
-            if not kind.__module__.startswith("dt_edge_baselines.") and vars(kind).keys() & {
-                "__call__",
-                "predict",
-            }:
-                raise AttributeError(f"{kind.__name__} decides by its own __call__ or predict.")
+        kind = author(self, "__call__", "predict")
+        if kind is not BatchedScheduler and author(self, "decide") is BatchedScheduler:
+            raise AttributeError(f"{kind.__name__} decides by its own __call__ or predict.")
         return self._decide
 
     @abstractmethod

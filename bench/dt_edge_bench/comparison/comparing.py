@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dt_edge_baselines.adapters import CLAIRVOYANT, Contents
+from dt_edge_baselines.adapters import Contents, Player, admit_all, fingerprint
 from dt_edge_baselines.evaluation import Metrics, check_metrics
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.quantities import DISTRIBUTIONS
@@ -18,7 +18,6 @@ from dt_edge_env.support import MAX_SEED, unknown, whole_number
 from .estimates import SUMMARY_COLUMNS, Sample, metric_columns, summarise
 from .packing import classes_kept, pack
 from .pieces import Piece, Result, cut
-from .policies import Entrant, enter, fingerprint
 from .results import RESULTS, Comparison, load_comparison
 from .sweeps import Point, sweep_points, swept_values
 from .workers import run_pieces
@@ -41,6 +40,16 @@ def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def _members(label: str, spec: Any, scenario: Scenario) -> list[Player]:
+    """The players behind one row of a table: several if it is a list, or names several runs."""
+    if not isinstance(spec, list | tuple):
+        return admit_all(spec, scenario, label)
+    players = [one for i, part in enumerate(spec) for one in _members(f"{label}[{i}]", part, scenario)]
+    if not players or any(player.clairvoyant for player in players):
+        raise ValueError(f"{label} must list one or more policies, and no bound or optimum.")
+    return players
+
+
 def _checked(metrics: Metrics | None) -> Metrics:
     taken = {*SUMMARY_COLUMNS, *Scenario.model_fields, "seed", "member", *DISTRIBUTIONS}
     metrics = check_metrics(metrics, taken)
@@ -54,17 +63,17 @@ def _checked(metrics: Metrics | None) -> Metrics:
 
 
 def _plan(
-    points: list[Point], entrants: list[dict[str, list[Entrant]]], seeds: range, metrics: Metrics, where: str
+    points: list[Point], players: list[dict[str, list[Player]]], seeds: range, metrics: Metrics, where: str
 ) -> tuple[Plan, set[type]]:
     """The pieces, and the user's classes in them."""
     plan: Plan = {}
     classes: set[type] = set()
     for p, (_, point) in enumerate(points):
-        for r, (label, row) in enumerate(entrants[p].items()):
+        for r, (label, row) in enumerate(players[p].items()):
             for m, one in enumerate(row):
-                contents = Contents(things := (one.policy, metrics))
+                contents = Contents(things := (one, metrics))
                 classes.update(contents.classes)
-                packed = pack(one.name + " or a metric" * bool(metrics), things, contents, where)
+                packed = pack(one.label + " or a metric" * bool(metrics), things, contents, where)
                 plan.setdefault((p, label), []).append(cut(f"{p}-{r}-{m}", one, packed, point, seeds))
     return plan, classes
 
@@ -126,16 +135,16 @@ def compare(
     if cluster is not None and jobs > 1:
         raise ValueError("give either jobs or a cluster, not both.")
     specs, scenario, seeds = _labelled(policies), load_scenario(scenario), range(seed, seed + episodes)
-    if reference is None:
-        reference = next((label for label, spec in specs.items() if spec not in CLAIRVOYANT), None)
-    elif reference not in specs:
+    if reference is not None and reference not in specs:
         raise unknown("reference", reference, specs)
     points, metrics = sweep_points(scenario, sweep or {}), _checked(metrics)
-    entrants = [{label: enter(label, spec, point) for label, spec in specs.items()} for _, point in points]
+    players = [{label: _members(label, spec, point) for label, spec in specs.items()} for _, point in points]
+    if reference is None:
+        reference = next((label for label, row in players[0].items() if not row[0].clairvoyant), None)
     settings: dict[str, Any] = {
         "scenario": scenario.to_dict(),
         "policies": list(specs),
-        "fingerprints": {label: [[e.name, e.fingerprint] for e in row] for label, row in entrants[0].items()},
+        "fingerprints": {label: [[p.label, p.fingerprint] for p in row] for label, row in players[0].items()},
         "episodes": episodes,
         "seed": seed,
         "reference": reference,
@@ -144,12 +153,11 @@ def compare(
     if metrics:
         settings["metrics"] = list(metrics)
         settings["fingerprints"] |= {f"the metric {n}": [[n, fingerprint(f)]] for n, f in metrics.items()}
-    former = {label: [[e.name, e.former_fingerprint] for e in row] for label, row in entrants[0].items()}
     where = "cluster" if cluster is not None else "processes" if jobs > 1 else "here"
-    plan, classes = _plan(points, entrants, seeds, metrics, where)
+    plan, classes = _plan(points, players, seeds, metrics, where)
     pieces = [member for members in plan.values() for member in members]
 
-    with output_folder(out, "compare", settings, former) as path_of:
+    with output_folder(out, "compare", settings) as path_of:
         # A damaged or newer result is refused, and not overwritten.
         earlier = load_comparison(out) if out is not None and Path(out, RESULTS).exists() else None
         with classes_kept(classes):
@@ -167,10 +175,10 @@ def compare(
                 if (histogram := _aoi_histogram(results[label]))["aoi"]:
                     comparison.aoi_histograms.append({"policy": label} | histogram | place)
                 comparison.episodes.extend(_rows(label, seeds, sample.episodes, place, metrics))
-                for entrant, member in zip(entrants[p][label], sample.members, strict=True):
+                for player, member in zip(players[p][label], sample.members, strict=True):
                     if len(sample.members) > 1:
                         comparison.members.extend(
-                            _rows(label, seeds, member, {"member": entrant.name} | place, metrics)
+                            _rows(label, seeds, member, {"member": player.label} | place, metrics)
                         )
         if out is not None:
             comparison._write(Path(out), earlier)

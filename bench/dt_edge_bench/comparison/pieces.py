@@ -1,4 +1,4 @@
-"""A comparison's pieces: some episodes of one entrant. A stored one counts only if the same code made it."""
+"""A comparison's pieces: some episodes of one player. A stored one counts only if the same code made it."""
 
 import hashlib
 import importlib.util
@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dt_edge_baselines.adapters import CLAIRVOYANT, PACKAGES, acts_through_env, is_wrapped, task_of
+from dt_edge_baselines.adapters import PACKAGES, Kind, Player
 from dt_edge_baselines.evaluation import score
 from dt_edge_env import Scenario
 from dt_edge_env.support import read_document, write_document
 
 from .packing import Packed
-from .policies import Entrant
 
 FORMAT_VERSION = 1
 _LINK_SLOTS = 2 * 10**9  # so that a large scenario's few episodes still keep all jobs busy
@@ -26,7 +25,7 @@ Result = dict[str, Any]
 class Piece(NamedTuple):
     key: str
     name: str
-    packed: Packed  # the policy and the metrics
+    packed: Packed  # the player and the metrics
     scenario: Scenario
     seeds: range
     as_in_first_release: bool  # whether version 0.1.0, whose pieces have no revision, got the same figures
@@ -44,28 +43,26 @@ def revision() -> str:
     return digest.hexdigest()[:16]
 
 
-def cut(key: str, entrant: Entrant, packed: Packed, scenario: Scenario, seeds: range) -> list[Piece]:
+def cut(key: str, player: Player, packed: Packed, scenario: Scenario, seeds: range) -> list[Piece]:
     """Pieces of a few seconds at most on the named scenarios. Their size never depends on the jobs."""
-    policy, size = entrant.policy, 1 if entrant.name == "optimum" else 10
-    if acts_through_env(policy) and not is_wrapped(policy):
-        size = 50 if task_of(policy, scenario)[0].per_device else 250
-    elif hasattr(policy, "decide") and entrant.name != "optimum":
-        size = 50
-    revised = entrant.name in ("index", *CLAIRVOYANT)
-    same = entrant.named and not revised and scenario.trace is None
+    size = {Kind.OPTIMUM: 1, Kind.BATCHED: 50, Kind.MODEL: 50}.get(player.kind, 10)
+    if player.kind is Kind.MODEL and player.task and not player.task.per_device:
+        size = 250
+    revised = player.clairvoyant or player.label == "index"
+    same = player.built_in and not revised and scenario.trace is None
     if revised:  # the slowest, and no piece of version 0.1.0 has to be found again by its size
         links = scenario.num_devices * scenario.num_servers
         size = min(size, max(_LINK_SLOTS // (links * scenario.num_slots), 1))
     return [
-        Piece(f"{key}-{start}", entrant.name, packed, scenario, seeds[start : start + size], same)
+        Piece(f"{key}-{start}", player.label, packed, scenario, seeds[start : start + size], same)
         for start in range(0, len(seeds), size)
     ]
 
 
 def run_piece(piece: Piece) -> tuple[str, Result]:
     try:
-        policy, metrics = piece.packed.unpack()
-        scores = score(policy, piece.scenario, piece.seeds, metrics)
+        player, metrics = piece.packed.unpack()
+        scores = score(player, piece.scenario, piece.seeds, metrics)
     except ValueError as error:
         raise ValueError("\n".join([f"{piece.name}: {error}", *getattr(error, "__notes__", ())])) from error
     powers = [[int(index), int(scores.power_counts[index])] for index in np.flatnonzero(scores.power_counts)]
@@ -79,7 +76,7 @@ def store(folder: Path, key: str, result: Result) -> None:
 
 
 def stored(folder: Path, pieces: Sequence[Piece]) -> dict[str, Result]:
-    """Those of one entrant's pieces that need not be computed again.
+    """Those of one player's pieces that need not be computed again.
 
     Pieces of version 0.1.0 lack the fullest server and the AoIs, so they are kept only if they are all there.
     """

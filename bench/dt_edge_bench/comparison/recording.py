@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from dt_edge_baselines import play
+from dt_edge_baselines.adapters import Kind, admit_all
 from dt_edge_env import Outcome, Scenario, View, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import atomic, ensure_writable, progress, read_arrays, valid_seed, write_arrays
-
-from .policies import enter
 
 FORMAT_VERSION = 1
 MAX_RECORD_LINKS = 200_000_000
@@ -93,21 +92,21 @@ def record(
         raise ValueError(
             f"the record would hold {links:,} gains; the limit is {MAX_RECORD_LINKS:,}. Lower num_slots."
         )
-    entrant, *others = enter(type(policy).__name__, policy, scenario)
-    if others or entrant.name.startswith("bound:"):
+    player, *others = admit_all(policy, scenario)
+    if others or player.kind is Kind.BOUND:
         raise ValueError(f"{policy} is not one policy, so it has no episode to record.")
     ensure_writable(path.parent)
     with progress("Recording", scenario.num_slots, show=show_progress) as advance:
 
         def slots() -> Iterator[tuple[View, Outcome]]:
-            for slot in play(entrant.policy, scenario, seed):
+            for slot in play(player, scenario, seed):
                 yield slot
                 advance(1)
 
         if suffix == ".gif":
-            _animate(slots(), scenario, path, getattr(policy, "__name__", entrant.name))
+            _animate(slots(), scenario, path, getattr(policy, "__name__", player.label))
         else:
-            meta = {"scenario": scenario.to_dict(), "policy": entrant.name, "seed": seed}
+            meta = {"scenario": scenario.to_dict(), "policy": player.label, "seed": seed}
             write_arrays(path, "record", FORMAT_VERSION, meta, _arrays(slots(), scenario))
 
 

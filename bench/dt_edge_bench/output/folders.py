@@ -6,20 +6,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from dt_edge_baselines.adapters import may_be_same
 from dt_edge_env.support import claim, differences, read_document, write_document
 
 FORMAT_VERSION = 1
 _SETTINGS = "settings.json"
 
 
-def _same(stored: Any, fingerprints: Any, former: Any) -> bool:
-    """Each is a list of [name, fingerprint]. A former fingerprint of None fits any without a version mark."""
-    if stored == fingerprints or not (former and isinstance(stored, list) and len(stored) == len(former)):
-        return bool(stored == fingerprints)
-    return all(
-        old == then or (then[1] is None and old[0] == then[0] and ":" not in old[1])
-        for old, then in zip(stored, former, strict=True)
-    )
+def _same(stored: Any, now: list[list[str]]) -> bool:
+    """Each has a name and a fingerprint for each member of a row."""
+    if not isinstance(stored, list) or len(stored) != len(now):
+        return False
+    return all(old[0] == new[0] and may_be_same(old[1], new[1]) for old, new in zip(stored, now, strict=True))
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,14 +31,11 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def output_folder(
-    out: str | os.PathLike[str] | None,
-    command: str,
-    settings: Mapping[str, Any],
-    former: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None, command: str, settings: Mapping[str, Any]
 ) -> Iterator[Callable[[str], Path | None]]:
     """Hold `out` if it is new or was started alike, and yield a function from a name to its path there.
 
-    With no folder, the function gives None. `former` has the fingerprints as version 0.1.0 made them.
+    With no folder, the function gives None.
     """
     if out is None:
         yield lambda name: None
@@ -52,9 +47,7 @@ def output_folder(
             changed = differences(_flat(stored), _flat(settings)) + [
                 f"{label} has changed since"
                 for label, fingerprint in settings.get("fingerprints", {}).items()
-                if not _same(
-                    stored.get("fingerprints", {}).get(label), fingerprint, (former or {}).get(label)
-                )
+                if not _same(stored.get("fingerprints", {}).get(label), fingerprint)
             ]
             if changed:
                 raise ValueError(

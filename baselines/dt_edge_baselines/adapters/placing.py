@@ -1,30 +1,15 @@
-"""What a user gives as a policy, checked against a scenario before any work is done."""
+"""Which environment a model plays in, where the user has not said."""
 
 from contextlib import suppress
 from typing import Any
 
 from dt_edge_env import Scenario
-from dt_edge_env.envs import TASKS, CustomTask, Task, find_task
+from dt_edge_env.envs import TASKS, Task, find_task
 
-from ..bounds.dual import check_size
-from ..bounds.milp import Optimum
-from ..policies.batched import BatchedScheduler
-from .lookup import CLAIRVOYANT, find_policies
-from .plays_in import PlaysIn, cores, is_stable_baselines
+from .plays_in import PlaysIn, cores
 from .wrappers import check_training_env, warn_of_doubt
 
 _REMEDY = "Say where it plays with dt_edge_baselines.PlaysIn(model, env)."
-
-
-def acts_through_env(policy: Any) -> bool:
-    """Whether its `predict` is to be used. `index` has one too, but is stronger as a scheduler."""
-    return hasattr(policy, "predict") and not (
-        isinstance(policy, BatchedScheduler) and hasattr(policy, "decide")
-    )
-
-
-def is_wrapped(policy: Any) -> bool:
-    return isinstance(policy, PlaysIn) and not isinstance(policy.env, str)
 
 
 def _fits(task: Task, scenario: Scenario, policy: Any) -> list[tuple[Task, bool, bool]]:
@@ -50,10 +35,10 @@ def _guessed(policy: Any, scenario: Scenario) -> list[tuple[Task, bool, bool]]:
 
 def task_of(policy: Any, scenario: Scenario) -> tuple[Task, bool]:
     """The environment of a policy with `predict`, and whether it takes one device at a time."""
-    if is_wrapped(policy):
-        return cores(policy._make(scenario))[0].batch.task, False
     spaces = getattr(policy, "observation_space", None), getattr(policy, "action_space", None)
     named = isinstance(getattr(policy, "env", None), str)
+    if isinstance(policy, PlaysIn) and not named:
+        return cores(policy._make(scenario))[0].batch.task, False
     if None in spaces:
         return find_task(policy.env if named else "migrate"), False
     fits = _fits(find_task(policy.env), scenario, policy) if named else _guessed(policy, scenario)
@@ -74,7 +59,7 @@ def task_trained_in(model: Any) -> str | None:
         return None
 
 
-def _placed(model: Any, scenario: Scenario) -> PlaysIn:
+def placed(model: Any, scenario: Scenario) -> PlaysIn:
     """A Stable-Baselines3 model in its plain environment, if nothing speaks against that."""
     doubt = check_training_env(model, _REMEDY)
     name = task_trained_in(model)
@@ -89,29 +74,3 @@ def _placed(model: Any, scenario: Scenario) -> PlaysIn:
         )
     warn_of_doubt(doubt, task.id, _REMEDY)
     return PlaysIn(model, task.name)
-
-
-def admit(policy: Any, scenario: Scenario) -> Any:
-    """The policy, given by name or as an object, ready to play. Admitting it again changes nothing."""
-    if isinstance(policy, str):
-        found, *others = find_policies(policy, scenario).values()
-        if others:
-            raise ValueError(f"{policy} is not one policy. Name one run, or use compare().")
-        policy = found
-    if isinstance(policy, str) and policy in CLAIRVOYANT:
-        if policy == "optimum":
-            Optimum.check_size(scenario)
-        else:
-            check_size(scenario, policy.removeprefix("bound:"))
-    elif is_stable_baselines(policy) and not isinstance(getattr(policy, "env", None), str):
-        return _placed(policy, scenario)
-    elif isinstance(policy, type) or not (callable(policy) or hasattr(policy, "predict")):
-        raise ValueError(f"{policy!r:.60} is no policy: give an object with predict(), or a callable(view).")
-    elif acts_through_env(policy):
-        task = task_of(policy, scenario)[0]
-        if isinstance(task, CustomTask):  # it travels with the policy, and counts in its fingerprint
-            policy = policy if isinstance(policy, PlaysIn) else PlaysIn(policy, task.name)
-            policy._own_env = task.name
-    elif hasattr(policy, "first_hosts") and hasattr(policy, "check"):
-        policy.check(scenario)
-    return policy
