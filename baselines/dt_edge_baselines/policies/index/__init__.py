@@ -1,4 +1,4 @@
-"""An index policy for the free schedule."""
+"""An index policy for the free schedule. docs/index-policy.md has its equations."""
 
 from dt_edge_env import BatchView, Decision
 

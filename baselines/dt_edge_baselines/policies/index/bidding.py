@@ -14,7 +14,10 @@ from ..predictor import Predictor
 
 # The table's axes: the levels of the link to the host and of the host's price, and the backhaul price.
 _LINKS, _PRICES, _BACKHAULS = 48, 10, 5
-_MAX_AGES, _CYCLES = 32, 6
+_MAX_AGES = 32  # steps of AoI in the table; a longer limit gets several slots to a step
+_CYCLES = 6  # times Gamma: farther from the end of the episode, bids no longer change
+_USELESS = 8  # backhaul prices: a link this dear is as good as none
+_HEADROOM = 1.5  # times the dearest way: the most that is ever bid
 # A move waits until the saving at the present position would repay this share of its price. Tuned.
 _MARGIN_NOW = 0.5
 
@@ -39,7 +42,7 @@ def _solve(scenario: Scenario) -> _Table:
     backhauls = (
         np.linspace(*scenario.sync_bits, _BACKHAULS) * scenario.backhaul_j_per_bit / scenario.energy_unit_j
     )
-    top_level = min(np.log2(2 + 8 * backhauls[-1]) / DOUBLINGS_PER_LEVEL, LEVEL_LIMIT)
+    top_level = min(np.log2(2 + _USELESS * backhauls[-1]) / DOUBLINGS_PER_LEVEL, LEVEL_LIMIT)
     link = amount_of(top_level * ((np.arange(_LINKS) + 0.5) / _LINKS) ** 2)[:, None, None]
     price = amount_of(top_level * (np.arange(_PRICES) / _PRICES) ** 2)[:, None]
 
@@ -106,7 +109,9 @@ class Bidder(Predictor):
         busy = np.where(moves, seen["target_price"], seen["host_price"])
         bid = read(table.bids, (left * ages + age).astype(np.intp) * table.rates.size + cell(link, busy))
         # At the deadline the environment forces the sync, so nothing above the dearest way needs bidding.
-        bid = np.minimum(bid, 1.5 * (amount_of(seen["backhaul_price"]) + amount_of(seen["transmit_best"])))
+        bid = np.minimum(
+            bid, _HEADROOM * (amount_of(seen["backhaul_price"]) + amount_of(seen["transmit_best"]))
+        )
         action = np.minimum(np.log10(1 + np.maximum(bid, 0) / BID_FLOOR) / BID_DECADES, 1)
         return (
             np.stack([action, np.where(moves, 1, -1)], axis=1)

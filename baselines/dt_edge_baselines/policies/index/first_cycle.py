@@ -11,7 +11,7 @@ from dt_edge_env import match
 from .state import Fixed, Model
 
 _LATE = 0.7  # a device needs a turn if its period is at least this share of Gamma
-_MOST_WEIGHTS = 5_000_000
+_MOST_WEIGHTS = 5_000_000  # of that matching, for its memory; with more, turns go by the devices' numbers
 
 
 def _cycle_costs(model: Model) -> tuple[np.ndarray, np.ndarray]:

@@ -35,9 +35,12 @@ from .state import HUGE, PERIOD, RIVALS, Fixed, Memory, Model, Tuning
 # The rows of the workspace, each with a number for every server.
 ROWS = 10
 _LEVEL, _SHADOW, _NEAR, _SLOPE, _PRICE, _FULL, _AHEAD, _PRICE_AHEAD, _RANK, _FORWARD = range(ROWS)
-_MOST_BLOCKS, _FARTHEST = 12, 4.0  # a plan looks at most this many server spacings ahead
+_MOST_BLOCKS = 12  # it bounds the time of a plan
+_FARTHEST = 4.0  # server spacings that a plan looks ahead; later hosts hardly depend on the present one
+_LAST_BLOCK = 1.5  # times its usual length: the last block takes in a short remainder
+_CHANGE_PLANS = 4  # plans over which the levels' change is averaged, since one is noisy
 _STALE = 4.0  # with no heading, a plan ends where the levels will have changed by this mean square
-_BEST_LINK = 0.3  # see _add_block
+_BEST_LINK = 0.3  # backhaul prices; see _add_block
 
 
 @inline
@@ -214,7 +217,7 @@ def _last_block(
     else:
         end = length = min(left, max(_STALE / max(change, 1e-30), PERIOD))
     begin, blocks = 0.0, 1
-    while begin + 1.5 * length < end and blocks < _MOST_BLOCKS:
+    while begin + _LAST_BLOCK * length < end and blocks < _MOST_BLOCKS:
         begin, length, blocks = begin + length, length * tuning.growth, blocks + 1
     return blocks, begin, length, end
 
@@ -266,7 +269,7 @@ def plan(
                 memory.shadow[at],
                 work,
             )
-            memory.change[at] += (change - memory.change[at]) / 4
+            memory.change[at] += (change - memory.change[at]) / _CHANGE_PLANS
             usual_j = _read_servers(model, tuning, memory, net, memory.host[at], backhaul_j, work)
             blocks, begin, length, end = _last_block(model, tuning, left, step_m, memory.change[at])
             value[:] = 0

@@ -16,7 +16,8 @@ from .state import HUGE, PERIOD, RIVALS, Fixed, Memory, Model
 KNOTS = 2 * WIDTH + 1
 _INVERSE_FADES = np.exp2(np.arange(WIDTH) / 1.5 - 2)  # 1/4 to 256, and 1 among them
 # Near the end, the number of syncs that are left matters. Within these limits it is planned exactly.
-_ENDING_CYCLES, _ENDING_STATES = 6, 20_000
+_ENDING_CYCLES, _ENDING_STATES = 6, 20_000  # in Gamma slots, and in slots x AoIs
+_NEWTON_STEPS, _TOLERANCE = 40, 1e-3  # at most, and as a share of the rate; a few steps usually do
 
 
 @kernel
@@ -76,7 +77,7 @@ def _beyond(model: Model, aoi: int, slots: int) -> float:
 @kernel
 def _solve(model: Model, curve: np.ndarray, rate: float, to_go: np.ndarray) -> float:
     """The long-run cost per slot, by Newton's method from `rate`. to_go[a] is then the bid at AoI a."""
-    for _ in range(40):
+    for _ in range(_NEWTON_STEPS):
         value, slope, knot = _beyond(model, model.ages + 1, model.ages), 0.0, KNOTS - 1
         for aoi in range(model.ages, 0, -1):
             to_go[aoi] = value
@@ -84,7 +85,7 @@ def _solve(model: Model, curve: np.ndarray, rate: float, to_go: np.ndarray) -> f
             slope = slope * (curve[2, knot] if value > 0 else 1.0) + 1
             value = _slot_cost(model, aoi) - rate + paid
         rate += value / slope
-        if abs(value) <= 1e-3 * rate:
+        if abs(value) <= _TOLERANCE * rate:
             break
     return rate
 
