@@ -92,6 +92,7 @@ def _decides_in_batches(player: Player, scenario: Scenario) -> bool:
     try:
         with player.chance() as chance, warnings.catch_warnings(action="ignore"):
             make = player.maker(scenario, chance)
+            chance.begin(0)
             together = np.array(make(seeds).decide(BatchSimulator(scenario, seeds).view()))
             if "__call__" not in last:  # an inherited one may know nothing of this `decide`
                 return together.shape == (2, len(seeds), scenario.num_devices)

@@ -1,6 +1,7 @@
 """`compare`: any policies on the same worlds."""
 
 import os
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from dt_edge_bench.output.quantities import DISTRIBUTIONS
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import SUMMARY_NAMES
-from dt_edge_env.support import MAX_SEED, unknown, whole_number
+from dt_edge_env.support import MAX_SEED, differences, unknown, whole_number
 
 from .estimates import SUMMARY_COLUMNS, Sample, metric_columns, summarise
 from .packing import classes_kept, pack
@@ -48,6 +49,19 @@ def _members(label: str, spec: Any, scenario: Scenario) -> list[Player]:
     if not players or any(player.clairvoyant for player in players):
         raise ValueError(f"{label} must list one or more policies, and no bound or optimum.")
     return players
+
+
+def _warn_of_mixed_runs(label: str, row: list[Player]) -> None:
+    """The members of a row are taken for one experiment, with several training seeds."""
+    first, *others = [player for player in row if player.origin] or [row[0]]
+    for other in others:
+        if changed := differences(other.origin, first.origin):
+            warnings.warn(
+                f"{label} pools runs that differ in more than their seed. In {other.label}, "
+                f"{'; '.join(changed[:4])} as in {first.label}. Give each a row of its own.",
+                stacklevel=3,
+            )
+            return
 
 
 def _checked(metrics: Metrics | None) -> Metrics:
@@ -139,6 +153,8 @@ def compare(
         raise unknown("reference", reference, specs)
     points, metrics = sweep_points(scenario, sweep or {}), _checked(metrics)
     players = [{label: _members(label, spec, point) for label, spec in specs.items()} for _, point in points]
+    for label, row in players[0].items():
+        _warn_of_mixed_runs(label, row)
     if reference is None:
         reference = next((label for label, row in players[0].items() if not row[0].clairvoyant), None)
     settings: dict[str, Any] = {

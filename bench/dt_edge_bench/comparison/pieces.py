@@ -2,15 +2,16 @@
 
 import hashlib
 import importlib.util
-from collections.abc import Sequence
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dt_edge_baselines.adapters import PACKAGES, Kind, Player
+from dt_edge_baselines.adapters import PACKAGES, PROCESS_LOCK, Kind, Player
 from dt_edge_baselines.evaluation import score
 from dt_edge_env import Scenario
 from dt_edge_env.support import read_document, write_document
@@ -59,16 +60,32 @@ def cut(key: str, player: Player, packed: Packed, scenario: Scenario, seeds: ran
     ]
 
 
-def run_piece(piece: Piece) -> tuple[str, Result]:
+@contextmanager
+def _warnings_caught(wait: bool) -> Iterator[list[warnings.WarningMessage]]:
+    """One thread catches for its whole process. A piece with none of a user's code need not wait its turn."""
+    if not PROCESS_LOCK.acquire(wait):
+        yield []
+        return
     try:
-        player, metrics = piece.packed.unpack()
-        scores = score(player, piece.scenario, piece.seeds, metrics)
+        with warnings.catch_warnings(record=True, action="default") as caught:
+            yield caught
+    finally:
+        PROCESS_LOCK.release()
+
+
+def run_piece(piece: Piece) -> tuple[str, Result]:
+    """The result's "warnings" are arguments of `warn_explicit`, for the caller. They are not stored."""
+    try:
+        with _warnings_caught(wait=bool(piece.packed.modules)) as caught:
+            player, metrics = piece.packed.unpack()
+            scores = score(player, piece.scenario, piece.seeds, metrics)
     except ValueError as error:
         raise ValueError("\n".join([f"{piece.name}: {error}", *getattr(error, "__notes__", ())])) from error
     powers = [[int(index), int(scores.power_counts[index])] for index in np.flatnonzero(scores.power_counts)]
     ages = [[int(aoi), int(scores.aoi_counts[aoi])] for aoi in np.flatnonzero(scores.aoi_counts)]
     result = {"episodes": scores.episodes, "powers": powers, "aoi": ages, "schedule": scores.schedule}
-    return piece.key, result | {"revision": revision()}
+    raised = [(str(one.message), one.category, one.filename, one.lineno) for one in caught]
+    return piece.key, result | {"revision": revision(), "warnings": raised}
 
 
 def store(folder: Path, key: str, result: Result) -> None:

@@ -99,24 +99,30 @@ def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, di
 
 
 def run_pieces(
-    entrants: Sequence[Sequence[Piece]],
+    players: Sequence[Sequence[Piece]],
     folder: Path | None,
     jobs: int,
     cluster: str | None,
     label: str | None,
 ) -> dict[str, Result]:
     """Each piece's result by its key: from `folder` if it is there, else computed and put there."""
-    pieces, results = [piece for own in entrants for piece in own], dict[str, Result]()
-    for own in entrants:
+    pieces, results = [piece for own in players for piece in own], dict[str, Result]()
+    for own in players:
         results |= stored(folder, own) if folder else {}
     missing = [piece for piece in pieces if piece.key not in results]
     if not missing:
         return results
     with progress(label or "", len(pieces), len(results), show=label is not None) as advance:
         finished = _in_processes(missing, jobs) if cluster is None else _on_cluster(missing, cluster)
+        shown = set[Any]()
         for key, result in finished:
+            raised = result.pop("warnings")
             if folder:
                 store(folder, key, result)
+            for warning in raised:
+                if warning not in shown:
+                    shown.add(warning)
+                    warnings.warn_explicit(*warning)
             results[key] = result
             advance(1)
     return results

@@ -246,3 +246,12 @@ def test_a_worker_sees_a_process_end_without_asking_for_its_parent():
         assert watcher.is_alive()
         process.kill(), watcher.join(120)
     assert not watcher.is_alive()
+
+
+def test_a_folder_with_the_second_releases_fingerprints_goes_on(tmp_path):
+    right = quietly([Online(2)], out=tmp_path)
+    spoil(tmp_path / "pieces/0-0-0-0.json", revision="earlier")
+    settings = json.loads((tmp_path / "settings.json").read_text())
+    settings["fingerprints"]["Online"] = [["Online", "2:0123456789abcdef"]]
+    (tmp_path / "settings.json").write_text(json.dumps(settings))
+    assert quietly([Online(2)], out=tmp_path) == right
