@@ -1,8 +1,7 @@
 """Stable-Baselines3 on dt-edge-env: VecEnvs, training, TensorBoard and trained agents."""
 
-from .loading import load_agent
+from .loading import load_agent, load_model
 from .sb3.callback import TensorBoardCallback
-from .sb3.models import load_model
 from .training import train
 from .vec_envs.devices import DeviceVecEnv
 from .vec_envs.networks import EdgeVecEnv

@@ -1,53 +1,19 @@
-"""A trained agent, from a run or from those that ship with the package."""
+"""A run or a shipped agent, to play or to go on training. No pickle is ever run."""
 
 import os
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import torch
+from stable_baselines3.common.utils import FloatSchedule
 
-from dt_edge_baselines.policies import Predictor
+from dt_edge_env import Scenario, load_scenario
+from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import one_thread
 
-from .runs import files as runs
-from .runs.algorithms import build_policy
-from .runs.recipes import VALUE
-from .value.checkpoints import load_value_agent
-from .vec_envs.shaping import stretch
-
-_ROWS_AT_ONCE = 4096  # their hidden layers stay in the cache
-
-
-class Agent(Predictor):
-    """`predict` takes observations of the environment named by `env`, for a network of any size.
-
-    It plays without exploration noise.
-    """
-
-    def __init__(self, folder: Path, weights: Path) -> None:
-        recipe, _ = runs.read_configuration(folder)
-        super().__init__(recipe.env)
-        self._stretched = recipe.algo == "sac"
-        # Building a network draws from the user's random stream. Forking a GPU's too would start that GPU.
-        with torch.random.fork_rng(devices=[]), one_thread():
-            self.network = build_policy(recipe)
-        runs.restore_policy(self.network, runs.read_weights(weights)[1], weights)
-
-    def _act(self, observations: np.ndarray) -> np.ndarray:
-        rows = observations.reshape(-1, len(self.task.features))
-        parts = (
-            np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
-            if self.env == "network"
-            else [rows]
-        )
-        with one_thread():
-            actions = np.concatenate([self.network.predict(part, deterministic=True)[0] for part in parts])
-        if self._stretched:
-            actions = stretch(actions)
-        if self.env == "twins":
-            actions = actions.astype(np.int8)
-        return actions.reshape(len(observations), -1) if self.task.per_device else actions
+from .recipes.environments import VALUE
+from .runs.files import find_weights, read_configuration, read_weights
+from .sb3.agent import Agent
+from .sb3.learner import ModelLearner
+from .value.learning.learner import new_agent
 
 
 def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Any:
@@ -56,6 +22,35 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Any:
     A shipped name wins over a folder of the same name; write "./campus-twins" for the folder.
     A value agent is a scheduler, and every other has `predict`.
     """
-    folder, weights = runs.find_run(name, checkpoint)
-    recipe, _ = runs.read_configuration(folder)
-    return load_value_agent(recipe, weights) if recipe.algo == VALUE else Agent(folder, weights)
+    weights = find_weights(name, checkpoint)
+    recipe, _ = read_configuration(weights.parent)
+    if recipe.algo != VALUE:
+        return Agent(recipe, weights)
+    agent, own = new_agent(recipe)
+    own.restore(weights)
+    return agent
+
+
+def load_model(
+    run: str | os.PathLike[str], checkpoint: str = "best", scenario: ScenarioLike | None = None
+) -> Any:
+    """A run or a shipped agent as a Stable-Baselines3 model, ready for `learn`. No pickle is ever run.
+
+    It has the run's training environment, on `scenario` if given, and the learning and exploration rates of
+    the run's end. Only the checkpoint "latest" has an optimiser state.
+    """
+    weights = find_weights(run, checkpoint)
+    recipe, stored = read_configuration(weights.parent)
+    if recipe.algo == VALUE:
+        raise ValueError(f"{run} is a value agent and no Stable-Baselines3 model. Use load_agent.")
+    chosen = Scenario.from_dict(stored) if scenario is None else load_scenario(scenario)
+    with one_thread():
+        learner = ModelLearner(recipe, chosen, read_weights(weights)[0]["steps"])
+    learner.weights.restore(weights)
+    model = learner.model
+    model.learning_rate = recipe.learning_rate / recipe.learning_rate_decay
+    model.lr_schedule = FloatSchedule(model.learning_rate)
+    if recipe.algo == "dqn":
+        model.exploration_initial_eps = model.exploration_rate = model.exploration_final_eps
+        model.exploration_schedule = FloatSchedule(model.exploration_final_eps)
+    return model

@@ -9,11 +9,11 @@ from stable_baselines3 import A2C, DQN, PPO, SAC
 from support import SET_SMALL, SMALL, run
 
 from dt_edge_agents import EdgeVecEnv, load_agent, load_model, train
+from dt_edge_agents.recipes.environments import TRAINABLE
+from dt_edge_agents.recipes.hyper import with_hyper
+from dt_edge_agents.recipes.recipe import default_recipe
 from dt_edge_agents.runs.files import read_configuration, read_weights, shipped_runs
-from dt_edge_agents.runs.recipes import ALGORITHMS, default_recipe
-from dt_edge_agents.runs.teaching import taught_by
-from dt_edge_agents.sb3.hyper import with_hyper
-from dt_edge_agents.sb3.models import build_model
+from dt_edge_agents.sb3.learner import build_model
 from dt_edge_baselines import evaluate
 from dt_edge_env import Scenario, load_scenario
 
@@ -74,7 +74,9 @@ def test_the_true_reward_is_the_environments_times_a_constant(env):
     assert ratios.min() > 0 and ratios.max() == pytest.approx(ratios.min())
 
 
-@pytest.mark.parametrize(("env", "algo"), [(e, a) for e in ALGORITHMS for a in ALGORITHMS[e] if a != "value"])
+@pytest.mark.parametrize(
+    ("env", "algo"), [(e, a) for e in TRAINABLE for a in TRAINABLE[e].algorithms if a != "value"]
+)
 def test_each_pairing_gives_a_model_that_goes_on_learning(tmp_path, env, algo):
     own = {"dqn": {"learning_starts": 100}, "sac": {"learning_starts": 270, "ent_coef": "auto"}}.get(algo, {})
     hyper = BRIEF | own | {"net_arch": 8}
@@ -115,7 +117,7 @@ def test_the_released_agents_keep_their_recipes_and_say_what_taught_them():
             recipe, stored = read_configuration(shipped_runs()[f"{scenario}-{env}"])
             reward = "shaped" if teacher == "shaped reward" else None
             assert recipe == default_recipe(env, "ppo", Scenario.from_dict(stored), None, 0, reward)
-            assert taught_by(recipe) == teacher
+            assert recipe.taught_by == teacher
 
 
 def test_the_later_agents_have_the_default_recipes():
@@ -125,7 +127,7 @@ def test_the_later_agents_have_the_default_recipes():
             assert recipe == default_recipe(
                 recipe.env, recipe.algo, load_scenario(name.split("-")[0]), None, 0
             )
-            assert taught_by(recipe) == "true cost"
+            assert recipe.taught_by == "true cost"
 
 
 def test_a_released_run_goes_on_with_its_shaped_reward(tmp_path):

@@ -16,10 +16,10 @@ from support import COMMAND, ROOT, SET_SMALL, SMALL, contents, run, wait_for
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from dt_edge_agents import EdgeVecEnv, TensorBoardCallback, load_agent, train
+from dt_edge_agents.recipes.recipe import default_recipe
 from dt_edge_agents.runs.files import read_weights
-from dt_edge_agents.runs.recipes import default_recipe
-from dt_edge_agents.sb3.callback import FIRST_VALIDATION_SEED
-from dt_edge_agents.sb3.models import build_model
+from dt_edge_agents.runs.validation import FIRST_VALIDATION_SEED
+from dt_edge_agents.sb3.learner import build_model
 from dt_edge_baselines import AlwaysMigrate, NeverMigrate, evaluate
 from dt_edge_env import Scenario, load_scenario
 

@@ -89,16 +89,4 @@ class DeviceVecEnv(BatchVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         rewards = (-self._advance()).astype(np.float32).ravel()
-        batch, devices, ended = self.batch, self.scenario.num_devices, self.batch.ended()
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        dones = ended.repeat(devices)
-        self._returns += rewards
-        if ended.any():
-            final, returns = self.observe(), self._returns.tolist()
-            for row in np.flatnonzero(dones).tolist():
-                infos[row] = self._ending(final[row], returns[row], self._steps)
-            self._returns[dones] = 0
-            for network, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
-                infos[network * devices]["summary"] = summary
-            batch.reset(mask=ended)
-        return self.observe(), rewards, dones, infos
+        return self._finish(rewards, [{} for _ in range(self.num_envs)], self._steps)

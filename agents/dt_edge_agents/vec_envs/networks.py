@@ -62,10 +62,25 @@ class BatchVecEnv(VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
-    def _ending(self, observation: np.ndarray, reward: float, steps: int) -> dict[str, Any]:
-        """A row's last `info`. "episode" is Monitor's, from which `rollout/ep_rew_mean` is logged."""
-        episode = {"r": reward, "l": steps, "t": round(time.time() - self._made_at, 6)}
-        return {"terminal_observation": observation, "TimeLimit.truncated": False, "episode": episode}
+    def _finish(self, rewards: np.ndarray, infos: list[dict[str, Any]], steps: int) -> VecEnvStepReturn:
+        """End a step. "episode" is Monitor's, from which `rollout/ep_rew_mean` is logged."""
+        ended, each = self.batch.ended(), self.num_envs // self.batch.rows
+        dones = ended.repeat(each)
+        self._returns += rewards
+        if ended.any():
+            final, returns, age_s = (
+                self.observe(),
+                self._returns.tolist(),
+                round(time.time() - self._made_at, 6),
+            )
+            for row in np.flatnonzero(dones).tolist():
+                infos[row]["episode"] = {"r": returns[row], "l": steps, "t": age_s}
+                infos[row] |= {"terminal_observation": final[row], "TimeLimit.truncated": False}
+            for network, summary in zip(np.flatnonzero(ended), self.batch.summary_rows(ended), strict=True):
+                infos[network * each]["summary"] = summary
+            self._returns[dones] = 0
+            self.batch.reset(mask=ended)
+        return self.observe(), rewards.astype(np.float32, copy=False), dones, infos
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         """A picture of each network."""
@@ -118,17 +133,6 @@ class EdgeVecEnv(BatchVecEnv):
         super().__init__(batch, False, render_mode)
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch = self.batch
-        any_ended = batch.step(self._actions)
-        infos = [batch.info(row, stats) for row, stats in enumerate(batch.net.stats.tolist())]
-        rewards, ended = batch.rewards(), batch.ended()
-        self._returns += rewards
-        if any_ended:
-            final, slots = self.observe(), self.scenario.num_slots
-            for row, summary in zip(np.flatnonzero(ended), batch.summary_rows(ended), strict=True):
-                infos[row] |= self._ending(final[row], float(self._returns[row]), slots) | {
-                    "summary": summary
-                }
-            self._returns[ended] = 0
-            batch.reset(mask=ended)
-        return self.observe(), rewards.astype(np.float32), ended, infos
+        self.batch.step(self._actions)
+        infos = [self.batch.info(row, stats) for row, stats in enumerate(self.batch.net.stats.tolist())]
+        return self._finish(self.batch.rewards(), infos, self.scenario.num_slots)

@@ -1,27 +1,19 @@
 """The rewards and actions that agents are trained on. They are always judged by the true cost."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_normalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dt_edge_baselines.policies import beta_migrates
-from dt_edge_env import Scenario, feature_names
+from dt_edge_env import feature_names
 from dt_edge_env.envs import amount_of
 
+from .networks import BatchVecEnv
+
 _LEFT, _PREMIUM, _SAVING = map(feature_names("migrate").index, ("syncs_left", "premium", "saving"))
-
-
-def _sync_cost(scenario: Scenario) -> float:
-    """A forwarded sync and a cycle of AoI: the scale of what a device's decisions are about."""
-    backhaul_j = scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
-    return (
-        scenario.cost_per_j * max(backhaul_j, scenario.energy_unit_j)
-        + scenario.cost_per_aoi * scenario.max_aoi
-    )
 
 
 class _Shaping(VecEnvWrapper):
@@ -29,72 +21,92 @@ class _Shaping(VecEnvWrapper):
         return np.asarray(self.venv.reset())
 
     def step_wait(self) -> VecEnvStepReturn:
-        return self.venv.step_wait()
-
-
-class Rescaled(_Shaping):
-    """A device's own cost, in units of ten forwarded syncs. A rare huge one is clipped."""
-
-    def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
-        super().__init__(venv)
-        self._scale = np.float32(0.1 / _sync_cost(scenario))
-
-    def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, np.maximum(rewards * self._scale, -10), dones, infos
+        return observations, self._reward(rewards), dones, infos
+
+    def _reward(self, rewards: np.ndarray) -> np.ndarray:
+        return rewards
 
 
 class Scaled(_Shaping):
-    """For Migrate and Beta: the true reward, in a unit that makes an episode's return a few units."""
+    """The true reward. A network's is in a unit that makes an episode's return a few units.
 
-    def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
+    A device's is in units of ten forwarded syncs, and a rare huge one is clipped.
+    """
+
+    def __init__(self, venv: BatchVecEnv) -> None:
         super().__init__(venv)
+        scenario, per_device = venv.scenario, venv.batch.task.per_device
+        backhaul_j = max(scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2, scenario.energy_unit_j)
+        # A forwarded sync and a cycle of AoI: the scale of what a device's decisions are about.
+        sync_cost = scenario.cost_per_j * backhaul_j + scenario.cost_per_aoi * scenario.max_aoi
         cycles = max(min(scenario.num_slots, 1000) / scenario.max_aoi, 1)
-        self._scale = np.float32(5 / (_sync_cost(scenario) * cycles))
+        self._scale = np.float32(0.1 / sync_cost if per_device else 5 / (sync_cost * cycles))
+        self._least = -10 if per_device else -np.inf
 
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, rewards * self._scale, dones, infos
-
-
-class _Player:
-    """A policy network whose actions are translated, as they were in its training."""
-
-    def __init__(self, network: Any, translate: Callable[[np.ndarray], np.ndarray], inner: VecEnv) -> None:
-        self.network, self._translate = network, translate
-        self.observation_space, self.action_space = inner.observation_space, inner.action_space
-
-    def predict(self, observation: np.ndarray, **options: Any) -> tuple[np.ndarray, None]:
-        return self._translate(self.network.predict(observation, **options)[0]), None
+    def _reward(self, rewards: np.ndarray) -> np.ndarray:
+        return np.maximum(rewards * self._scale, self._least)
 
 
-class _Translating(_Shaping):
-    """A wrapper of actions that belongs to the agent, in training and in play."""
+class Translated(_Shaping):
+    """A wrapper of actions that belongs to the agent: they are translated in training and in play."""
 
-    translate: Any
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv, action_space=self.space())
+
+    @staticmethod
+    def space() -> spaces.Space | None:
+        """The agent's actions, if they are not the environment's."""
+        return None
+
+    @staticmethod
+    def translate(actions: np.ndarray) -> np.ndarray:
+        return actions
 
     def step_async(self, actions: np.ndarray) -> None:
         self.venv.step_async(self.translate(actions))
 
-    def player(self, model: Any) -> _Player:
-        return _Player(model.policy, self.translate, self.venv)
+    def player(self, model: Any) -> "AsTrained":
+        return AsTrained(model.policy, self)
 
 
-def _as_column(actions: np.ndarray) -> np.ndarray:
-    return actions[..., None]
+class AsTrained:
+    """A model, behind the translation and the VecNormalize that it trains with in `env`, if any."""
+
+    def __init__(self, model: Any, env: Any) -> None:
+        self.model, self._scaling = model, unwrap_vec_normalize(env)
+        self.translate = getattr(env, "translate", Translated.translate)
+        self.observation_space = model.observation_space
+        self.action_space = (env.unwrapped if hasattr(env, "translate") else model).action_space
+
+    def predict(self, observation: np.ndarray, **options: Any) -> Any:
+        scaled = observation if self._scaling is None else self._scaling.normalize_obs(observation)
+        actions, state = self.model.predict(scaled, **options)
+        return self.translate(actions), state
 
 
-class StayOrMove(_Translating):
+class StayOrMove(Translated):
     """For DQN on Twins: a device's one binary action as Discrete(2)."""
 
-    translate = staticmethod(_as_column)
+    @staticmethod
+    def space() -> spaces.Space:
+        return spaces.Discrete(2)
 
-    def __init__(self, venv: VecEnv) -> None:
-        super().__init__(venv, action_space=spaces.Discrete(2))
+    @staticmethod
+    def translate(actions: np.ndarray) -> np.ndarray:
+        return actions[..., None]
 
 
-class Handicapped(_Shaping):
-    """For Schedule: lowers the exploring policy's bids and its wish to move.
+class Stretched(Translated):
+    """SAC's squashed actions never reach -1, and only beta = 0 can migrate in two slots running."""
+
+    @staticmethod
+    def translate(actions: np.ndarray) -> np.ndarray:
+        return np.clip(1.5 * actions, -1, 1)  # stored SAC runs depend on this factor
+
+
+class Handicapped(Translated):
+    """For Schedule: lowers the exploring policy's bids and its wish to move, in training only.
 
     Noise alone would make it bolder than its mean: the highest of several noisy bids wins, and a twin that
     is asked at every sync moves as soon as the noise says yes. PPO would lower the mean to make up for that,
@@ -105,18 +117,6 @@ class Handicapped(_Shaping):
 
     def step_async(self, actions: np.ndarray) -> None:
         self.venv.step_async(np.maximum(actions - self.HANDICAP, -1))
-
-
-def stretch(actions: np.ndarray) -> np.ndarray:
-    """SAC's squashed actions never reach -1, and only beta = 0 can migrate in two slots running.
-
-    Stored SAC runs depend on this factor.
-    """
-    return np.clip(1.5 * actions, -1, 1)
-
-
-class Stretched(_Translating):
-    translate = staticmethod(stretch)
 
 
 class Payback(_Shaping):
@@ -138,6 +138,5 @@ class Payback(_Shaping):
         self._rewards = (migrates * np.arcsinh((saving * credit - premium) / 10)).astype(np.float32)
         self.venv.step_async(actions)
 
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, _, dones, infos = self.venv.step_wait()
-        return observations, self._rewards, dones, infos
+    def _reward(self, rewards: np.ndarray) -> np.ndarray:
+        return self._rewards

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dt_edge_agents.runs.files import read_configuration, shipped_runs
-from dt_edge_agents.runs.teaching import taught_by
 from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.tables import Table
@@ -29,7 +28,7 @@ def shipped_agents(scenario: str) -> dict[str, Shipped]:
     recipes = {name: read_configuration(path)[0] for name, path in folders.items()}
     # The value agent has no environment. The controls of Network make the same kinds of choice.
     return {
-        f"agent:{name}": Shipped(recipe.env.replace("value", "network"), taught_by(recipe))
+        f"agent:{name}": Shipped(recipe.env.replace("value", "network"), recipe.taught_by)
         for name, recipe in recipes.items()
     }
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from stable_baselines3.common.logger import Logger
 
-from dt_edge_agents.runs.recipes import default_recipe
-from dt_edge_agents.sb3.models import build_model
+from dt_edge_agents.recipes.recipe import default_recipe
+from dt_edge_agents.sb3.learner import build_model
 from dt_edge_env import load_scenario
 from dt_edge_env.support import one_thread
 

@@ -12,7 +12,7 @@ from dt_edge_agents.value.learning.rollouts import Player
 from dt_edge_agents.value.learning.slots import DIRECT, NEXT_CROWD, OTHER
 from dt_edge_agents.value.policy import bids, rates
 from dt_edge_agents.value.policy.network import layers, random_network
-from dt_edge_agents.value.policy.scheduler import Episodes, random_networks
+from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_networks
 from dt_edge_agents.value.policy.terms import terms_of
 from dt_edge_env import BatchSimulator, load_scenario
 
@@ -24,7 +24,7 @@ def rollout(arch=(12, 5)):
     networks = random_networks(arch, 6, rng)
     for network in networks:
         network.weights[:] += rng.normal(0, 0.1, len(network.weights))
-    player = Player(networks, SCENARIO, [1, 2], 10, 0.0, rng)
+    player = Player(ValueAgent(networks, 10), SCENARIO, [1, 2], 0.0, rng)
     return networks, player, *player.play(40)
 
 
@@ -40,7 +40,7 @@ def test_the_compiled_bids_are_those_that_torch_learns(arch):
 
 def test_a_period_s_costs_are_the_simulator_s():
     rng, scenario = np.random.default_rng(0), SCENARIO.replace(max_power_w=0.005)
-    player = Player(random_networks([4], 4, rng), scenario, [1, 2], 10, 1.0, rng)
+    player = Player(ValueAgent(random_networks([4], 4, rng), 10), scenario, [1, 2], 1.0, rng)
     periods, summary = player.play(40)[0], player.simulator.summary()
     unit = scenario.cost_per_aoi / player.episodes.terms.per_aoi
     assert not summary["migrations"].any() and summary["overdue"].all()
@@ -52,12 +52,10 @@ def test_the_compiled_rates_are_those_that_torch_learns():
     terms = player.episodes.terms
     samples = rate_samples(terms, networks.rate, player.episodes.world, periods)
     link, best = samples.features[..., 0] * 4, samples.features[..., 2] * 4
-    inputs = np.stack([link, best, samples.forwarding]).reshape(3, -1)
-    features, out = np.zeros((4, 240), np.float32), np.zeros((3, 240), np.float32)
-    rates.rate_all(terms, networks.rate, np.zeros((32, 16), np.float32), inputs, features, out)
-    alone, sensitivity, demand = out.reshape(3, 8, 30)
+    out = rates.rates_of(terms, networks.rate, [link, best, samples.forwarding], True)
+    alone, sensitivity, demand = out[:3]
     load = ((samples.host[:, :, None] == samples.host[:, None]) * demand[:, None]).sum(axis=2)
-    samples = samples._replace(features=features.T.reshape(8, 30, 4).copy())
+    samples = samples._replace(features=np.stack(out[3:], axis=2))
     learned = fitting.rate_estimates(fitting.Fitter(networks.rate, 1), samples, terms.max_aoi).detach()
     assert alone + sensitivity * (load + load**3) == pytest.approx(learned.numpy(), rel=1e-4, abs=1e-5)
 
@@ -71,9 +69,9 @@ def test_a_plan_is_the_cheapest_sequence_of_hosts():
     networks.rate.weights[:] = rng.normal(0, 0.5, len(networks.rate.weights))
     for seed in range(8):
         view = BatchSimulator(scenario, [seed]).view()
-        episodes = Episodes(networks, 10, view)
+        episodes = Episodes(ValueAgent(networks, 10), view)
         episodes.decide(view)
-        path, plan = episodes._scratch[:2]
+        path, plan = episodes._planner[:2]
         hops = view.hops[0][np.ix_(path.servers[:4], path.servers[:4])] * episodes.world.migration[0, 0]
         assert path.slots[:6].tolist() == [10, 10, 20, 20, 30, 0]
         costs = {
@@ -103,4 +101,5 @@ def test_bid_targets_by_hand(aois, direct, other, expected):
     twins[bids.AOI], twins[bids.NEXT], twins[bids.FORWARD], twins[bids.LEFT] = aois, np.add(aois, 1), 34, 100
     twins[DIRECT], twins[OTHER] = direct, other
     terms = terms_of(load_scenario("campus"), 10)
-    assert bid_targets(terms, network, twins, np.array([len(aois)]), 1.0)[2] == pytest.approx(expected)
+    twins = np.pad(twins, ((0, 0), (0, 16)))
+    assert bid_targets(terms, network, twins, np.array([0, len(aois)]), 1.0)[2] == pytest.approx(expected)

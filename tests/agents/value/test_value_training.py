@@ -7,10 +7,10 @@ import pytest
 from support import SET_SMALL, SMALL, contents, random_scenario, run, visiting_trace
 
 from dt_edge_agents import load_agent, load_model, train
+from dt_edge_agents.recipes.hyper import with_hyper
+from dt_edge_agents.recipes.recipe import default_recipe
 from dt_edge_agents.runs.files import read_weights
-from dt_edge_agents.value.learning.learner import Learner
-from dt_edge_agents.value.learning.settings import Settings
-from dt_edge_agents.value.policy.scheduler import random_networks
+from dt_edge_agents.value.learning.learner import ValueLearner
 from dt_edge_baselines import Index, evaluate
 from dt_edge_bench.curves.reading import read_run
 from dt_edge_env import load_scenario
@@ -38,12 +38,15 @@ def test_it_trains_on_random_scenarios_and_with_no_teacher(tmp_path, monkeypatch
     monkeypatch.setattr(Index, "__init__", None)
     rng = np.random.default_rng(0)
     visits = load_scenario("city", trace=visiting_trace(tmp_path / "t.csv", rng), num_servers=4, num_slots=50)
-    for scenario in [visits, *(random_scenario(rng, limits=bool(i % 3)) for i in range(24))]:
-        networks = random_networks([8], 4, rng)
-        learner = Learner(networks, scenario, Settings(**QUICK, period=4, n_steps=30), 2, rng)
+    for seed, scenario in enumerate([visits, *(random_scenario(rng, limits=bool(i % 3)) for i in range(24))]):
+        hyper = QUICK | {"net_arch": 8, "rate_units": 4, "period": 4, "n_steps": 30, "networks": 2}
+        learner = ValueLearner(
+            with_hyper(default_recipe("", "value", scenario, None, seed), hyper), scenario, 0
+        )
         for _ in range(2):
-            assert np.isfinite(list(learner.learn(30, 1e-2, corrections=True)[1].values())).all()
-        assert all(np.isfinite(network.weights).all() for network in networks)
+            learner.learn_round(30, 1e-2, corrections=True)
+            assert np.isfinite(list(learner.logs.values())).all()
+        assert all(np.isfinite(weights).all() for weights in learner.weights.policy.values())
 
 
 @pytest.mark.parametrize("shadowing_db", [0, 8])
@@ -70,7 +73,7 @@ def test_a_seed_repeats_and_a_run_resumes(tmp_path, monkeypatch):
     assert contents(tmp_path / "a") == before
 
     with monkeypatch.context() as patch:  # with no learning, a longer run must keep all that it had
-        patch.setattr(Learner, "learn", lambda *_, **__: (24, {}))
+        patch.setattr(ValueLearner, "learn_round", lambda *_, **__: 24)
         train(tmp_path / "a", resume=True, steps=72, show_progress=False)
     state, resumed = read_weights(tmp_path / "a" / "latest.npz")
     assert state["steps"] == 72 and all(np.array_equal(a[key], resumed[key]) for key in a)
@@ -90,7 +93,7 @@ def test_the_command_records_its_settings(tmp_path, capsys, monkeypatch):
     folder = tmp_path / "runs/paper-value-0"
     stored = json.loads((folder / "run.json").read_text())
     assert stored["taught_by"] == "true cost" and stored["recipe"]["hyperparameters"]["period"] == 4
-    assert load_agent(folder, "latest")._networks.bid.sizes[1:-1].tolist() == [5, 3]
+    assert load_agent(folder, "latest").networks.bid.sizes[1:-1].tolist() == [5, 3]
     with pytest.raises(ValueError, match="no Stable-Baselines3 model"):
         load_model(folder)
     stored["recipe"]["net_arch"] = [6]

@@ -14,7 +14,7 @@ from support import SMALL
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from dt_edge_agents import DeviceVecEnv, EdgeVecEnv, TensorBoardCallback
-from dt_edge_agents.sb3.callback import FIRST_VALIDATION_SEED
+from dt_edge_agents.runs.validation import FIRST_VALIDATION_SEED
 from dt_edge_baselines import Online, PlaysIn, evaluate, play
 from dt_edge_bench import compare
 from dt_edge_env import Scenario

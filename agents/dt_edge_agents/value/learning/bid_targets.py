@@ -6,32 +6,14 @@ same next slot, so most of the noise cancels. What differs after it is again a s
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, entry, inline
+from dt_edge_env.machinery import WIDTH, entry
 
-from ..policy.bids import AOI, CROWD, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of, next_aoi
+from ..policy.bids import AOI, CROWD, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of
 from ..policy.network import Network
 from ..policy.terms import Terms
-from .slots import DIRECT, NEXT_CROWD, OTHER
+from .slots import DIRECT, NEXT_CROWD, OTHER, gathered
 
-
-@entry
-def _imagine(
-    terms: Terms, twins: np.ndarray, starts: np.ndarray, cases: np.ndarray, ends: np.ndarray
-) -> None:
-    """Each host's next slot as its twins expect it, and then that for each twin if it syncs now."""
-    column = case = 0
-    for host in range(len(starts) - 1):
-        for syncing in range(starts[host] - 1, starts[host + 1]):
-            for i in range(starts[host], starts[host + 1]):
-                for field in range(len(twins)):
-                    cases[field, column] = twins[field, i]
-                cases[AOI, column] = 1 if i == syncing else twins[NEXT, i]
-                cases[NEXT, column] = next_aoi(terms, cases[AOI, column])
-                cases[LEFT, column] -= 1
-                cases[CROWD, column] = twins[NEXT_CROWD, i]
-                column += 1
-            case += 1
-            ends[case] = column
+_LINK_WEIGHT = 4  # a twin whose link costs 1 / this of forwarding has half of the discount
 
 
 @entry
@@ -63,41 +45,11 @@ def _play(terms: Terms, network: Network, cases: np.ndarray, ends: np.ndarray) -
     return np.add.reduceat(paid + terms.per_aoi * aoi + terms.per_overdue * (aoi > terms.max_aoi), ends[:-1])
 
 
-@inline
-def _compare(
-    cases: np.ndarray, own: int, other: int, count: int, twin: int, pairs: np.ndarray, column: int
-) -> None:
-    """Copy a case, as if the twin's rivals also made the other case's syncs. Mark whose bids lead back."""
-    for i in range(count):
-        for field in range(FIELDS):
-            pairs[field, column + i] = cases[field, own + i]
-        lowered = i == twin or cases[NEXT, other + i] == 1
-        pairs[FIELDS, column + i] = lowered and cases[NEXT, own + i] > 1
-        if lowered and i != twin:
-            pairs[NEXT, column + i] = 1
+def _set_aois(terms: Terms, twins: np.ndarray, columns: np.ndarray | slice, aoi: np.ndarray) -> None:
+    twins[AOI, columns], twins[NEXT, columns] = aoi, np.where(terms.hard & (aoi >= terms.max_aoi), 1, aoi + 1)
 
 
-@entry
-def _pair(
-    starts: np.ndarray, cases: np.ndarray, ends: np.ndarray, pairs: np.ndarray, pair_ends: np.ndarray
-) -> None:
-    """For each twin, the case in which it waited and that in which it synced."""
-    for host in range(len(starts) - 1):
-        count, waited = starts[host + 1] - starts[host], ends[starts[host] + host]
-        for twin in range(count):
-            pair, synced = 2 * (starts[host] + twin), waited + (twin + 1) * count
-            pair_ends[pair + 1], pair_ends[pair + 2] = pair_ends[pair] + count, pair_ends[pair] + 2 * count
-            _compare(cases, waited, synced, count, twin, pairs, pair_ends[pair])
-            _compare(cases, synced, waited, count, twin, pairs, pair_ends[pair + 1])
-
-
-def _table(rows: int, columns: int) -> np.ndarray:
-    return np.zeros((rows, columns + WIDTH), np.float32)
-
-
-def vary_aois(
-    terms: Terms, slots: int, twins: np.ndarray, share: float, random: np.random.Generator
-) -> np.ndarray:
+def vary_aois(terms: Terms, slots: int, twins: np.ndarray, share: float, random: np.random.Generator) -> None:
     """Give a share of the twins the AoI of another, any AoI, or that of one that waits to the limit.
 
     Targets ask for bids in states that play seldom reaches, such as two twins of one host with the same AoI.
@@ -107,33 +59,34 @@ def vary_aois(
     aoi = random.choice(twins[AOI], len(varied))
     aoi[::5] = random.integers(1, terms.max_aoi + 1 + 3 * (not terms.hard), len(aoi[::5]))
     aoi[1::5] = (slots - 1 - twins[LEFT, varied[1::5]]) % terms.max_aoi + 1
-    twins[AOI, varied], twins[NEXT, varied] = aoi, np.where(terms.hard & (aoi >= terms.max_aoi), 1, aoi + 1)
-    return twins
+    _set_aois(terms, twins, varied, aoi)
 
 
 def bid_targets(
-    terms: Terms, network: Network, twins: np.ndarray, sizes: np.ndarray, discount: float
+    terms: Terms, network: Network, twins: np.ndarray, starts: np.ndarray, discount: float
 ) -> tuple[np.ndarray, ...]:
     """The features, forwarding costs and targets of the twins that are taken to wait."""
-    starts, count, squares = np.concatenate([[0], sizes.cumsum()]), twins.shape[1], int(sizes @ sizes)
-    table, cases, pairs = (
-        _table(len(twins), count),
-        _table(len(twins), squares + count),
-        _table(FIELDS + 1, 2 * squares),
-    )
-    ends, pair_ends = np.zeros(count + len(sizes) + 1, np.int64), np.zeros(2 * count + 1, np.int64)
-    table[:, :count] = twins
-    _imagine(terms, table, starts, cases, ends)
+    sizes, twin = np.diff(starts), np.arange(starts[-1])
+    hosts = np.arange(len(sizes))
+    # The cases: each host's next slot as its twins expect it, and then that for each twin if it syncs now.
+    cases, ends, twin_in = gathered(twins, starts, hosts.repeat(sizes + 1))
+    host = hosts.repeat(sizes)
+    waited, synced = starts[host] + host, twin + host + 1
+    cases[NEXT, ends[synced] + twin - starts[host]] = 1
+    _set_aois(terms, cases, slice(None), cases[NEXT].copy())
+    cases[LEFT], cases[CROWD] = cases[LEFT] - 1, cases[NEXT_CROWD]
     costs = _play(terms, network, cases, ends)
-    _pair(starts, cases, ends, pairs, pair_ends)
-    marked = np.flatnonzero(pairs[FIELDS] > 0)
+    # Each twin's two cases, as if its rivals also made the other case's syncs. The marked bids lead back.
+    pairs, pair_ends, own = gathered(cases[:FIELDS], ends, np.column_stack([waited, synced]).ravel())
+    others = gathered(cases[NEXT, None], ends, np.column_stack([synced, waited]).ravel())[0][0, :-WIDTH]
+    itself = twin_in[own] == twin.repeat(2 * sizes[host])
+    marked = np.flatnonzero((itself | (others == 1)) & (cases[NEXT, own] > 1))
+    pairs[NEXT, :-WIDTH][~itself & (others == 1)] = 1
     bids = bids_of(terms, network, pairs, pair_ends, marked)
     # Twins that forward are not discounted: their bids near the end depend on every slot up to it.
     link, forwarding = pairs[LINK, marked], pairs[FORWARD, marked]
-    bids *= 1 - (1 - discount) * forwarding / (forwarding + 4 * link + 1e-3)
-    later = np.bincount(np.searchsorted(pair_ends, marked, "right") - 1, bids, 2 * count)
-    host = np.repeat(np.arange(len(sizes)), sizes)
-    waited, synced = costs[starts[host] + host] + later[::2], costs[np.arange(count) + host + 1] + later[1::2]
-    free = np.flatnonzero(twins[NEXT] > 1)
-    targets = (waited - synced)[free].astype(np.float32)
-    return features_of(terms, table, starts).T[free], twins[FORWARD, free], targets
+    bids *= 1 - (1 - discount) * forwarding / (forwarding + _LINK_WEIGHT * link + 1e-3)
+    later = np.bincount(np.searchsorted(pair_ends, marked, "right") - 1, bids, 2 * len(twin))
+    free = np.flatnonzero(twins[NEXT, :-WIDTH] > 1)
+    targets = ((costs[waited] + later[::2]) - (costs[synced] + later[1::2]))[free].astype(np.float32)
+    return features_of(terms, twins, starts).T[free], twins[FORWARD, free], targets

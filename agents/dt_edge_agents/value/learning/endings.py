@@ -11,7 +11,7 @@ from dt_edge_env.machinery import WIDTH
 from ..policy.bids import AOI, FIELDS, FORWARD, LINK, bids_from, features_of
 from ..policy.network import Network
 from ..policy.terms import Terms
-from .slots import ALONE, Slots
+from .slots import ALONE, Slots, gathered, starts_of
 
 _CYCLES = 6  # the ending lasts this many times the AoI limit
 _MOST_AOI = 50  # with a higher limit, the pass would take too long
@@ -37,14 +37,11 @@ def _columns(ending: list[Slots], count: int, random: np.random.Generator) -> np
 
 def _at_every_aoi(terms: Terms, slots: Slots, columns: np.ndarray, aois: np.ndarray) -> np.ndarray:
     """[FEATURES, twins x AoIs] beside the rivals as they were."""
-    ends = slots.sizes.cumsum()
-    hosts = np.repeat(np.searchsorted(ends, columns, "right"), len(aois))
-    sizes = slots.sizes[hosts]
-    starts = np.concatenate([[0], sizes.cumsum()])
-    shift = ends[hosts] - starts[1:]
-    table = slots.twins[:FIELDS].take(np.pad(np.repeat(shift, sizes) + np.arange(starts[-1]), (0, WIDTH)), 1)
-    own = np.repeat(columns, len(aois)) - shift
-    table[AOI, own] = np.tile(aois, len(columns))
+    before, columns = starts_of(slots.sizes), columns.repeat(len(aois))
+    hosts = np.searchsorted(before, columns, "right") - 1
+    table, starts, _ = gathered(slots.twins[:FIELDS], before, hosts)
+    own = starts[:-1] + columns - before[hosts]
+    table[AOI, own] = np.resize(aois, len(own))
     return features_of(terms, table, starts).take(np.pad(own, (0, WIDTH)), 1)
 
 
@@ -64,10 +61,8 @@ def ending_targets(
         price = np.minimum(slots.twins[ALONE, own], 2 * slots.twins[FORWARD, own] + 10)[:, None]
         to_go = slot_costs + np.where(offers > price, price, returns)
         targets = to_go[:, 1:] - to_go[:, :1]
-        features, forwarding = (
-            _at_every_aoi(terms, slots, own, aois),
-            slots.twins[FORWARD, own].repeat(len(aois)),
-        )
+        features = _at_every_aoi(terms, slots, own, aois)
+        forwarding = slots.twins[FORWARD, own].repeat(len(aois))
         offers = bids_from(network, features, np.pad(forwarding, (0, WIDTH))).reshape(shape)
         offers[:, -1], returns[:, :-1] = np.inf, _TRACE * targets + (1 - _TRACE) * offers[:, :-1]
         free = np.flatnonzero(np.tile(aois < aois[-1], len(own)))

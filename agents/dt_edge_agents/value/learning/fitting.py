@@ -9,6 +9,7 @@ from .host_targets import HostSamples, RateSamples
 
 _OUTLIER = 8.0  # larger errors of the host network count linearly
 _MAX_GRADIENT = 10.0
+_BID_NOISE, _RATE_NOISE = (0.3, 200), (0.5, 20)  # the floor and the knee of `_relative_error`
 
 
 class Fitter:
@@ -59,24 +60,22 @@ def bid_loss(
     """An error counts for at most two forwarded syncs, or a device without a link would drown the others."""
     estimates, reach = bid_estimates(fitter, features, forwarding), 2 * forwarding + 10
     known = estimates.detach().numpy()
-    errors = _relative_error(estimates, targets.clip(known - reach, known + reach), 0.3, 200)
+    errors = _relative_error(estimates, targets.clip(known - reach, known + reach), *_BID_NOISE)
     return errors.mean() if len(errors) else errors.sum()  # with an AoI limit of 1, nobody has a choice
 
 
 def rate_estimates(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.Tensor:
     """As `rates.rate`, with the load of each twin's host."""
     alone, forwarded, sensitivity, demand = fitter(samples.features).unbind(-1)
-    host, demand = (
-        torch.from_numpy(samples.host),
-        demand.clamp(-12, 2).exp2() * torch.from_numpy(samples.counts) / max_aoi,
-    )
+    host = torch.from_numpy(samples.host)
+    demand = demand.clamp(-12, 2).exp2() * torch.from_numpy(samples.counts) / max_aoi
     load = torch.zeros(len(host), int(samples.host.max()) + 1).scatter_add(1, host, demand).gather(1, host)
     alone = alone + forwarded * torch.from_numpy(samples.forwarding / max_aoi)
     return alone + (sensitivity - 2).clamp(-12, 6).exp2() * congestion(load)
 
 
 def rate_loss(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.Tensor:
-    errors = _relative_error(rate_estimates(fitter, samples, max_aoi), samples.cost, 0.5, 20)
+    errors = _relative_error(rate_estimates(fitter, samples, max_aoi), samples.cost, *_RATE_NOISE)
     return (errors * torch.from_numpy(samples.settled)).mean()
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.machinery import entry, gather, lowest, padded, where
+from dt_edge_env.machinery import entry, gather, lowest, where
 
 from ..policy import rates
 from ..policy.corrections import correction_scale
-from ..policy.network import Network, row, workspace
+from ..policy.network import Network, row
 from ..policy.plans import best_of
 from ..policy.state import Choices, World
 from ..policy.terms import DEAREST, Terms
@@ -39,17 +39,6 @@ class HostSamples(NamedTuple):
     corrections: np.ndarray  # [rows, KEPT] up to a constant in each row
 
 
-def _rate(terms: Terms, network: Network, arguments: list[np.ndarray], described: bool) -> list[np.ndarray]:
-    """The rate network's three results, and its features if `described`."""
-    shape, size = arguments[0].shape, arguments[0].size
-    inputs = np.zeros((3, padded(size)), np.float32)
-    for padded_row, values in zip(inputs, arguments, strict=True):
-        padded_row[:size].reshape(shape)[...] = values
-    out = np.empty((3 + rates.FEATURES * described, padded(size)), np.float32)
-    rates.rate_all(terms, network, workspace(network), inputs, out[3:], out[:3])
-    return [values[:size].reshape(shape) for values in out]
-
-
 def _links(terms: Terms, world: World, period: Period) -> list[np.ndarray]:
     """The arguments of `rates.rate` for every twin on every host."""
     link, nearest = np.log2(np.maximum(period.mean_j * terms.per_j, 1e-30)), period.mean_j.argmin(axis=2)
@@ -65,7 +54,7 @@ def rate_samples(terms: Terms, network: Network, world: World, periods: list[Per
             np.take_along_axis(values, period.host[..., None], 2)[..., 0]
             for values in _links(terms, world, period)
         ]
-        features = np.stack(_rate(terms, network, own, True)[3:], axis=2)
+        features = np.moveaxis(rates.rates_of(terms, network, own, True)[3:], 0, 2).copy()
         cost = np.minimum(period.cost / period.slots, DEAREST).astype(np.float32)
         parts.append((features, own[2], period.host, period.stays, period.settled, cost))
     return RateSamples(*map(np.concatenate, zip(*parts, strict=True)))
@@ -73,7 +62,7 @@ def rate_samples(terms: Terms, network: Network, world: World, periods: list[Per
 
 def _added_costs(terms: Terms, network: Network, world: World, period: Period) -> np.ndarray:
     """[N, K, M] what each twin would have added to the period's cost on each host, given the others."""
-    alone, sensitivity, demand = _rate(terms, network, _links(terms, world, period), False)
+    alone, sensitivity, demand = rates.rates_of(terms, network, _links(terms, world, period), False)
     elsewhere = (period.host[..., None] != np.arange(alone.shape[2])) | ~period.present[..., None]
     held = [np.where(elsewhere, 0, values) for values in (sensitivity, demand)]
     others, load = (values.sum(axis=1, keepdims=True) - values for values in held)

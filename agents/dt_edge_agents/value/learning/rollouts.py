@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from dt_edge_env import BatchSimulator, BatchView, Scenario
 
 from ..policy.bids import NEXT
 from ..policy.corrections import FEATURES
-from ..policy.scheduler import Episodes, Networks
-from ..policy.state import Choices, new_choices
+from ..policy.scheduler import Episodes, ValueAgent
+from ..policy.state import Choices, allocate
 from .endings import ending_slots
 from .slots import OpenSlots, Slots
 
@@ -36,22 +37,14 @@ class Player:
     """Plays whole periods. In each episode a share of the twins is pinned, so that bad hosts are seen too."""
 
     def __init__(
-        self,
-        networks: Networks,
-        scenario: Scenario,
-        seeds: list[int],
-        period: int,
-        exploration: float,
-        random: np.random.Generator,
-        radio_map: bool = True,
+        self, agent: ValueAgent, scenario: Scenario, seeds: list[int], pinned: float, random: Generator
     ) -> None:
-        self._networks, self._period, self._exploration, self._random = networks, period, exploration, random
-        self._radio_map = radio_map
+        self._agent, self._exploration, self._random = agent, pinned, random
         self.simulator = BatchSimulator(scenario, seeds)
         self._begin()
 
     def _begin(self) -> None:
-        self.episodes = Episodes(self._networks, self._period, self.simulator.view(), self._radio_map)
+        self.episodes = Episodes(self._agent, self.simulator.view())
         self.pinned = self._random.random(self.episodes.fresh.shape) < self._exploration
         self.episodes.world.migration[self.pinned] *= _PINNED
         self._open: OpenSlots | None = None
@@ -77,7 +70,8 @@ class Player:
         episodes, simulator, terms = self.episodes, self.simulator, self.episodes.terms
         left = simulator.scenario.num_slots - episodes.next_slot
         slots, shape = min(terms.period, left), episodes.fresh.shape
-        episodes.choices, cost, stays = new_choices(*shape, FEATURES), np.zeros(shape), np.ones(shape, bool)
+        episodes.choices = allocate(Choices, N=shape[0], K=shape[1], F=FEATURES)
+        cost, stays = np.zeros(shape), np.ones(shape, bool)
         for slot in range(slots):
             view = simulator.view()
             if slot == 0:
@@ -108,6 +102,6 @@ class Player:
             self._begin()
         periods: list[Period] = []
         kept: list[Slots] = []
-        while len(periods) * self._period < slots and not self.simulator.done:
+        while len(periods) * self._agent.period < slots and not self.simulator.done:
             periods.append(self._play_period(kept))
         return periods, kept

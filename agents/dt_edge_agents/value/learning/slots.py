@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_env import BatchView
-from dt_edge_env.machinery import entry
+from dt_edge_env.machinery import WIDTH
 
 from ..policy.bids import FIELDS
 from ..policy.scheduler import Episodes
@@ -23,28 +23,16 @@ class Slots(NamedTuple):
     owners: np.ndarray  # each twin's index into a flat [N, K]
 
 
-@entry
-def _ways(
-    costs: np.ndarray,  # [N, K, M] in this slot, with the hosts of the last
-    host: np.ndarray,
-    server: np.ndarray,  # [N, K] this slot's matching
-    losses: np.ndarray,  # [N, M] what the device that has each server would lose without it
-    prices: np.ndarray,  # [N, M] what it costs the others
-    guests: np.ndarray,  # [N, M] whether its twin is elsewhere
-    owners: np.ndarray,
-    twins: np.ndarray,
-) -> None:
-    for column in range(len(owners)):
-        n, k = divmod(owners[column], costs.shape[1])
-        own, used, other = host[n, k], server[n, k], DEAREST
-        for m in range(costs.shape[2]):
-            if m != own:
-                other = min(other, costs[n, k, m] + (prices[n, m] if m == used else losses[n, m]))
-        twins[DIRECT, column] = min(costs[n, k, own] + guests[n, own] * losses[n, own], DEAREST)
-        twins[OTHER, column] = other
-        twins[ALONE, column] = min(
-            costs[n, k, own] + (prices[n, own] if own == used else losses[n, own]), other
-        )
+def gathered(twins: np.ndarray, starts: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A padded table of these groups of another, in this order; its starts; and each column's origin."""
+    sizes = np.diff(starts)[groups]
+    own = starts_of(sizes)
+    origins = np.repeat(starts[groups] - own[:-1], sizes) + np.arange(own[-1])
+    return twins.take(np.append(origins, np.zeros(WIDTH, np.int64)), 1), own, origins
+
+
+def starts_of(sizes: np.ndarray) -> np.ndarray:
+    return np.append(0, sizes.cumsum())
 
 
 class OpenSlots:
@@ -57,25 +45,25 @@ class OpenSlots:
         self._episodes, self._host, self._regrets = episodes, episodes.host, episodes.memory.regrets.copy()
 
     def close(self, view: BatchView, server: np.ndarray) -> None:
+        """Price this slot's syncs with the hosts of the last."""
         episodes, host, costs = self._episodes, self._host, np.empty_like(self._episodes.costs)
-        price_syncs(
-            episodes.terms,
-            view.transmit_j,
-            view.aoi,
-            host,
-            episodes.world,
-            self._regrets,
-            episodes.closed,
-            costs,
-        )
+        ways = episodes.world, self._regrets, episodes.closed
+        price_syncs(episodes.terms, view.transmit_j, view.aoi, host, *ways, costs)
         n, k = np.nonzero(server >= 0)
         m, elsewhere = server[n, k], episodes.costs[n, k] + episodes.prices[n]
         elsewhere[np.arange(len(m)), m] = np.inf
         without = np.minimum(elsewhere.min(axis=1, initial=DEAREST), episodes.offers[n, k])
+        # Of each server: what its device would lose without it, and whether that one's twin is elsewhere.
         losses, guests = np.zeros((2, *episodes.prices.shape))
         losses[n, m] = np.maximum(without - episodes.costs[n, k, m], episodes.prices[n, m])
         guests[n, m] = host[n, k] != m
         twins, _, owners = self.slots
-        _ways(costs, host, server, losses, episodes.prices, guests, owners, twins)
-        twins[NEXT_CROWD] = episodes.crowds[owners // host.shape[1]]
+        taken = costs + losses[:, None]
+        taken[n, k, m] = costs[n, k, m] + episodes.prices[n, m]  # a device that has it pays only its price
+        n, k = np.divmod(owners, host.shape[1])
+        own = host[n, k]
+        at_host, taken[n, k, own] = taken[n, k, own], np.inf
+        other = taken.min(axis=2, initial=DEAREST)[n, k]
+        twins[DIRECT] = np.minimum(costs[n, k, own] + guests[n, own] * losses[n, own], DEAREST)
+        twins[OTHER], twins[ALONE], twins[NEXT_CROWD] = other, np.minimum(at_host, other), episodes.crowds[n]
         twins[DIRECT:NEXT_CROWD] *= view.present.ravel()[owners]

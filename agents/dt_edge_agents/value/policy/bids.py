@@ -113,12 +113,8 @@ def _describe_rivals(
         weight = where(positions() == rival - start, 0, _reliance(link, every(twins[FORWARD, rival])))
         poor, ahead = weight * link / (link + 1), aoi - min(own, limit)
         urgency, apart = 1 / (limit + 1 - aoi), max(ahead, 0 - ahead)
-        count, weak, ages, weak_ages = (
-            count + weight,
-            weak + poor,
-            ages + weight * aoi,
-            weak_ages + poor * aoi,
-        )
+        count, ages = count + weight, ages + weight * aoi
+        weak, weak_ages = weak + poor, weak_ages + poor * aoi
         due, soon = due + where(aoi == limit, weight, 0), soon + weight * urgency
         same, beside = same + where(apart == 0, weight, 0), beside + where(apart == 1, weight, 0)
         older, weak_older = older + where(ahead > 0, weight, 0), weak_older + where(ahead > 0, poor, 0)

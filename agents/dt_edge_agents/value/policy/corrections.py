@@ -6,20 +6,21 @@ the best move from there. So whether to move is one learned number, not a small 
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, Lanes, convert, gather, inline, kernel, lowest, positions, where
+from dt_edge_env.machinery import WIDTH, Lanes, convert, gather, inline, lowest, positions, where
 
-from .network import Network, clip, doublings, every, forward, put, row
-from .paths import Path
-from .plans import BARRED, Plan
+from .network import clip, doublings, every, forward, put, row
+from .paths import Path, stages_of
+from .plans import BARRED, Planner, Twin
 from .terms import Terms
 
 _OWN, _SHARED = 13, 12
 FEATURES, OUTPUTS = 2 * _OWN + _SHARED, 2
+_SCALE_RATE, _SCALE_PERIODS = 0.2, 10  # an output of 1 is this cost per slot, for this many periods
 
 
 def correction_scale(period: int, slots_left: int) -> float:
     """The cost that an output of 1 stands for."""
-    return 0.2 * min(slots_left, 10 * period)
+    return _SCALE_RATE * min(slots_left, _SCALE_PERIODS * period)
 
 
 _correction_scale = inline(correction_scale)
@@ -41,20 +42,11 @@ def _squash(x: Lanes) -> Lanes:
     return x / (1 + max(x, 0 - x) * 0.5)
 
 
-@kernel
-def describe(
-    terms: Terms,
-    path: Path,
-    plan: Plan,
-    work: np.ndarray,
-    stages: int,
-    twins: np.ndarray,
-    prices: tuple[float, float],
-    step_m: float,
-    slots_left: int,
-) -> None:
+@inline
+def describe(terms: Terms, planner: Planner, twin: Twin, step_m: float, slots_left: int) -> None:
     """The host network's inputs: a candidate, the best one to move on to from there, and the device."""
-    servers, values, (backhaul, migration) = row(path.servers, 0), row(plan.values, 0), prices
+    (backhaul, migration, _, held), path, plan, work = twin, planner.path, planner.plan, planner.host_work
+    servers, values, stages = row(path.servers, 0), row(plan.values, 0), stages_of(path)
     onward, target = _onward(path, row(plan.entries, 0), migration, work[0])
     soon, late, far = min(3, stages - 1), min(7, stages - 1), min(11, stages - 1)
     own = (
@@ -70,7 +62,7 @@ def describe(
         clip(row(path.links, far), -8, 12) * 0.25,
         min(row(plan.load, 0) * 2, 4) - 1,
         min(row(plan.load, late) * 2, 4) - 1,
-        1 / (max(terms.capacity - gather(twins, servers), 0) + 1),
+        1 / (max(terms.capacity - gather(held, servers), 0) + 1),
     )
     for i in range(_OWN):
         put(work, i, own[i])
@@ -95,18 +87,11 @@ def describe(
         put(work, 2 * _OWN + i, shared[i])
 
 
-@kernel
-def correct(
-    terms: Terms,
-    network: Network,
-    path: Path,
-    plan: Plan,
-    work: np.ndarray,
-    migration: float,
-    slots_left: int,
-) -> tuple[Lanes, Lanes, Lanes]:
+@inline
+def correct(terms: Terms, planner: Planner, migration: float, slots_left: int) -> tuple[Lanes, Lanes, Lanes]:
     """After `describe`: each candidate's value to move to, and to stay on before and after its correction."""
-    output, scale = forward(network, work), _correction_scale(terms.period, slots_left)
+    path, plan, work = planner.path, planner.plan, planner.host_work
+    output, scale = forward(planner.host, work), _correction_scale(terms.period, slots_left)
     moving, staying = row(work, output) * scale, row(work, output + 1) * scale
     planned = _onward(path, row(plan.entries, 0), migration, work[output])[0]
     corrected = _onward(path, row(plan.entries, 0) + moving, migration, work[output])[0]

@@ -1,7 +1,5 @@
 """Choosing the hosts, one twin after another, so that each sees the moves and plans of those before it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dt_edge_env.machinery import (
@@ -19,23 +17,17 @@ from dt_edge_env.machinery import (
 )
 
 from .corrections import FEATURES, correct, describe
-from .network import Network, clip, every, put, row
-from .paths import Path, cut_stages, forecast, pick_candidates, survey
-from .plans import BARRED, TWINS, Plan, best_of, book, follow, solve
+from .network import clip, every, put, row
+from .paths import Path, forecast, pick_candidates, survey
+from .plans import BARRED, TWINS, Planner, Twin, best_of, book, follow, solve
 from .radio_map import RadioMap
-from .state import KEPT, Choices, Memory, World
+from .state import KEPT, Choices, Memory, Seen, World
 from .terms import Terms
 
 # Of two estimates that nearly tie, the one that calls for a move is more often the wrong one.
 _GIVE_WAY = 0.8  # a twin leaves a full server if it loses at most this share of what another gains
 _MARGIN = 3.0  # added to the regret of a move between two choices of hosts
-
-
-class Scratch(NamedTuple):
-    path: Path
-    plan: Plan
-    rate_work: np.ndarray
-    host_work: np.ndarray
+_PERIOD_MISSED, _CYCLE_MISSED = 0.5, 0.45  # shares of a period and of the AoI limit, in `_note_regrets`
 
 
 @inline
@@ -63,14 +55,16 @@ def _make_room(
     return leaver >= 0
 
 
-@kernel
-def _note_regrets(terms: Terms, scratch: Scratch, losses: Lanes, chosen: int, regrets: np.ndarray) -> float:
+@inline
+def _note_regrets(terms: Terms, planner: Planner, losses: Lanes, chosen: int, regrets: np.ndarray) -> float:
     """What a move at a sync would lose against staying. Returns the least sum of that and the mean link.
 
     A better host saves less than its value says: the period is partly over, and the twin has just synced.
     """
-    path, rates = scratch.path, row(scratch.plan.rates, 0)
-    missed = max(lane(rates, chosen) - rates, 0) * (0.5 * terms.period + 0.45 * terms.max_aoi)
+    path, rates = planner.path, row(planner.plan.rates, 0)
+    missed = max(lane(rates, chosen) - rates, 0) * (
+        _PERIOD_MISSED * terms.period + _CYCLE_MISSED * terms.max_aoi
+    )
     regret = max(losses, 0) + missed + _MARGIN
     regrets[:] = np.inf
     for i in range(min(WIDTH, len(regrets))):
@@ -80,19 +74,19 @@ def _note_regrets(terms: Terms, scratch: Scratch, losses: Lanes, chosen: int, re
 
 @kernel
 def _note(
-    choices: Choices, n: int, k: int, scratch: Scratch, values: tuple[Lanes, Lanes, Lanes], offers: Lanes
+    choices: Choices, n: int, k: int, planner: Planner, values: tuple[Lanes, Lanes, Lanes], offers: Lanes
 ) -> None:
     """For training: all the values, and the features of the host and of the best moves."""
-    (moving, level, staying), plan = values, scratch.plan
-    put(choices.servers[n, k], 0, row(scratch.path.servers, 0))
+    (moving, level, staying), plan = values, planner.plan
+    put(choices.servers[n, k], 0, row(planner.path.servers, 0))
     put(choices.moving[n, k], 0, where(row(plan.entries, 0) < BARRED / 2, moving, every(np.inf)))
     put(choices.staying[n, k], 0, staying)
     choices.lead[n, k], best, candidate = abs(lowest(offers) - lane(staying, 0)), best_of(offers), 0
     for i in range(KEPT):
-        choices.kept[n, k, i] = scratch.path.servers[candidate]
+        choices.kept[n, k, i] = planner.path.servers[candidate]
         choices.planned[n, k, i] = plan.values[0, candidate]
         for feature in range(FEATURES):
-            choices.features[n, k, i, feature] = scratch.host_work[feature, candidate]
+            choices.features[n, k, i, feature] = planner.host_work[feature, candidate]
         offers = where(positions() == candidate, BARRED, offers)
         candidate = best_of(offers) if lowest(offers) < BARRED / 2 else candidate
     choices.planned[n, k, 0] = lane(level, 0) - (lane(moving, best) - plan.values[0, best])
@@ -101,70 +95,47 @@ def _note(
 @entry
 def choose_hosts(
     terms: Terms,
-    rate_network: Network,
-    host_network: Network,
+    planner: Planner,
     world: World,
     memory: Memory,
     radio: RadioMap,
-    scratch: Scratch,
+    seen: Seen,
     choices: Choices,
-    mean_j: np.ndarray,  # [N, K, M]
-    motion: np.ndarray,  # [N, K, 4]
-    aoi: np.ndarray,  # [N, K]
-    slots_left: int,
     moves: bool,  # if not, the twins only make plans
     host: np.ndarray,  # [N, K] in and out
     twins: np.ndarray,  # [N, M] float32, in and out: how many each server holds
 ) -> None:
-    path, plan, work = scratch.path, scratch.plan, scratch.host_work
-    stages = cut_stages(terms, path, slots_left)
+    path, plan, motion = planner.path, planner.plan, seen.motion
     for n in range(len(host)):
-        sites, hops_to, booked, regrets = (
-            world.sites[n],
-            world.hops_to[n],
-            memory.booked[n],
-            memory.regrets[n],
-        )
+        hops_to, booked, regrets = world.hops_to[n], memory.booked[n], memory.regrets[n]
         held = twins[n] if moves else booked[0, TWINS]
         for k in range(host.shape[1]):
-            hosts, shares = memory.hosts[n, k], memory.shares[n, k]
+            hosts, shares, migration = memory.hosts[n, k], memory.shares[n, k], world.migration[n, k]
             book(booked, hosts, shares, -1)
-            if aoi[n, k] == 0:
+            if seen.aoi[n, k] == 0:
                 hosts[:] = -1
                 continue
             twins[n, host[n, k]] -= 1
-            at_1km, backhaul, migration = world.at_1km[n, k], world.backhaul[n, k], world.migration[n, k]
+            twin = Twin(world.backhaul[n, k], migration, booked, held)
             step_m = np.hypot(motion[n, k, 2], motion[n, k, 3]) * terms.slot_s * terms.period
-            memory.nearest[n, k] = survey(terms, path, motion[n, k], at_1km, mean_j[n, k], sites)
+            memory.nearest[n, k] = survey(terms, world, seen, n, k, path)
             pick_candidates(path, host[n, k], hops_to)
-            forecast(terms, radio, n, path, stages, motion[n, k], at_1km, sites)
-            solve(
-                terms, rate_network, scratch.rate_work, path, plan, stages, booked, held, backhaul, migration
-            )
-            describe(terms, path, plan, work, stages, held, (backhaul, migration), step_m, slots_left)
-            values = moving, _, staying = correct(
-                terms, host_network, path, plan, work, migration, slots_left
-            )
+            forecast(terms, world, seen, n, k, radio, path)
+            solve(terms, planner, twin)
+            describe(terms, planner, twin, step_m, seen.slots_left)
+            values = moving, _, staying = correct(terms, planner, migration, seen.slots_left)
             wanted = _after_moving(path, moving, 0, hops_to, migration)
             offers = where(row(plan.entries, 0) < BARRED / 2, wanted, BARRED)
             chosen = best_of(offers) if lowest(offers) < lane(staying, 0) else 0
-            gain = min(lowest(offers), lane(staying, 0)) - lowest(wanted)
-            if (
-                moves
-                and gain > 0
-                and _make_room(terms, path.servers[best_of(wanted)], gain, host[n], held, regrets)
-            ):
-                chosen = best_of(wanted)
-            follow(path, plan, stages, chosen, migration, hosts, shares)
+            gain, best = min(lowest(offers), lane(staying, 0)) - lowest(wanted), best_of(wanted)
+            if moves and gain > 0 and _make_room(terms, path.servers[best], gain, host[n], held, regrets):
+                chosen = best
+            follow(path, plan, chosen, migration, hosts, shares)
             book(booked, hosts, shares, 1)
             if moves:
-                host[n, k], losses = (
-                    path.servers[chosen],
-                    _after_moving(path, moving, chosen, hops_to, migration),
-                )
-                memory.escape[n, k] = _note_regrets(
-                    terms, scratch, losses - lane(staying, chosen), chosen, regrets[k]
-                )
+                host[n, k] = path.servers[chosen]
+                losses = _after_moving(path, moving, chosen, hops_to, migration) - lane(staying, chosen)
+                memory.escape[n, k] = _note_regrets(terms, planner, losses, chosen, regrets[k])
                 if len(choices.servers):
-                    _note(choices, n, k, scratch, values, offers)
+                    _note(choices, n, k, planner, values, offers)
             twins[n, host[n, k]] += 1

@@ -7,7 +7,7 @@ import numpy as np
 from dt_edge_env.machinery import (
     WIDTH,
     Lanes,
-    aligned_zeros,
+    bits,
     convert,
     entry,
     first,
@@ -19,7 +19,6 @@ from dt_edge_env.machinery import (
     load,
     log2,
     lowest,
-    padded,
     positions,
     store,
     where,
@@ -27,58 +26,42 @@ from dt_edge_env.machinery import (
 
 from .network import clip, every, put, row
 from .radio_map import RadioMap, look_up, measure
-from .state import World
+from .state import Seen, World, array
 from .terms import Terms
 
 # The time ahead is cut into stages of these many periods.
 STAGES = (1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 7, 8, 10, 12, 14, 18)
+_ENDS = np.cumsum((0, *STAGES))
+_MISS_FADING = 2.0  # what the map misses here is gone at a squared distance of shadowing_m^2 over this
 _FAR = 500  # slots: a server is half as attractive, by its squared distance, if it is this far ahead
 
 
 class Path(NamedTuple):
     """One device's. Links are the logarithms of mean costs."""
 
-    slots: np.ndarray  # [stage] 0 beyond the episode's end
-    middle: np.ndarray  # [stage] in slots from now
-    x: np.ndarray  # [stage]
-    y: np.ndarray
-    unknown: np.ndarray  # [stage] the share of the shadowing's variance that the forecast leaves
-    now: np.ndarray  # [M] the present links
-    shadows: np.ndarray  # [M] how far each is from what its distance gives
-    rank: np.ndarray  # [M] low for a likely host
-    servers: np.ndarray  # [16] the candidates: the host first, and again if there are too few servers
-    links: np.ndarray  # [stage, 16] the forecast
-    hops: np.ndarray  # [to, from] between the candidates
+    slots: np.ndarray = array(WIDTH)  # of each stage; 0 beyond the episode's end
+    middle: np.ndarray = array(WIDTH)  # of each stage, in slots from now
+    x: np.ndarray = array(WIDTH)  # at that time
+    y: np.ndarray = array(WIDTH)
+    unknown: np.ndarray = array(WIDTH)  # the share of the shadowing's variance that the forecast leaves there
+    now: np.ndarray = array("P")  # the present links
+    shadows: np.ndarray = array("P")  # how far each is from what its distance gives
+    rank: np.ndarray = array("P")  # low for a likely host
+    servers: np.ndarray = array(WIDTH, dtype=np.int32)  # the candidates: the host first, and as padding
+    links: np.ndarray = array(WIDTH, WIDTH)  # [stage, candidate] the forecast
+    hops: np.ndarray = array(WIDTH, WIDTH)  # [to, from] between the candidates
 
 
-def new_path(servers: int) -> Path:
-    def floats(*shape: int) -> np.ndarray:
-        return aligned_zeros(shape, np.float32)
-
-    return Path(
-        slots=floats(WIDTH),
-        middle=floats(WIDTH),
-        x=floats(WIDTH),
-        y=floats(WIDTH),
-        unknown=floats(WIDTH),
-        now=floats(padded(servers)),
-        shadows=floats(padded(servers)),
-        rank=floats(padded(servers)),
-        servers=np.zeros(WIDTH, np.int32),
-        links=floats(WIDTH, WIDTH),
-        hops=floats(WIDTH, WIDTH),
-    )
+def cut_stages(path: Path, period: int, slots_left: int) -> None:
+    ends = np.minimum(_ENDS * period, slots_left)
+    path.slots[:] = ends[1:] - ends[:-1]
+    path.middle[:] = (ends[1:] + ends[:-1]) / 2
 
 
 @inline
-def cut_stages(terms: Terms, path: Path, slots_left: int) -> int:
-    """Returns how many stages begin before the episode ends."""
-    begin = count = 0
-    for stage in range(WIDTH):
-        slots = min(STAGES[stage] * terms.period, slots_left - begin)
-        path.slots[stage], path.middle[stage] = slots, begin + slots / 2
-        begin, count = begin + slots, count + (slots > 0)
-    return count
+def stages_of(path: Path) -> int:
+    """How many begin before the episode ends."""
+    return first(bits(row(path.slots, 0) == 0) | 1 << WIDTH)
 
 
 @inline
@@ -98,9 +81,8 @@ def _square(dx: Lanes, dy: Lanes) -> Lanes:
 
 
 @kernel
-def _read_links(
-    terms: Terms, path: Path, motion: np.ndarray, at_1km: float, mean_j: np.ndarray, sites: np.ndarray
-) -> None:
+def _read_links(terms: Terms, world: World, seen: Seen, n: int, k: int, path: Path) -> None:
+    mean_j, motion, at_1km, sites = seen.mean_j[n, k], seen.motion[n, k], world.at_1km[n, k], world.sites[n]
     for server in range(len(mean_j)):
         path.now[server] = mean_j[server]
     for start in range(0, len(mean_j), WIDTH):
@@ -112,38 +94,24 @@ def _read_links(
 
 
 @entry
-def map_shadows(
-    terms: Terms,
-    world: World,
-    radio: RadioMap,
-    path: Path,
-    mean_j: np.ndarray,
-    motion: np.ndarray,
-    aoi: np.ndarray,
-) -> None:
+def map_shadows(terms: Terms, world: World, seen: Seen, radio: RadioMap, path: Path) -> None:
     """Put what each device that is present measures into the radio map."""
-    for n in range(len(aoi)):
-        for k in range(aoi.shape[1]):
-            if aoi[n, k]:
-                _read_links(terms, path, motion[n, k], world.at_1km[n, k], mean_j[n, k], world.sites[n])
-                measure(terms, radio, n, motion[n, k, 0], motion[n, k, 1], path.shadows)
+    for n in range(len(seen.aoi)):
+        for k in range(seen.aoi.shape[1]):
+            if seen.aoi[n, k]:
+                _read_links(terms, world, seen, n, k, path)
+                measure(terms, radio, n, seen.motion[n, k, 0], seen.motion[n, k, 1], path.shadows)
 
 
 @kernel
-def survey(
-    terms: Terms,
-    path: Path,
-    motion: np.ndarray,  # x, y, and the velocity
-    at_1km: float,  # the link at that distance
-    mean_j: np.ndarray,
-    sites: np.ndarray,  # [2, padded M]
-) -> int:
+def survey(terms: Terms, world: World, seen: Seen, n: int, k: int, path: Path) -> int:
     """Follow the straight path, and rank the servers by their best link on it. Returns the best one now."""
+    motion, at_1km, sites = seen.motion[n, k], world.at_1km[n, k], world.sites[n]
     lead_s = row(path.middle, 0) * terms.slot_s
     put(path.x, 0, _reflect(lead_s * motion[2] + motion[0], terms.width_m))
     put(path.y, 0, _reflect(lead_s * motion[3] + motion[1], terms.height_m))
-    _read_links(terms, path, motion, at_1km, mean_j, sites)
-    for start in range(0, len(mean_j), WIDTH):
+    _read_links(terms, world, seen, n, k, path)
+    for start in range(0, len(path.now), WIDTH):
         rank = load(path.now, start)
         if terms.geometric:
             x, y, closest = load(sites[0], start), load(sites[1], start), every(np.inf)
@@ -177,25 +145,16 @@ def pick_candidates(path: Path, host: int, hops_to: np.ndarray) -> None:
 
 
 @kernel
-def forecast(
-    terms: Terms,
-    radio: RadioMap,
-    n: int,
-    path: Path,
-    stages: int,
-    motion: np.ndarray,
-    at_1km: float,
-    sites: np.ndarray,
-) -> None:
+def forecast(terms: Terms, world: World, seen: Seen, n: int, k: int, radio: RadioMap, path: Path) -> None:
     """The candidates' links in each stage. What the map misses here and now holds for a short way."""
-    servers = row(path.servers, 0)
+    servers, motion, sites = row(path.servers, 0), seen.motion[n, k], world.sites[n]
     x, y, missed = gather(sites[0], servers), gather(sites[1], servers), gather(path.shadows, servers)
     if radio.side:
         missed = missed - look_up(terms, radio, n, motion[0], motion[1], servers)[0]
-    for i in range(stages):
-        link = _path_loss(terms, _square(x - path.x[i], y - path.y[i])) + at_1km
+    for i in range(stages_of(path)):
+        link = _path_loss(terms, _square(x - path.x[i], y - path.y[i])) + world.at_1km[n, k]
         if radio.side:
             away = ((path.x[i] - motion[0]) ** 2 + (path.y[i] - motion[1]) ** 2) / terms.shadowing_m**2
             shadow, path.unknown[i] = look_up(terms, radio, n, path.x[i], path.y[i], servers)
-            link = link + shadow + missed * max(1 - 2 * away, 0.0)
+            link = link + shadow + missed * max(1 - _MISS_FADING * away, 0.0)
         put(path.links, i, link if terms.geometric else gather(path.now, servers))

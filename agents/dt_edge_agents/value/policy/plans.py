@@ -4,22 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.machinery import (
-    WIDTH,
-    Lanes,
-    aligned_zeros,
-    first,
-    gather,
-    inline,
-    kernel,
-    lowest,
-    positions,
-    where,
-)
+from dt_edge_env.machinery import WIDTH, Lanes, first, gather, inline, kernel, lowest, positions, where
 
 from .network import Network, every, put, row
-from .paths import Path
+from .paths import Path, stages_of
 from .rates import added_rate, rate
+from .state import array
 from .terms import DEAREST, Terms
 
 SENSITIVITY, DEMAND, TWINS = range(3)
@@ -31,17 +21,33 @@ _FULL, _FADING = 0.5, 100
 class Plan(NamedTuple):
     """One twin's. Each array is [stage, candidate]."""
 
-    rates: np.ndarray  # what it adds to the cost per slot
-    sensitivity: np.ndarray
-    demand: np.ndarray
-    load: np.ndarray  # of the others
-    values: np.ndarray  # the cost from this stage on
-    entries: np.ndarray  # the same for a twin that has yet to move there: BARRED if there is no room now
-    stay: np.ndarray  # for how many slots it then stays
+    rates: np.ndarray = array(WIDTH, WIDTH)  # what it adds to the cost per slot
+    sensitivity: np.ndarray = array(WIDTH, WIDTH)
+    demand: np.ndarray = array(WIDTH, WIDTH)
+    load: np.ndarray = array(WIDTH, WIDTH)  # of the others
+    values: np.ndarray = array(WIDTH, WIDTH)  # the cost from this stage on
+    entries: np.ndarray = array(WIDTH, WIDTH)  # the same before a move there: BARRED if there is no room now
+    stay: np.ndarray = array(WIDTH, WIDTH)  # for how many slots it then stays
 
 
-def new_plan() -> Plan:
-    return Plan(*(aligned_zeros((WIDTH, WIDTH), np.float32) for _ in Plan.__annotations__))
+class Planner(NamedTuple):
+    """The two networks that plan, and room for one twin's plan."""
+
+    path: Path
+    plan: Plan
+    rate: Network
+    rate_work: np.ndarray
+    host: Network
+    host_work: np.ndarray
+
+
+class Twin(NamedTuple):
+    """The one that plans, among the others."""
+
+    backhaul: float  # per hop
+    migration: float  # per hop
+    booked: np.ndarray  # [stage, 3, M] the sums over the other twins' plans
+    held: np.ndarray  # [M] how many other twins each server holds now
 
 
 @inline
@@ -49,25 +55,15 @@ def best_of(values: Lanes) -> int:
     return first(values == lowest(values)) % WIDTH
 
 
-@kernel
-def solve(
-    terms: Terms,
-    network: Network,
-    work: np.ndarray,
-    path: Path,
-    plan: Plan,
-    stages: int,
-    booked: np.ndarray,  # [stage, 3, M] the sums over the other twins' plans
-    held: np.ndarray,  # [M] how many other twins each server holds now
-    backhaul: float,
-    migration: float,
-) -> None:
+@inline
+def solve(terms: Terms, planner: Planner, twin: Twin) -> None:
     """Dynamic programming, from the last stage back."""
+    (backhaul, migration, booked, held), path, plan = twin, planner.path, planner.plan
     servers, later, stay = row(path.servers, 0), every(0), every(0)
-    for stage in range(stages - 1, -1, -1):
+    for stage in range(stages_of(path) - 1, -1, -1):
         link, sums = row(path.links, stage), booked[stage]
         forwarding = min(max(row(path.hops, best_of(link)), 1) * backhaul, DEAREST)
-        own = rate(terms, network, work, link, every(lowest(link)), forwarding)
+        own = rate(terms, planner.rate, planner.rate_work, link, every(lowest(link)), forwarding)
         load = gather(sums[DEMAND], servers)
         rates = added_rate(own, gather(sums[SENSITIVITY], servers), load)
         values, stay = rates * path.slots[stage] + later, stay + path.slots[stage]
@@ -100,17 +96,11 @@ def book(booked: np.ndarray, hosts: np.ndarray, shares: np.ndarray, sign: int) -
 
 @kernel
 def follow(
-    path: Path,
-    plan: Plan,
-    stages: int,
-    candidate: int,
-    migration: float,
-    hosts: np.ndarray,
-    shares: np.ndarray,
+    path: Path, plan: Plan, candidate: int, migration: float, hosts: np.ndarray, shares: np.ndarray
 ) -> None:
     """Write out the plan that starts on this candidate."""
     hosts[:] = -1
-    for stage in range(stages):
+    for stage in range(stages_of(path)):
         offers = row(plan.entries, stage) + row(path.hops, candidate) * migration
         if stage and lowest(offers) < plan.values[stage, candidate]:
             candidate = best_of(offers)

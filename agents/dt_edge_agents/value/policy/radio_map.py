@@ -28,6 +28,7 @@ from .terms import Terms
 
 _DENSITY = 2  # nodes per correlation distance
 _REACH = 3  # a measurement changes this many nodes to each side
+_FAINTEST = 3  # and none whose correlation with it is under exp(-this)
 _NOISE = 0.03  # the share of the variance that the grid cannot hold
 _SHRINKING = 2.0  # what is still unknown near earlier measurements is correlated over a shorter distance
 _NODES_PER_DEVICE, _FEWEST_NODES = 12, 4096
@@ -94,7 +95,7 @@ def measure(terms: Terms, radio: RadioMap, n: int, x: float, y: float, shadows: 
     for i in range(1 - _REACH, _REACH + 1):
         for j in range(1 - _REACH, _REACH + 1):
             exponent = ((i - east) ** 2 + (j - north) ** 2) * decay
-            if exponent > 3:
+            if exponent > _FAINTEST:
                 continue
             place, node = _place(radio, column + i, row + j)
             means = radio.means[n, place]

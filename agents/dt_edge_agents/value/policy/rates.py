@@ -4,13 +4,14 @@ It gives three numbers. A twin's rate is `alone + sensitivity * congestion(load)
 the sum of its twins' `demand`.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, Lanes, entry, exp2, inline, load, store
+from dt_edge_env.machinery import WIDTH, Lanes, entry, exp2, inline, load, padded, store
 
-from .network import Network, clip, doublings, forward, put, row
+from .network import Network, clip, doublings, forward, put, row, workspace
 from .terms import Terms
 
 FEATURES, OUTPUTS = 4, 4
@@ -52,20 +53,18 @@ def rate(
 
 
 @entry
-def rate_all(
-    terms: Terms,
-    network: Network,
-    work: np.ndarray,
-    inputs: np.ndarray,
-    features: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """`rate` for each column of `inputs`: its three results, and its features if there are rows for them."""
-    for start in range(0, inputs.shape[1], WIDTH):
-        own = rate(
-            terms, network, work, load(inputs[0], start), load(inputs[1], start), load(inputs[2], start)
-        )
-        for i in range(3):
-            store(out[i], start, own[i])
-        for i in range(len(features)):
-            store(features[i], start, row(work, i))
+def _rate_all(terms: Terms, network: Network, work: np.ndarray, rows: np.ndarray) -> None:
+    for start in range(0, rows.shape[1], WIDTH):
+        own = rate(terms, network, work, load(rows[0], start), load(rows[1], start), load(rows[2], start))
+        for i in range(len(rows)):
+            store(rows[i], start, own[i] if i < 3 else row(work, i - 3))
+
+
+def rates_of(terms: Terms, network: Network, arguments: Sequence[np.ndarray], described: bool) -> np.ndarray:
+    """`rate` for arrays of one shape: its three results, and then its features if `described`."""
+    shape, size = arguments[0].shape, arguments[0].size
+    rows = np.zeros((3 + FEATURES * described, padded(size)), np.float32)
+    for own, values in zip(rows, arguments, strict=False):
+        own[:size].reshape(shape)[...] = values
+    _rate_all(terms, network, workspace(network), rows)
+    return rows[:, :size].reshape(-1, *shape)

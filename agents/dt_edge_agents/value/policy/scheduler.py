@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_env import BatchView, Decision, View, match
-from dt_edge_env.machinery import WIDTH
+from dt_edge_env.machinery import WIDTH, padded
 
-from . import bids, corrections, hosts, rates
+from . import bids, corrections, rates
+from .hosts import choose_hosts
 from .network import Network, random_network, workspace
-from .paths import map_shadows, new_path
-from .plans import new_plan
+from .paths import Path, cut_stages, map_shadows
+from .plans import Plan, Planner
 from .radio_map import new_map
-from .state import floats, new_choices, new_memory, new_world
+from .state import Choices, Memory, Seen, allocate, floats, new_world
 from .syncs import keep_the_limit, note_crowds, price_syncs, sort_twins, take_along
 from .terms import terms_of
 
@@ -38,30 +39,26 @@ def random_networks(net_arch: Sequence[int], rate_units: int, random: np.random.
 class Episodes:
     """The agent's work on one batch of episodes. The last slot's tables stay for training to read."""
 
-    def __init__(self, networks: Networks, period: int, view: BatchView, radio_map: bool = True) -> None:
+    def __init__(self, agent: "ValueAgent", view: BatchView) -> None:
         count, devices, servers = len(view), view.scenario.num_devices, view.scenario.num_servers
-        self.networks, self.scenario, self.terms = networks, view.scenario, terms_of(view.scenario, period)
+        self.networks, self.scenario = agent.networks, view.scenario
+        self.terms = terms_of(view.scenario, agent.period)
         self.world, self.sync_bits = new_world(view, self.terms.per_j), view.sync_bits
         self.first_slot = self.next_slot = int(view.slot[0])
-        self.memory, self.radio = (
-            new_memory(count, devices, servers),
-            new_map(self.terms, count, devices, servers),
-        )
-        self._mapping = radio_map and self.radio.side > 0  # an empty map leaves only the present shadowing
+        self.memory = allocate(Memory, N=count, K=devices, M=servers)
+        self.radio = new_map(self.terms, count, devices, servers)
+        self._mapping = agent.radio_map and self.radio.side > 0  # else only the present shadowing is known
         self.crowds, self._by_aoi = np.zeros(count), np.zeros(min(self.terms.max_aoi, _CROWDED_AOIS))
         self.fresh = np.ones((count, devices), bool)  # who has entered since the last choice of hosts
-        self.choices = new_choices(0, 0, 0)
+        self.choices = allocate(Choices, N=0, K=0, F=0)
         self.host, self.closed = view.host, np.zeros((count, servers), np.float32)  # before the syncs
         self._moved = np.zeros((count, devices), bool)
         self.twins = np.zeros((bids.FIELDS, count * devices + WIDTH), np.float32)
-        self.starts, self.owners = (
-            np.zeros(count * servers + 1, np.int64),
-            np.zeros(count * devices, np.int64),
-        )
+        self.starts = np.zeros(count * servers + 1, np.int64)
+        self.owners = np.zeros(count * devices, np.int64)
         self.costs, self.prices = np.zeros((count, devices, servers), np.float32), np.zeros((count, servers))
-        self._scratch = hosts.Scratch(
-            new_path(servers), new_plan(), workspace(networks.rate), workspace(networks.host)
-        )
+        path, (_, rate, host) = allocate(Path, P=padded(servers)), agent.networks
+        self._planner = Planner(path, allocate(Plan), rate, workspace(rate), host, workspace(host))
 
     def go_on_in(self, view: BatchView) -> bool:
         """Whether the view is of the next slot of these episodes."""
@@ -71,30 +68,25 @@ class Episodes:
             and (view.sync_bits is self.sync_bits or np.array_equal(view.sync_bits, self.sync_bits))
         )
 
-    @property
-    def choosing_hosts(self) -> bool:
-        """Whether it does so in the next slot."""
-        return (self.next_slot - self.first_slot) % self.terms.period == 0
-
-    def _held(self, view: BatchView, host: np.ndarray) -> np.ndarray:
+    def _hosts(self, view: BatchView) -> np.ndarray:
+        terms, planner, host = self.terms, self._planner, view.host.copy()
         count, servers = self.closed.shape
         places = (host + servers * np.arange(count)[:, None])[view.present]
-        return np.bincount(places, minlength=count * servers).reshape(count, servers)
-
-    def _hosts(self, view: BatchView) -> np.ndarray:
-        host, twins = view.host.copy(), floats(self._held(view, view.host))
+        held = floats(np.bincount(places, minlength=count * servers).reshape(count, servers))
         motion = np.concatenate([view.device_xy, view.velocity], axis=2)
-        seen, slots_left = (view.mean_transmit_j, motion, view.aoi), self.scenario.num_slots - self.next_slot
+        seen = Seen(view.mean_transmit_j, motion, view.aoi, self.scenario.num_slots - self.next_slot)
+        cut_stages(planner.path, terms.period, seen.slots_left)
         if self._mapping:
-            map_shadows(self.terms, self.world, self.radio, self._scratch.path, *seen)
-        own = self.terms, self.networks.rate, self.networks.host, self.world, self.memory, self.radio
-        for moving in [False] * _FIRST_PLANS * (self.next_slot == self.first_slot) + [True]:
-            hosts.choose_hosts(*own, self._scratch, self.choices, *seen, slots_left, moving, host, twins)
+            map_shadows(terms, self.world, seen, self.radio, planner.path)
+        for moves in [False] * _FIRST_PLANS * (self.next_slot == self.first_slot) + [True]:
+            choose_hosts(
+                terms, planner, self.world, self.memory, self.radio, seen, self.choices, moves, host, held
+            )
         self.fresh[:] = False
         return host
 
     def _bid(self, view: BatchView) -> np.ndarray:
-        left, table = self.scenario.num_slots - 1 - view.slot, (self.twins, self.starts, self.owners)
+        left, table = self.scenario.num_slots - 1 - self.next_slot, (self.twins, self.starts, self.owners)
         sort_twins(
             self.terms, view.mean_transmit_j, view.aoi, self.host, self.world, self.memory, left, *table
         )
@@ -128,7 +120,7 @@ class Episodes:
             self.fresh |= view.entered
             self._moved |= view.entered | ~view.present
         memory.regrets[self._moved] = memory.escape[self._moved] = np.inf
-        self.host = self._hosts(view) if self.choosing_hosts else view.host
+        self.host = view.host if (self.next_slot - self.first_slot) % terms.period else self._hosts(view)
         self.offers = self._bid(view)
         if self.scenario.twins_per_server is not None:
             self.closed[:] = np.where(np.diff(self.starts) < terms.capacity, 0, np.inf).reshape(len(view), -1)
@@ -153,14 +145,14 @@ class ValueAgent:
     """
 
     def __init__(self, networks: Networks, period: int, radio_map: bool = True) -> None:
-        self._networks, self._period, self._radio_map = networks, period, radio_map
+        self.networks, self.period, self.radio_map = networks, period, radio_map
         self._episodes: Episodes | None = None
 
     def decide(self, view: BatchView) -> Decision:
         if (view.slot != view.slot[0]).any():
             raise ValueError("the value agent needs all networks of a batch to be in the same slot.")
         if self._episodes is None or not self._episodes.go_on_in(view):
-            self._episodes = Episodes(self._networks, self._period, view, self._radio_map)
+            self._episodes = Episodes(self, view)
         return self._episodes.decide(view)
 
     def __call__(self, view: View) -> Decision:

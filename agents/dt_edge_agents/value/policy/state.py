@@ -1,13 +1,28 @@
 """The arrays that the agent keeps during a batch of episodes."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from dt_edge_env import BatchView, optimal_power_w
-from dt_edge_env.machinery import WIDTH, padded
+from dt_edge_env.machinery import WIDTH, aligned_zeros, padded
 
 KEPT = 4  # candidates of a twin that training learns from
+Record = TypeVar("Record", bound=tuple)
+
+
+def array(*shape: int | str, dtype: type = np.float32, fill: float = 0) -> Any:
+    """A record's field, for `allocate`. N counts networks, K devices and M servers, and P is M padded."""
+    return shape, dtype, fill
+
+
+def allocate(record: type[Record], **sizes: int) -> Record:
+    arrays = []
+    for shape, dtype, fill in record._field_defaults.values():  # type: ignore[attr-defined]
+        arrays.append(aligned_zeros(tuple(sizes.get(size, size) for size in shape), dtype))
+        if fill:
+            arrays[-1][...] = fill
+    return record(*arrays)
 
 
 class World(NamedTuple):
@@ -20,27 +35,36 @@ class World(NamedTuple):
     migration: np.ndarray  # [N, K] per hop
 
 
+class Seen(NamedTuple):
+    """What the hosts are chosen from."""
+
+    mean_j: np.ndarray  # [N, K, M]
+    motion: np.ndarray  # [N, K, 4] x, y, and the velocity
+    aoi: np.ndarray  # [N, K] 0 for a device that is absent
+    slots_left: int
+
+
 class Memory(NamedTuple):
     """What the agent keeps from one choice of hosts to the next."""
 
-    hosts: np.ndarray  # [N, K, stage] each twin's plan
-    shares: np.ndarray  # [N, K, stage, 2] its sensitivity and demand there
-    booked: np.ndarray  # [N, stage, 3, M] the sums of those, and the number of twins
-    nearest: np.ndarray  # [N, K] the server with the best mean link
-    regrets: np.ndarray  # [N, K, M] what it loses by a move to each server before the next choice
-    escape: np.ndarray  # [N, K] the least sum of a regret and that server's mean link
+    hosts: np.ndarray = array("N", "K", WIDTH, dtype=np.int32, fill=-1)  # each twin's plan, by stage
+    shares: np.ndarray = array("N", "K", WIDTH, 2)  # its sensitivity and demand there
+    booked: np.ndarray = array("N", WIDTH, 3, "M")  # the sums of those, and the number of twins
+    nearest: np.ndarray = array("N", "K", dtype=np.int32)  # the server with the best mean link
+    regrets: np.ndarray = array("N", "K", "M", fill=np.inf)  # what a move before the next choice loses
+    escape: np.ndarray = array("N", "K", fill=np.inf)  # the least sum of a regret and that server's mean link
 
 
 class Choices(NamedTuple):
-    """What training needs of a choice of hosts. Outside training the arrays are empty."""
+    """What training needs of a choice of hosts. Outside training N is 0."""
 
-    servers: np.ndarray  # [N, K, 16] the candidates
-    moving: np.ndarray  # [N, K, 16] the value of each as a place to move to; infinite if it is full
-    staying: np.ndarray  # [N, K, 16] and as a place to stay on
-    kept: np.ndarray  # [N, K, KEPT] servers: the host, and the best to move to
-    planned: np.ndarray  # [N, K, KEPT] their values before the correction
-    lead: np.ndarray  # [N, K] by how much the choice won
-    features: np.ndarray  # [N, K, KEPT, FEATURES]
+    servers: np.ndarray = array("N", "K", WIDTH, dtype=np.int32)  # the candidates
+    moving: np.ndarray = array("N", "K", WIDTH)  # the value of each as a place to move to; infinite if full
+    staying: np.ndarray = array("N", "K", WIDTH)  # and as a place to stay on
+    kept: np.ndarray = array("N", "K", KEPT, dtype=np.int32)  # servers: the host, and the best to move to
+    planned: np.ndarray = array("N", "K", KEPT)  # their values before the correction
+    lead: np.ndarray = array("N", "K")  # by how much the choice won
+    features: np.ndarray = array("N", "K", KEPT, "F")  # the host network's
 
 
 def floats(values: Any) -> np.ndarray:
@@ -59,30 +83,4 @@ def new_world(view: BatchView, per_j: float) -> World:
         at_1km=floats(np.log2(np.maximum(j_at_1km * per_j, 1e-30))),
         backhaul=floats(view.backhaul_j * per_j),
         migration=floats(view.migration_j * per_j),
-    )
-
-
-def new_choices(networks: int, devices: int, features: int) -> Choices:
-    def each(*shape: int, dtype: type = np.float32) -> np.ndarray:
-        return np.zeros((networks, devices, *shape), dtype)
-
-    return Choices(
-        servers=each(WIDTH, dtype=np.int32),
-        moving=each(WIDTH),
-        staying=each(WIDTH),
-        kept=each(KEPT, dtype=np.int32),
-        planned=each(KEPT),
-        lead=each(),
-        features=each(KEPT, features),
-    )
-
-
-def new_memory(networks: int, devices: int, servers: int) -> Memory:
-    return Memory(
-        hosts=np.full((networks, devices, WIDTH), -1, np.int32),
-        shares=np.zeros((networks, devices, WIDTH, 2), np.float32),
-        booked=np.zeros((networks, WIDTH, 3, servers), np.float32),
-        nearest=np.zeros((networks, devices), np.int32),
-        regrets=np.full((networks, devices, servers), np.inf, np.float32),
-        escape=np.full((networks, devices), np.inf, np.float32),
     )

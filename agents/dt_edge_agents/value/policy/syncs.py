@@ -18,7 +18,7 @@ def sort_twins(
     host: np.ndarray,
     world: World,
     memory: Memory,
-    left: np.ndarray,  # [N]
+    left: int,  # slots after this one
     twins: np.ndarray,  # out: the table of `bids`
     starts: np.ndarray,  # out: [N M + 1]
     owners: np.ndarray,  # out: each column's index into a flat [N, K]
@@ -36,7 +36,7 @@ def sort_twins(
                 own, best = host[n, k], memory.nearest[n, k]
                 starts[n * servers + own] -= 1
                 column = starts[n * servers + own]
-                owners[column], twins[AOI, column], twins[LEFT, column] = n * devices + k, aoi[n, k], left[n]
+                owners[column], twins[AOI, column], twins[LEFT, column] = n * devices + k, aoi[n, k], left
                 twins[NEXT, column] = next_aoi(terms, aoi[n, k])
                 twins[LINK, column] = min(mean_j[n, k, own] * terms.per_j, 4 * DEAREST)
                 twins[BEST, column] = min(mean_j[n, k, best] * terms.per_j, twins[LINK, column])
@@ -76,17 +76,9 @@ def price_syncs(
     per_j, most, none = np.float32(terms.per_j), np.float32(1e30), np.float32(np.inf)
     for n in range(len(costs)):
         for k in range(costs.shape[1]):
-            sent_j, hops, out, regret = (
-                transmit_j[n, k],
-                world.hops_to[n, host[n, k]],
-                costs[n, k],
-                regrets[n, k],
-            )
-            most_j, per_hop, full = (
-                terms.most_j if aoi[n, k] > 0 else np.float32(-1),
-                world.backhaul[n, k],
-                closed[n],
-            )
+            sent_j, hops, out = transmit_j[n, k], world.hops_to[n, host[n, k]], costs[n, k]
+            per_hop, regret, full = world.backhaul[n, k], regrets[n, k], closed[n]
+            most_j = terms.most_j if aoi[n, k] > 0 else np.float32(-1)
             for m in range(len(out)):
                 forwarding, moving = hops[m] * per_hop, regret[m] + full[m]
                 cost = sent_j[m] * per_j + (moving if moving < forwarding else forwarding)
@@ -100,11 +92,8 @@ def take_along(
     """Move the twins whose sync was priced with a move. A server takes one sync, so one place is enough."""
     for n in range(len(host)):
         for k in range(host.shape[1]):
-            m = server[n, k]
-            if (
-                m >= 0
-                and regrets[n, k, m] + closed[n, m] < world.hops_to[n, host[n, k], m] * world.backhaul[n, k]
-            ):
+            m, hops = server[n, k], world.hops_to[n, host[n, k]]
+            if m >= 0 and regrets[n, k, m] + closed[n, m] < hops[m] * world.backhaul[n, k]:
                 host[n, k] = m
 
 

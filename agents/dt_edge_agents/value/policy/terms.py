@@ -9,6 +9,7 @@ from dt_edge_env import Scenario
 from dt_edge_env.simulation import max_transmit_j
 
 DEAREST = 1000.0  # in the agent's unit: a sync that costs more is as good as impossible
+_UNIT_AOI, _MOST_FORWARDING = 10, 32  # that unit is this much AoI, unless forwarding then costs more units
 
 
 class Terms(NamedTuple):
@@ -34,7 +35,7 @@ class Terms(NamedTuple):
 
 def terms_of(scenario: Scenario, period: int) -> Terms:
     forwarding = scenario.cost_per_j * scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
-    unit = max(10 * scenario.cost_per_aoi, forwarding / 32) or 1.0
+    unit = max(_UNIT_AOI * scenario.cost_per_aoi, forwarding / _MOST_FORWARDING) or 1.0
     return Terms(
         per_j=scenario.cost_per_j / unit,
         per_aoi=scenario.cost_per_aoi / unit,

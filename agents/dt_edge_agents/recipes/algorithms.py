@@ -3,14 +3,12 @@
 from typing import Any
 
 import torch
-from gymnasium import spaces
+from gymnasium import Space
 from stable_baselines3 import A2C, DQN, PPO, SAC
-
-from dt_edge_env.envs import native_task
 
 from ..two_part_buffer import TwoPartBuffer
 from ..two_part_policy import TwoPartPolicy
-from .recipes import Recipe
+from .recipe import Recipe
 
 ALGORITHM_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "sac": SAC}
 ACTIVATIONS = ("Tanh", "ReLU", "LeakyReLU", "ELU", "GELU", "SiLU")
@@ -25,9 +23,7 @@ def policy_class(recipe: Recipe) -> Any:
 def _policy_options(recipe: Recipe) -> dict[str, Any]:
     options = {name: value for name, value in recipe.hyperparameters.items() if name in OF_POLICY}
     if "activation_fn" in options:
-        options["activation_fn"] = {name: getattr(torch.nn, name) for name in ACTIVATIONS}[
-            options["activation_fn"]
-        ]
+        options["activation_fn"] = getattr(torch.nn, options["activation_fn"])
     return options | {"net_arch": recipe.net_arch}
 
 
@@ -44,9 +40,7 @@ def algorithm_options(recipe: Recipe) -> dict[str, Any]:
     return options | {"policy_kwargs": _policy_options(recipe)}
 
 
-def build_policy(recipe: Recipe) -> Any:
+def build_policy(recipe: Recipe, seen: Space, done: Space) -> Any:
     """The network alone, with random weights."""
-    seen, done = native_task(recipe.env).seat_spaces()
-    done = spaces.Discrete(2) if (recipe.env, recipe.algo) == ("twins", "dqn") else done
     noise = {"use_sde": True} if recipe.hyperparameters.get("use_sde") else {}
     return policy_class(recipe)(seen, done, lambda _: 0.0, **_policy_options(recipe), **noise)

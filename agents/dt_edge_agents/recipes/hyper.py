@@ -12,8 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from dt_edge_env.support import unknown
 
-from ..runs.algorithms import ACTIVATIONS, ALGORITHM_CLASSES, OF_POLICY, policy_class
-from ..runs.recipes import Recipe
+from .algorithms import ACTIVATIONS, ALGORITHM_CLASSES, OF_POLICY, policy_class
+from .recipe import Recipe
 
 _OF_RECIPE: dict[str, Any] = {
     "learning_rate": float,
@@ -47,7 +47,7 @@ def _types(recipe: Recipe) -> dict[str, Any]:
             types |= {name: taken[name].annotation for name in OF_POLICY if name in taken}
         types["activation_fn"] = str
     types |= dict.fromkeys(recipe.reward, float) | _OF_RECIPE
-    return types | ({"imitation_samples": int} if recipe.env == "schedule" else {})
+    return types | ({"imitation_samples": int} if recipe.trainable.teacher else {})
 
 
 def _typed(name: str, value: Any, kind: Any) -> Any:

@@ -1,0 +1,86 @@
+"""The default settings of the Stable-Baselines3 algorithms. A run stores its own copy."""
+
+import math
+from typing import Any
+
+from dt_edge_env import Scenario
+
+_OFF_POLICY = {"buffer_size": 100_000, "learning_starts": 2048, "batch_size": 256, "train_freq": 1}
+_SOFT_TARGETS = {"target_update_interval": 1, "tau": 0.05}
+_EXPLORATION = {"exploration_fraction": 0.3, "exploration_final_eps": 0.1}
+_A2C = {"normalize_advantage": True, "use_rms_prop": False}
+Defaults = dict[str, Any]  # by the names that `hyper` takes
+
+
+def _minibatch(samples: int, most: int = 4096) -> int:
+    """A size that divides the rollout if it has such a factor, and else one that cuts it nearly equally."""
+    nearly_equal = math.ceil(samples / math.ceil(samples / most))
+    return max(next((size for size in range(most, most // 2, -1) if samples % size == 0), nearly_equal), 2)
+
+
+def _payback(algo: str) -> Defaults:
+    own: dict[str, Defaults] = {
+        "ppo": {"steps": 300_000, "n_steps": 32, "batch_size": 512, "n_epochs": 4, "ent_coef": 0.01},
+        "a2c": {"steps": 300_000, "n_steps": 8, "ent_coef": 0.01, **_A2C},
+        "dqn": {"steps": 200_000, **_OFF_POLICY, **_EXPLORATION},
+        "sac": {"steps": 150_000, "ent_coef": 0.005, **_OFF_POLICY},
+    }
+    return own[algo] | {"networks": 64, "gamma": 0.0, "reward": {"credit_share": 0.9, "credit_syncs": 30}}
+
+
+def slot_choice(usual_steps: int, algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> Defaults:
+    """Migrate and Beta. A migration repays over hundreds of slots, so a rollout is a whole episode."""
+    own: Defaults
+    if shaped:
+        return _payback(algo)
+    if algo in ("dqn", "sac"):
+        own = {"steps": 1_000_000, **_EXPLORATION} if algo == "dqn" else {"steps": 400_000, "ent_coef": 5e-4}
+        own |= {"networks": 64, "learning_rate": 1e-3, "gamma": 0.999, "n_steps": 20}
+        return own | _OFF_POLICY | _SOFT_TARGETS
+    steps = steps or usual_steps
+    rollout = max(min(38_400, steps // 25) if algo == "ppo" else min(9600, steps // 100), 2)
+    n_steps = max(min(scenario.num_slots, 1024, rollout), 2)
+    networks = min(rollout // n_steps, 256)
+    batch_size = _minibatch(n_steps * networks, max(rollout // 12, 64))
+    own = {"steps": steps, "networks": networks, "learning_rate": 4e-3, "net_arch": [32, 32]}
+    own |= {"n_steps": n_steps, "gamma": 0.999, "gae_lambda": 0.998}
+    if scenario.first_hosts == "nearest":  # most migrations are bad, and PPO would stop trying
+        own["ent_coef"] = 0.02
+    return own | ({"batch_size": batch_size, "n_epochs": 4} if algo == "ppo" else _A2C)
+
+
+def _device_choice(algo: str, devices: int, steps: int, rollout: int, n_epochs: int, **own: Any) -> Defaults:
+    """`own` is for PPO and A2C. Its `n_steps` is cut, as the rollout is, for a short run or a large K."""
+    if algo == "dqn":
+        own = {"steps": 3_000_000, "networks": max(600 // devices, 1), "gamma": own["gamma"], "n_steps": 3}
+        return own | _OFF_POLICY | _EXPLORATION | _SOFT_TARGETS | {"buffer_size": 500_000, "batch_size": 1024}
+    rollout = min(rollout, max(steps // 10, 1)) // (1 if algo == "ppo" else 4)
+    networks = max(rollout // (own["n_steps"] * devices), 1)
+    n_steps = max(min(own["n_steps"], rollout // (networks * devices)), 2)
+    ppo = {"batch_size": _minibatch(n_steps * networks * devices), "n_epochs": n_epochs}
+    return (ppo if algo == "ppo" else _A2C) | own | {"steps": steps, "networks": networks, "n_steps": n_steps}
+
+
+def twins(algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> Defaults:
+    cycles = -(-scenario.num_slots // scenario.max_aoi)
+    own = {"n_steps": min(cycles, 128), "learning_rate": 3e-3, "gamma": 0.99, "gae_lambda": 0.8}
+    return _device_choice(algo, scenario.num_devices, steps or 3_000_000, 50_000, 4, **own)
+
+
+def schedule(algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> Defaults:
+    # The longer the episode, the larger the returns, and the less the critic is to be trusted.
+    trust, steps = round(min(max(1 - 40 / scenario.num_slots, 0.6), 0.94), 2), steps or 45_000_000
+    own = {"n_steps": 64, "learning_rate": 5e-4, "gamma": 0.999, "gae_lambda": trust}
+    own["imitation_samples"] = min(steps // 20, 1_000_000)
+    return _device_choice(algo, scenario.num_devices, steps, 200_000, 2, **own)
+
+
+def network(algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> Defaults:
+    # With a soft AoI limit no sync is forced, and a short view would put it off for good.
+    bid_gamma = round(1 - (0.5 if scenario.overdue_cost is None else 0.25) / scenario.max_aoi, 4)
+    own: Defaults = {"n_steps": 64, "gamma": 0.999, "gae_lambda": 0.98, "ent_coef": 0.002}
+    own |= {"bid_gamma": bid_gamma, "bid_gae_lambda": 0.8}
+    own |= {"first_move_chance": 0.02, "activation_fn": "ReLU", "normalize_advantage": False}
+    if scenario.first_hosts == "nearest":  # at first nearly every move is bad, and PPO would stop trying
+        own["move_bonus"] = 1.0
+    return _device_choice(algo, scenario.num_devices, steps or 16_000_000, 51_200, 1, **own)

@@ -1,0 +1,106 @@
+"""From a recipe to a Stable-Baselines3 model that learns."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+
+from dt_edge_env import Scenario
+from dt_edge_env.envs import find_task
+
+from ..recipes.algorithms import ALGORITHM_CLASSES, algorithm_options, policy_class
+from ..recipes.recipe import Recipe
+from ..runs.files import Weights
+from ..runs.validation import FIRST_TRAINING_SEED, Validation
+from ..vec_envs.devices import DeviceVecEnv
+from ..vec_envs.networks import EdgeVecEnv
+from ..vec_envs.shaping import Payback, Scaled
+from .callback import TensorBoardCallback
+from .imitation import imitate
+
+_MOST_WARM_UP_SLOTS = 2000
+
+
+def _training_env(recipe: Recipe, scenario: Scenario) -> Any:
+    env: Any
+    if find_task(recipe.env).per_device:
+        env = Scaled(DeviceVecEnv(recipe.env, recipe.networks, scenario, congestion=recipe.shaped))
+    else:
+        env = EdgeVecEnv(recipe.env, recipe.networks, scenario)
+        env = Payback(env, **recipe.reward) if recipe.shaped else Scaled(env)
+    translated = recipe.trainable.algorithms[recipe.algo]
+    return translated(env) if translated else env
+
+
+def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
+    env, rate = _training_env(recipe, scenario), recipe.learning_rate
+    with warnings.catch_warnings():
+        # Where the rollout has no fitting factor, the last minibatch is barely smaller than the others.
+        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+        warnings.filterwarnings("ignore", "The number of environments used is greater")  # DQN's soft updates
+        try:
+            model = ALGORITHM_CLASSES[recipe.algo](
+                policy_class(recipe),
+                env,
+                learning_rate=LinearSchedule(rate, rate / recipe.learning_rate_decay, 1.0),
+                seed=recipe.seed,
+                device="cpu",
+                **algorithm_options(recipe),
+            )
+        except (AssertionError, TypeError, ValueError) as error:
+            raise ValueError(f"{recipe.algo.upper()} refuses these hyperparameters: {error}") from error
+    model.num_timesteps = steps_done
+    # New worlds after each resumption.
+    env.seed(FIRST_TRAINING_SEED + int(np.random.default_rng([recipe.seed, steps_done]).integers(2**62)))
+    return model
+
+
+def arrays_of(policy: Any) -> dict[str, np.ndarray]:
+    return {name: tensor.numpy() for name, tensor in policy.state_dict().items()}
+
+
+class ModelLearner:
+    def __init__(self, recipe: Recipe, scenario: Scenario, done: int) -> None:
+        self._recipe, self._scenario, self.label = recipe, scenario, f"{recipe.algo.upper()} on {recipe.env}"
+        self.model = model = build_model(recipe, scenario, done)
+        owners = ("actor", "critic") if hasattr(model, "critic") else ("policy",)
+        optimisers, others = {name: getattr(model, name).optimizer for name in owners}, {}
+        if getattr(model, "ent_coef_optimizer", None):  # SAC's, with ent_coef="auto"
+            optimisers["entropy"] = model.ent_coef_optimizer
+            others["log_ent_coef"] = model.log_ent_coef.detach().numpy()
+        self.weights = Weights(arrays_of(model.policy), optimisers, others)
+
+    def _start_episodes(self) -> None:
+        """Reset the networks and spread them over the episode, so that each update sees its start and end.
+
+        On Twins, and on the true reward of Migrate and Beta, a rollout is usually a whole episode anyway.
+        """
+        model, recipe, scenario = self.model, self._recipe, self._scenario
+        model.env.reset()
+        batch = model.env.unwrapped.batch
+        whole = not (recipe.shaped or batch.task.per_device) and model.n_steps == scenario.num_slots
+        if recipe.trainable.driver and not whole:
+            driver = recipe.trainable.driver(scenario)
+            slots = min(scenario.num_slots - 1, _MOST_WARM_UP_SLOTS, recipe.steps // model.n_envs)
+            restarts = np.arange(batch.rows) * slots // batch.rows
+            for slot in range(slots):
+                batch.step(driver.predict(batch.observation)[0])
+                batch.reset(mask=restarts == slot)
+        model._last_obs, model._last_episode_starts = (
+            model.env.unwrapped.observe(),
+            np.ones(model.n_envs, bool),
+        )
+
+    def learn(self, validation: Validation, logger: Logger) -> None:
+        model, recipe, done = self.model, self._recipe, self.model.num_timesteps
+        if recipe.trainable.teacher and not done:
+            imitate(model, recipe.trainable.teacher(self._scenario), recipe.imitation_samples)
+        self._start_episodes()
+        if recipe.two_part and not done:
+            model.policy.standardise_like(model._last_obs)
+        callback = TensorBoardCallback()
+        callback._validation, model.tensorboard_log = validation, logger.dir
+        model.set_logger(logger)
+        model.learn(recipe.steps - done, callback, log_interval=None, reset_num_timesteps=False)
