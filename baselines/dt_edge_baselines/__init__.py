@@ -6,6 +6,7 @@ from .bounds.milp import Optimum
 from .evaluation.playing import evaluate, play
 from .policies.index import Index
 from .policies.lookahead import Lookahead
+from .policies.max_weight import MaxWeight
 from .policies.names import make_baseline
 from .policies.online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
 from .policies.rent_or_buy import OldestFirst, RentOrBuy
@@ -15,6 +16,7 @@ __all__ = [
     "AlwaysMigrate",
     "Index",
     "Lookahead",
+    "MaxWeight",
     "NeverMigrate",
     "OldestFirst",
     "Online",

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 from scipy import integrate
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from support import ENVS, random_limits, random_scenario, shaped, visiting_trace
@@ -24,6 +25,7 @@ NAMES = (
     "rent-or-buy",
     "lookahead",
     "oldest-first",
+    "max-weight",
     "index",
 )
 SEEDS = range(10**7, 10**7 + 4)
@@ -216,3 +218,15 @@ def test_power_percentiles_are_numpys():
             np.percentile(powers, percent), rel=0.023
         )
     assert share_above_handset(count_powers(powers)) == (powers > 0.2).mean()
+
+
+def test_max_weight_serves_the_bids_as_scipy_does():
+    scenario = load_scenario("city", num_devices=20, num_servers=8, area_m=500, num_slots=40)
+    for view, outcome in play("max-weight", scenario):
+        age, left = view.aoi, scenario.max_aoi - view.aoi
+        worth = 1.25 * 0.1 * age * (age + 1) / 2 * (1 + 2.5 / np.maximum(left, 1)) + 10 * (left <= 0)
+        sync_j = view.transmit_j + view.backhaul_j[:, None] * view.hops[:, outcome.host].T
+        gain_j = np.where(view.usable, worth[:, None] / 900 - sync_j, 0).clip(min=0)
+        served = np.flatnonzero(outcome.server >= 0)
+        best_j = gain_j[linear_sum_assignment(gain_j, maximize=True)].sum()
+        assert gain_j[served, outcome.server[served]].sum() == pytest.approx(best_j, rel=1e-5)

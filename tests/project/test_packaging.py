@@ -14,8 +14,8 @@ PROMISED = {
     "Scenario Simulator View cycle_aoi_sum "
     "feature_names is_feasible is_slot_feasible load_scenario match optimal_power_w "
     "parallel_env register_env",
-    "dt_edge_baselines": "AlwaysMigrate Index Lookahead NeverMigrate OldestFirst Online Optimum PlaysIn "
-    "RandomPolicy RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
+    "dt_edge_baselines": "AlwaysMigrate Index Lookahead MaxWeight NeverMigrate OldestFirst Online Optimum "
+    "PlaysIn RandomPolicy RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
     "dt_edge_agents": "DeviceVecEnv EdgeVecEnv TensorBoardCallback load_agent load_model train",
     "dt_edge_bench": "Comparison compare load_comparison load_record record reproduce_paper",
 }

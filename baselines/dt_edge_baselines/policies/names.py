@@ -9,6 +9,7 @@ from dt_edge_env.support import unknown
 
 from .index import Index
 from .lookahead import Lookahead
+from .max_weight import MaxWeight
 from .online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
 from .rent_or_buy import OldestFirst, RentOrBuy
 from .static import StaticOptimal
@@ -23,6 +24,7 @@ _PLAIN: dict[str, Callable[[], Any]] = {
     "rent-or-buy": RentOrBuy,
     "lookahead": Lookahead,
     "oldest-first": OldestFirst,
+    "max-weight": MaxWeight,
 }
 NAMES = ("online:BETA", *_PLAIN, "index")
 

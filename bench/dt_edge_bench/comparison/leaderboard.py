@@ -14,7 +14,7 @@ from .comparing import compare
 from .rankings import Shipped, full_table, short_table
 
 SCENARIOS = ("paper", "campus", "vehicles", "city")
-_HAND_WRITTEN = (*PAPER_POLICIES, "rent-or-buy", "lookahead", "oldest-first", "index")
+_HAND_WRITTEN = (*PAPER_POLICIES, "rent-or-buy", "lookahead", "oldest-first", "max-weight", "index")
 _TEN_TIMES = {
     "campus": ("agent:campus-twins", [*PAPER_POLICIES, "ones:twins", "lookahead", "bound:cyclic"]),
     "city": ("agent:city-value", ["index"]),

@@ -96,6 +96,7 @@ def _contenders() -> dict[str, Contender]:
         "Network on city": _vector(network, 20, scenario="city"),
         "Network on city, 100 x the links": _vector(network, 10, 4, scenario="city", **larger),
         "lookahead on campus, in evaluate": _evaluated("lookahead", "campus", 64),
+        "max-weight on city, in evaluate": _evaluated("max-weight", "city", 8),
         "index on city, in evaluate": _evaluated("index", "city", 8),
         "the value agent on city, in evaluate": _evaluated("agent:city-value", "city", 8),
     }
