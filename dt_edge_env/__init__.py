@@ -5,10 +5,10 @@ from .model.channel import optimal_power_w
 from .model.theory import cycle_aoi_sum, is_feasible, is_slot_feasible
 from .multiagent import parallel_env
 from .scenario import Scenario, load_scenario
-from .simulation import BatchOutcome, BatchView
+from .simulation.outcomes import BatchOutcome, Outcome
 from .simulation.simulator import BatchSimulator, Simulator
 from .simulation.solving import match
-from .simulation.views import Decision, InfeasibleDecisionError, Outcome, View
+from .simulation.views import BatchView, Decision, InfeasibleDecisionError, View
 
 __all__ = [
     "BatchOutcome",

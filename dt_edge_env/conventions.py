@@ -4,7 +4,7 @@ import dataclasses
 import json
 import os
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from enum import Enum
 from typing import Any
 
@@ -12,9 +12,8 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
-from .envs.batch import Batch
+from .envs import Adapter
 from .scenario import Scenario, ScenarioLike, dump, load_scenario
-from .support import Fixed
 
 _SEED_BITS = 63  # leaves room for the seeds of a vector's other rows
 
@@ -47,27 +46,12 @@ def scenario_from(scenario: ScenarioLike | Mapping[str, Any], overrides: Mapping
     )
 
 
-class Conventions:
+class Conventions(Adapter):
     """A base of both environment classes."""
 
-    scenario = Fixed[Scenario]()
-    _batch: Batch
-    _action_masks: Callable[..., np.ndarray]
     _spec: EnvSpec | None = None
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
-
-    @property
-    def batch(self) -> Batch:
-        """The networks behind the environment, for the package's own tools."""
-        return self._batch
-
-    @property
-    def action_masks(self) -> Callable[[], np.ndarray]:
-        """For sb3-contrib, on Network: a method that gives each network's masks, device after device."""
-        if self._batch.task.masks is None:
-            raise AttributeError(f"{self._batch.task.id} has no action masks.")
-        return self._action_masks
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -90,4 +74,4 @@ class Conventions:
         """The seed of a reset that names none. None goes on to the next world of the present seed."""
         if self._np_random is not None and self._np_random_seed == -1:  # the user has set `np_random`
             return int(self._np_random.integers(2**_SEED_BITS - 1))
-        return None if self._batch.started else self._np_random_seed
+        return None if self.batch.started else self._np_random_seed

@@ -1,7 +1,7 @@
 """The single Gymnasium environment."""
 
 import copy
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -11,11 +11,9 @@ from .conventions import Conventions, scenario_from
 from .envs import find_task
 from .envs.batch import Batch
 from .scenario import Scenario, ScenarioLike
-from .simulation.views import Outcome, View
+from .simulation.outcomes import Outcome
+from .simulation.views import View
 from .support import check_reset_options, unknown, valid_seed
-
-if TYPE_CHECKING:
-    from .rendering import Renderer
 
 RENDER_FPS = 20
 
@@ -31,21 +29,15 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
         self.scenario, self.render_mode = scenario_from(scenario, overrides), render_mode
-        self._batch = find_task(env).batch(self.scenario, 1)
-        self.observation_space, self.action_space = self._batch.observation_space, self._batch.action_space
+        self.batch = find_task(env).batch(self.scenario, 1)
+        self.observation_space, self.action_space = self.batch.observation_space, self.batch.action_space
         self._running = False
         self._draw_first_seed()
         self._bind()
 
     def _bind(self) -> None:
         """Look up once what every step touches: a step is only a couple of microseconds."""
-        batch = self._batch
-        self._observation, self._stats = batch.observation[0], batch.net.stats[0]
-        self._renderer: Renderer | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        bound = ("_observation", "_stats", "_renderer")
-        return {name: value for name, value in vars(self).items() if name not in bound}
+        self._observation, self._stats = self.batch.observation[0], self.batch.net.stats[0]
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
         vars(self).update(stored)
@@ -61,14 +53,14 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
             check_reset_options(options, Scenario.model_fields)
         super().reset(seed=None if seed is None else valid_seed(seed))
         seed = self._implied_seed() if seed is None else seed
-        self._batch.reset(None if seed is None else [seed])
+        self.batch.reset(None if seed is None else [seed])
         self._running = True
         if self.render_mode == "human":
             self.render()
-        return self._observation.copy(), self._batch.info(0, self._stats.tolist())
+        return self._observation.copy(), self.batch.info(0, self._stats.tolist())
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        batch = self._batch
+        batch = self.batch
         if not self._running:
             when = "the episode has ended" if batch.started else "no episode has started"
             raise ResetNeeded(f"{when}. Call reset() before step().")
@@ -82,9 +74,6 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         reward = -info["cost"] if batch.reward is None else float(batch.reward[0])
         return self._observation.copy(), reward, ended, False, info
 
-    def _action_masks(self) -> np.ndarray:
-        return self._started().action_masks().ravel()
-
     def view(self) -> View:
         """The whole network in the present slot."""
         return self._started().view(0)
@@ -94,22 +83,16 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         return self._started().outcome(0)
 
     def _started(self) -> Batch:
-        if not self._batch.started:
+        if not self.batch.started:
             raise ResetNeeded("no episode has started. Call reset() first.")
-        return self._batch
+        return self.batch
 
     def render(self) -> Any:
         if self.render_mode is None:
             gym.logger.warn('render() needs a mode: gym.make(..., render_mode="rgb_array").')
             return None
-        if self._renderer is None:
-            from .rendering import Renderer  # loads matplotlib
-
-            self._renderer = Renderer(window_fps=RENDER_FPS if self.render_mode == "human" else None)
-        frame = self._renderer.draw_row(self._started(), 0)
+        frame = self._started().picture(0, RENDER_FPS if self.render_mode == "human" else None)
         return frame if self.render_mode == "rgb_array" else None
 
     def close(self) -> None:
-        if self._renderer is not None:
-            self._renderer.close()
-            self._renderer = None
+        self.batch.close()

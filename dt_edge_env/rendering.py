@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
-from .simulation.networks import Networks
-from .simulation.views import Outcome, View
+from .simulation.outcomes import Outcome
+from .simulation.views import View
 
 _PIXELS, _DPI = (640, 608), 100
 _MOST_LABELS = 150  # beyond this many servers the counts would cover one another
@@ -192,10 +192,6 @@ class Renderer:
         if self._window_fps:
             self._show(frame, self._window_fps)
         return frame
-
-    def draw_row(self, networks: Networks, row: int) -> np.ndarray:
-        view = networks.view(row)
-        return self.draw(view, networks.outcome(row), networks.summary(row)["cost"], view.slot)
 
     def _show(self, frame: np.ndarray, fps: int) -> None:
         import matplotlib.pyplot as plt

@@ -1,7 +1,7 @@
 """The native Gymnasium vector environment."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -14,9 +14,6 @@ from .env import RENDER_FPS
 from .envs import find_task
 from .scenario import Scenario, ScenarioLike
 from .support import check_reset_options, unknown, valid_seed, whole_number
-
-if TYPE_CHECKING:
-    from .rendering import Renderer
 
 
 def _masked(values: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
@@ -71,19 +68,15 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)
         self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
-        self._plain = unlimited and self.autoreset_mode is AutoresetMode.NEXT_STEP
-        self._batch = find_task(env).batch(self.scenario, num_envs, threads)
-        self.num_envs = self._batch.rows
-        self.single_observation_space = self._batch.observation_space
-        self.single_action_space = self._batch.action_space
+        self.batch = find_task(env).batch(self.scenario, num_envs, threads)
+        self.batch.net.stop[:] = min(self._limit or self.scenario.num_slots, self.scenario.num_slots)
+        self.num_envs = self.batch.rows
+        self.single_observation_space = self.batch.observation_space
+        self.single_action_space = self.batch.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, bool)
-        self._renderer: Renderer | None = None
         self._draw_first_seed()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_renderer": None}
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -100,44 +93,31 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             seed = range(first, first + self.num_envs)
         elif seed is None and (implied := self._implied_seed()) is not None:
             seed = range(implied, implied + self.num_envs)
-        self._batch.reset(seed, mask)
-        return self._batch.take_observation(), _only(self._batch.infos(), mask)
+        self.batch.reset(seed, mask)
+        return self.batch.take_observation(), _only(self.batch.infos(), mask)
 
     def step(
         self, actions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        batch = self._batch
-        any_ended = batch.step(actions) if self._plain else self._step_or_restart(actions)
-        infos, ended = _masked(batch.infos(), self._everyone), batch.ended()
-        if any_ended:
-            infos["summary"], infos["_summary"] = _only(batch.summaries(), ended), ended.copy()
-        rewards, truncated = batch.rewards(), self._truncated()
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and (done := ended | truncated).any():
-            infos = self._restart_now(done, infos)
-        return batch.take_observation(), rewards, ended, truncated, infos
-
-    def _action_masks(self) -> np.ndarray:
-        return self._batch.action_masks().reshape(self.num_envs, -1)
-
-    def _truncated(self) -> np.ndarray:
-        return np.zeros(self.num_envs, bool) if self._limit is None else self._batch.net.slot >= self._limit
-
-    def _step_or_restart(self, actions: np.ndarray) -> bool:
-        """The batch itself restarts the rows that terminated. The truncated ones are restarted here."""
-        batch, ended, truncated = self._batch, self._batch.ended(), self._truncated()
-        if self.autoreset_mode is AutoresetMode.DISABLED and (done := ended | truncated).any():
+        batch = self.batch
+        if self.autoreset_mode is AutoresetMode.DISABLED and (done := batch.done()).any():
             raise ResetNeeded(
                 f"the episode of row {done.argmax()} has ended and autoreset is off. Call "
                 'reset(options={"reset_mask": terminated | truncated}) before step().'
             )
-        batch.step(actions)
-        if (cut := truncated & ~ended).any():
-            batch.reset(mask=cut)
-        return bool(batch.ended().any())
+        any_ended = batch.step(actions)
+        infos, ended = _masked(batch.infos(), self._everyone), batch.ended()
+        if any_ended:
+            infos["summary"], infos["_summary"] = _only(batch.summaries(), ended), ended.copy()
+        rewards = batch.rewards()
+        truncated = np.zeros(self.num_envs, bool) if self._limit is None else batch.net.slot >= self._limit
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and (done := ended | truncated).any():
+            infos = self._restart_now(done, infos)
+        return batch.take_observation(), rewards, ended, truncated, infos
 
     def _restart_now(self, done: np.ndarray, infos: dict[str, Any]) -> dict[str, Any]:
         """Reset the rows that are done, and move their last observation and info to Gymnasium's keys."""
-        batch, final_obs = self._batch, np.full(self.num_envs, None)
+        batch, final_obs = self.batch, np.full(self.num_envs, None)
         for row in np.flatnonzero(done):
             final_obs[row] = batch.observation[row].copy()
         final_info = _only(batch.infos(), done) | {k: infos[k] for k in ("summary", "_summary") if k in infos}
@@ -146,15 +126,11 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return _masked(batch.infos(), self._everyone) | finals
 
     def render(self) -> Any:
-        if self.render_mode is None or not self._batch.started:
+        if self.render_mode is None or not self.batch.started:
             gym.logger.warn('render() needs gym.make_vec(..., render_mode="rgb_array"), and a reset().')
             return None
-        if self._renderer is None:
-            from .rendering import Renderer  # loads matplotlib
-
-            self._renderer = Renderer()
-        return tuple(self._renderer.draw_row(self._batch, row) for row in range(self.num_envs))
+        return tuple(map(self.batch.picture, range(self.num_envs)))
 
     def close_extras(self, **kwargs: Any) -> None:
-        if hasattr(self, "_batch"):  # Gymnasium 1.2 also closes one whose arguments were refused
-            self._batch.close()
+        if hasattr(self, "batch"):  # Gymnasium 1.2 also closes one whose arguments were refused
+            self.batch.close()

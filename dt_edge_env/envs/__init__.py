@@ -1,12 +1,13 @@
 """The environments, one file each, and the batch that steps any of them."""
 
 from . import beta, migrate, network, schedule, twins
-from .batch import Batch, Task
+from .batch import Adapter, Batch
 from .custom import CustomTask, register_env
 from .definition import NativeTask, feature_names, native_task
 from .parts.levels import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
 from .registry import TASKS, find_task, register
 from .schedule import BID_DECADES, BID_FLOOR
+from .task import Task
 
 __all__ = [
     "BID_DECADES",
@@ -14,6 +15,7 @@ __all__ = [
     "DOUBLINGS_PER_LEVEL",
     "LEVEL_LIMIT",
     "TASKS",
+    "Adapter",
     "Batch",
     "CustomTask",
     "NativeTask",

@@ -2,71 +2,42 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gymnasium import Space
 from gymnasium.error import ResetNeeded
 
 from dt_edge_env.model.state import STAT_NAMES, Network
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation.networks import Networks
-from dt_edge_env.support import valid_seed, whole_number
+from dt_edge_env.support import Fixed, whole_number
+
+from .task import Task
 
 MAX_THREADS = 256
-Spaces = tuple[Any, Any]  # of observations, and of actions
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Task(ABC):
-    """An environment, as opposed to an instance of it. A seat is one device's part of a step."""
-
-    name: str
-    per_device: bool  # whether observations and actions have a part for each device
-    schedule: str | None = None  # "cyclic" or "free"; None if only an episode can tell
-    masks: Callable[[np.ndarray], np.ndarray] | None = None  # a seat's valid actions, from its features
-
-    @property
-    @abstractmethod
-    def id(self) -> str: ...
-
-    @abstractmethod
-    def seats(self, scenario: Scenario) -> int:
-        """1 unless `per_device`."""
-
-    @abstractmethod
-    def spaces(self, scenario: Scenario) -> Spaces: ...
-
-    @abstractmethod
-    def seat_spaces(self, scenario: Scenario) -> Spaces: ...
-
-    @abstractmethod
-    def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> "Batch": ...
 
 
 class Batch(Networks, ABC):
     """`observation` has a row for each network, and `actions` shows the shape that `step` takes."""
 
-    observation_space: Space
-    action_space: Space
     observation: np.ndarray
     actions: np.ndarray
     reward: np.ndarray | None = None  # [N], where it is not minus the cost
 
     def __init__(
-        self,
-        task: Task,
-        scenario: Scenario,
-        rows: int,
-        threads: int,
-        sizes: dict[str, int],
-        record: type = Network,
+        self, task: Task, scenario: Scenario, rows: int, threads: int = 1, record: type = Network
     ) -> None:
         self.task, self.threads = task, whole_number("threads", threads, 1, MAX_THREADS)
-        sizes = sizes | {"costed": scenario.num_devices if task.per_device else 0}
+        self.observation_space, self.action_space = task.spaces(scenario)
+        sizes = {
+            "listed": task.listed(scenario),
+            "costed": scenario.num_devices if task.per_device else 0,
+            "actions": int(np.prod(self.action_space.shape)),
+            "observations": int(np.prod(self.observation_space.shape)),
+        }
         super().__init__(scenario, whole_number("num_envs", rows, 1), sizes, record, self.threads)
         self.started = False
+        self._renderer: Any = None
         self.more_info = {"device_cost": self.net.device_cost} if task.per_device else {}
         if scenario.overdue_cost is not None:
             self.more_info["overdue"] = self.net.overdue
@@ -86,35 +57,29 @@ class Batch(Networks, ABC):
         self.started = other.started
 
     def reset(self, seeds: Sequence[int | None] | None = None, mask: np.ndarray | None = None) -> None:
-        """Start a new episode in every row, or in those of `mask`."""
         if mask is not None and not self.started and not mask.all():
             raise ResetNeeded("reset every row once before resetting some of them.")
-        if seeds is not None and len(seeds) != self.rows:
-            raise ValueError(f"give one seed for each of the {self.rows} rows, not {len(seeds)}.")
-        checked = [None if seed is None else valid_seed(seed) for seed in (() if seeds is None else seeds)]
-        mask = np.ones(self.rows, bool) if mask is None else mask
-        with self.alone():
-            for row in np.flatnonzero(mask) if checked else ():
-                self.seed(int(row), checked[row])
-            self._restart(mask)
+        super().reset(seeds, mask)
         self.started = True
 
+    def restart_done(self) -> dict[int, dict[str, Any]]:
+        """Restart the rows that are done now, and not in the next step. Returns their summaries by row."""
+        done = self.done()
+        summaries = dict(zip(np.flatnonzero(done).tolist(), self.summary_rows(done), strict=True))
+        self.reset(mask=done)
+        return summaries
+
     def step(self, actions: Any) -> bool:
-        """Step every row, and tell whether any episode ended. A row that had ended is reset instead."""
+        """Step every row, and tell whether any episode ended. A row that is done restarts instead."""
         if not self.started:
             raise ResetNeeded("call reset() before step().")
         with self.alone():
             return self._advance(self.numbers(actions, self.actions.shape), actions)
 
     def step_single(self, action: Any) -> bool:
-        """`step` for a batch of one row, with that row's action."""
-        if not self.started:
-            raise ResetNeeded("call reset() before step().")
+        """`step` for a started batch of one row, with that row's action."""
         with self.alone():
             return self._advance(self.numbers(action, self.actions.shape[1:])[None], action)
-
-    @abstractmethod
-    def _restart(self, mask: np.ndarray) -> None: ...
 
     @abstractmethod
     def _advance(self, actions: np.ndarray, as_given: Any) -> bool: ...
@@ -154,6 +119,8 @@ class Batch(Networks, ABC):
     def action_masks(self) -> np.ndarray:
         """[N, seats, actions] which actions mean something now. The others are harmless."""
         assert self.task.masks is not None
+        if not self.started:
+            raise ResetNeeded("no episode has started. Call reset() first.")
         return self.task.masks(self.observation.reshape(self.rows, self.task.seats(self.scenario), -1))
 
     def info(self, row: int, stats: list[float]) -> dict[str, Any]:
@@ -180,5 +147,32 @@ class Batch(Networks, ABC):
             infos[name] = array.copy()
         return infos
 
+    def picture(self, row: int, window_fps: int | None = None) -> np.ndarray:
+        """An RGB frame of a network and its last decision."""
+        if self._renderer is None:
+            from dt_edge_env.rendering import Renderer  # loads matplotlib
+
+            self._renderer = Renderer(window_fps)
+        view = self.view(row)
+        return self._renderer.draw(view, self.outcome(row), self.summary(row)["cost"], view.slot)
+
     def close(self) -> None:
-        """End the threads, if there are any."""
+        """Close the window and end the threads, if there are any."""
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+
+class Adapter:
+    """A base of every class that offers a batch to another library. One with rows has `num_envs`."""
+
+    scenario = Fixed[Scenario]()
+    batch: Batch
+
+    @property
+    def action_masks(self) -> Callable[[], np.ndarray]:
+        """For sb3-contrib, on Network: a method that gives each row's masks, device after device."""
+        if self.batch.task.masks is None:
+            raise AttributeError(f"{self.batch.task.id} has no action masks.")
+        rows = [self.num_envs] if hasattr(self, "num_envs") else []
+        return lambda: self.batch.action_masks().reshape(*rows, -1)

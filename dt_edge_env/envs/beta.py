@@ -17,6 +17,4 @@ def decide(env: Migrate) -> None:
     choose(env, not (env.observation[THRESHOLD] < env.action[0] or env.action[0] == 1))
 
 
-TASK = replace(
-    migrate.TASK, name="beta", action_space=lambda _: spaces.Box(-1, 1, (1,), np.float32), decide=decide
-)
+TASK = replace(migrate.TASK, name="beta", action_space=spaces.Box(-1, 1, (1,), np.float32), decide=decide)

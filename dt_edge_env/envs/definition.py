@@ -1,5 +1,6 @@
 """What makes an environment. A native one is its name, spaces, features, own state and three kernels."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,17 +12,17 @@ from gymnasium import spaces
 from dt_edge_env.machinery.driver import Driver
 from dt_edge_env.scenario import Scenario
 
-from .batch import Spaces, Task
 from .native_batch import NativeBatch
 from .registry import find_task
 from .stepping import Interface, compile_driver
+from .task import Spaces, Task
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NativeTask(Task):
     schedule: Literal["cyclic", "free"]
     bounds: Mapping[str, tuple[float, float]]  # of each feature
-    action_space: Callable[[int], spaces.Space]  # for so many seats
+    action_space: spaces.Space  # of one seat
     state: type[Interface]
     begin: Callable[[Any], None]  # sets the environment's own state in a new world
     observe: Callable[[Any], None]  # describes the present slot
@@ -39,31 +40,11 @@ class NativeTask(Task):
 
     @cached_property
     def drive(self) -> Driver:
-        return compile_driver(
-            self.name, self.state, self.begin, self.observe, self.decide, self.action_space(1)
-        )
-
-    def listed(self, scenario: Scenario) -> int:
-        """The most devices that one slot's decision concerns."""
-        return (
-            scenario.num_devices if self.schedule == "free" else -(-scenario.num_devices // scenario.max_aoi)
-        )
-
-    def seats(self, scenario: Scenario) -> int:
-        return self.listed(scenario) if self.per_device else 1
-
-    def observation_space(self, seats: int) -> spaces.Box:
-        low, high = np.array(list(self.bounds.values()), np.float32).T
-        return spaces.Box(np.tile(low, seats), np.tile(high, seats))
-
-    def spaces(self, scenario: Scenario) -> Spaces:
-        return self.observation_space(self.seats(scenario)), self.action_space(self.seats(scenario))
+        return compile_driver(self.name, self.state, self.begin, self.observe, self.decide, self.action_space)
 
     def seat_spaces(self, scenario: Scenario | None = None) -> Spaces:
-        actions = self.action_space(1)
-        if isinstance(actions, spaces.MultiDiscrete):
-            actions = spaces.Discrete(int(actions.nvec[0]))
-        return self.observation_space(1), actions
+        low, high = np.array(list(self.bounds.values()), np.float32).T
+        return spaces.Box(low, high), copy.deepcopy(self.action_space)  # a space has a generator
 
     def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> NativeBatch:
         return NativeBatch(self, scenario, rows, threads)

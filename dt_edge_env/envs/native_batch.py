@@ -20,19 +20,10 @@ _BITS = (int, np.int64)
 
 class NativeBatch(Batch):
     def __init__(self, task: Any, scenario: Scenario, rows: int, threads: int = 1) -> None:
-        self.observation_space, self.action_space = task.spaces(scenario)
-        shape = self.action_space.shape or ()
-        sizes = {
-            "listed": task.listed(scenario),
-            "actions": int(np.prod(shape)),
-            "observations": task.seats(scenario) * len(task.features),
-        }
-        super().__init__(task, scenario, rows, threads, sizes, task.state)
+        super().__init__(task, scenario, rows, threads, task.state)
         self._state, self._drive = self._memory.state, task.drive
-        self.observation, self.actions = (
-            self._state.observation,
-            self._state.action.reshape(self.rows, *shape),
-        )
+        self.observation = self._state.observation
+        self.actions = self._state.action.reshape(self.rows, *self.action_space.shape)
         self.more_info |= {
             path.rpartition(".")[2]: attrgetter(path)(self._state) for path in task.device_info
         }
@@ -96,6 +87,7 @@ class NativeBatch(Batch):
         return self._drive(self.table, self._board, command)
 
     def close(self) -> None:
+        super().close()
         if self._helpers is not None:
             self._helpers.close()
             self._helpers = None

@@ -4,7 +4,7 @@ import gymnasium
 
 from dt_edge_env.support import unknown
 
-from .batch import Task
+from .task import Task
 
 TASKS: dict[str, Task] = {}
 

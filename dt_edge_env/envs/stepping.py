@@ -38,7 +38,7 @@ def compile_driver(
 ) -> Driver:
     """Actions are whole numbers from 0, or in a Box lie between -1 and 1."""
     whole = not isinstance(action_space, spaces.Box)
-    most = int(action_space.nvec.max()) - 1 if isinstance(action_space, spaces.MultiDiscrete) else 1
+    most = int(action_space.n) - 1 if isinstance(action_space, spaces.Discrete) else 1
 
     @inline
     def objection(env: Interface, command: int) -> int:
@@ -54,7 +54,7 @@ def compile_driver(
     @inline
     def advance(env: Interface, command: int) -> None:
         net = env.net
-        if command == STEP and net.slot < net.num_slots:
+        if command == STEP and net.slot < net.stop:
             decide(env)
             commit(net)
         elif command == STEP or (command == RESET and env.restart):

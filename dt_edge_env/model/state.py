@@ -72,6 +72,7 @@ class Network:
     seed = own(np.uint64)
     episode = own(np.int64)
     slot = own(np.int64)  # t, from 0
+    stop = own(np.int64)  # the slot in which the next episode takes over: T, or a time limit
     phase = own(np.int64)  # t mod Gamma
     server_x = own(np.float32, "M")
     server_y = own(np.float32, "M")

@@ -1,8 +1,18 @@
 """The model seen from Python: networks in memory, what a scheduler sees, and the simulators."""
 
-from .batch_views import BatchOutcome, BatchView
-from .networks import SUMMARY_NAMES
+from .measures import MEASURES, SUMMARY_NAMES, Measure
+from .outcomes import BatchOutcome
 from .settings import max_transmit_j
 from .simulator import LinkSimulator, networks_of
+from .views import BatchView
 
-__all__ = ["SUMMARY_NAMES", "BatchOutcome", "BatchView", "LinkSimulator", "max_transmit_j", "networks_of"]
+__all__ = [
+    "MEASURES",
+    "SUMMARY_NAMES",
+    "BatchOutcome",
+    "BatchView",
+    "LinkSimulator",
+    "Measure",
+    "max_transmit_j",
+    "networks_of",
+]

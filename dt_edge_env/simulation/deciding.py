@@ -17,7 +17,6 @@ from dt_edge_env.model.constraints import (
     gather_acting,
 )
 from dt_edge_env.model.state import network
-from dt_edge_env.model.world import begin_episode
 
 from .networks import Networks
 from .views import InfeasibleDecisionError
@@ -27,18 +26,11 @@ _OUT_OF_RANGE = -1
 
 
 @entry
-def begin_episodes(table: np.ndarray, mask: np.ndarray) -> None:
-    for row in range(len(mask)):
-        if mask[row]:
-            begin_episode(network(table, row, 0))
-
-
-@entry
 def _apply(table: np.ndarray, server: np.ndarray, host: np.ndarray) -> tuple[int, int]:
-    """Commit in every network that has not ended, or in none: then give the first one at fault, and why."""
+    """Commit in every network that is not done, or in none: then give the first one at fault, and why."""
     for row in range(len(server)):
         net = network(table, row, 0)
-        if net.slot == net.num_slots:
+        if net.slot == net.stop:
             continue
         count = outside = 0
         for device in range(net.num_devices):
@@ -55,7 +47,7 @@ def _apply(table: np.ndarray, server: np.ndarray, host: np.ndarray) -> tuple[int
             return row, broken
     for row in range(len(server)):
         net = network(table, row, 0)
-        if net.slot < net.num_slots:
+        if net.slot < net.stop:
             commit(net)
     return -1, FEASIBLE
 

@@ -2,41 +2,32 @@
 
 import secrets
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from dt_edge_env.machinery.compiler import entry
 from dt_edge_env.machinery.lanes import WIDTH
 from dt_edge_env.machinery.memory import Memory, aligned_zeros
 from dt_edge_env.model.shadowing import NO_CELL
-from dt_edge_env.model.state import STAT_NAMES, TRACE, Network
+from dt_edge_env.model.state import STAT_NAMES, TRACE, Network, network
+from dt_edge_env.model.world import begin_episode
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.support import valid_seed
 
-from . import derived
-from .batch_views import BatchOutcome, BatchView
+from .measures import summarise
+from .outcomes import BatchOutcome, Outcome
 from .reading import locate_all, read_decisions, read_links
 from .settings import shared_values, sizes_of
-from .views import Outcome, View
+from .views import BatchView, View, hops_between, room_beside
 
-SUMMARY_NAMES = (*STAT_NAMES, "peak_aoi", "fullest_server", "overdue")
-_ENERGIES = [STAT_NAMES.index(f"{part}_mj") for part in ("transmit", "backhaul", "migration")]
+_ENERGIES = slice(STAT_NAMES.index("transmit_mj"), STAT_NAMES.index("migrations"))
 # What a batch view keeps a copy of: once for each episode, and in each slot.
-_FIXED = (
-    "seed",
-    "episode",
-    "server_x",
-    "server_y",
-    "sync_bits",
-    "twin_bits",
-    "j_at_1km",
-    "grid",
-    "first_slot",
-    "track",
-)
+_WORLD = ("seed", "episode", "server_x", "server_y", "grid", "first_slot", "track")
+_FIXED = (*_WORLD, "sync_bits", "twin_bits", "j_at_1km")
 _CHANGING = ("slot", "x", "y", "vx", "vy", "cursor", "host", "last_sync", "entered", "twins")
 
 
@@ -44,20 +35,31 @@ def in_use() -> RuntimeError:
     return RuntimeError("two threads are using this environment at once. Give each its own, or use a lock.")
 
 
-def _pairs(x: np.ndarray, y: np.ndarray, count: int) -> np.ndarray:
-    return np.stack((x[..., :count], y[..., :count]), axis=-1, dtype=np.float64)
+def _pairs(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.stack((x, y), axis=-1, dtype=np.float64)
 
 
-def _once(make: Callable[[], np.ndarray]) -> Callable[[], np.ndarray]:
-    """Made when first needed, and read-only, since all views of an episode share it."""
+# A view's fields. `k` and `m` pick the networks, and in them the devices and the servers.
+_READERS: dict[str, Callable[[Any, Any, Any], np.ndarray]] = {
+    "aoi": lambda net, k, m: net.slot[k[0], None] - net.last_sync[k],
+    "host": lambda net, k, m: net.host[k].astype(np.int64),
+    "sync_bits": lambda net, k, m: net.sync_bits[k].astype(np.float64),
+    "twin_bits": lambda net, k, m: net.twin_bits[k].astype(np.float64),
+    "device_xy": lambda net, k, m: _pairs(net.x[k], net.y[k]),
+    "velocity": lambda net, k, m: _pairs(net.vx[k], net.vy[k]),
+    "server_xy": lambda net, k, m: _pairs(net.server_x[m], net.server_y[m]),
+    "entered": lambda net, k, m: (
+        net.entered[k].copy() if net.entered.size else np.zeros(net.x[k].shape, bool)
+    ),
+}
+_SHARED = ("sync_bits", "twin_bits", "server_xy", "hops")  # by all batch views of an episode, so read-only
 
-    @cache
-    def made() -> np.ndarray:
-        array = make()
-        array.flags.writeable = False
-        return array
 
-    return made
+@entry
+def begin_episodes(table: np.ndarray, mask: np.ndarray) -> None:
+    for row in range(len(mask)):
+        if mask[row]:
+            begin_episode(network(table, row, 0))
 
 
 class Networks:
@@ -76,16 +78,30 @@ class Networks:
         self._memory = Memory(record, rows, threads, sizes, values, values["extended"])
         self.table, self.net = self._memory.table, getattr(self._memory.state, "net", self._memory.state)
         self.net.seed[:] = np.frombuffer(secrets.token_bytes(8 * rows), np.uint64)
-        self.net.episode[:] = -1
+        self.net.episode[:], self.net.stop[:] = -1, scenario.num_slots
         self.lock = threading.RLock()
         self._scratch = np.zeros(WIDTH, np.int32), aligned_zeros((2, WIDTH, sizes["M"]), np.float32)
-        self._episodes: tuple[bytes, dict[str, np.ndarray], dict[str, Any]] = b"", {}, {}
+        self._episodes: tuple[bytes, dict[str, np.ndarray], dict[str, np.ndarray]] = b"", {}, {}
         self._mirror: Networks | None = None
 
     def seed(self, row: int, seed: int | None) -> None:
         """Make a row's next episode the first of this seed. With None it stays the next of the last."""
         if seed is not None:
             self.net.seed[row], self.net.episode[row] = valid_seed(seed), -1
+
+    def reset(self, seeds: Sequence[int | None] | None = None, mask: np.ndarray | None = None) -> None:
+        """Start a new episode in every row, or in those of `mask`."""
+        if seeds is not None and len(seeds) != self.rows:
+            raise ValueError(f"give one seed for each of the {self.rows} networks, not {len(seeds)}.")
+        checked = [None if seed is None else valid_seed(seed) for seed in (() if seeds is None else seeds)]
+        mask = np.ones(self.rows, bool) if mask is None else np.array(mask)
+        with self.alone():
+            for row in np.flatnonzero(mask) if checked else ():
+                self.seed(int(row), checked[row])
+            self._restart(mask)
+
+    def _restart(self, mask: np.ndarray) -> None:
+        begin_episodes(self.table, mask)
 
     # The table holds addresses, so a copy needs its own.
     def __getstate__(self) -> tuple[Any, ...]:
@@ -108,16 +124,16 @@ class Networks:
     def ended(self) -> np.ndarray:
         return self.net.slot == self.scenario.num_slots
 
+    def done(self) -> np.ndarray:
+        """The rows whose episode has ended or been cut off."""
+        return self.net.slot == self.net.stop
+
     def summaries(self) -> dict[str, np.ndarray]:
-        """For each row's episode: the means per device and slot, and the counts and peaks."""
-        net, slots = self.net, np.maximum(self.net.slots_counted, 1e-300)
-        counts = net.totals[:, -1].astype(np.int64), net.peak_aoi.copy(), net.fullest.copy()
-        figures = (*(net.totals.T[:-1] / slots), *counts, net.overdue_total / slots)
-        return dict(zip(SUMMARY_NAMES, figures, strict=True))
+        return summarise(self.net)
 
     def summary_rows(self, rows: Any = slice(None)) -> list[dict[str, Any]]:
-        columns = [column[rows].tolist() for column in self.summaries().values()]
-        return [dict(zip(SUMMARY_NAMES, row, strict=True)) for row in zip(*columns, strict=True)]
+        columns = {name: column[rows].tolist() for name, column in self.summaries().items()}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def summary(self, row: int) -> dict[str, Any]:
         return self.summary_rows([row])[0]
@@ -133,105 +149,76 @@ class Networks:
         read_links(self.table, first_row, devices, *self._scratch, mean_j, transmit_j)
         return transmit_j, mean_j
 
-    def view(self, row: int) -> View:
-        net, devices = self.net, self.scenario.num_devices
-        with self.alone():
-            transmit_j, mean_j = self._links(np.arange(devices)[None], int(row))
-            return View(
-                scenario=self.scenario,
-                slot=int(net.slot[row]),
-                aoi=net.slot[row] - net.last_sync[row, :devices],
-                host=net.host[row, :devices].astype(np.int64),
-                transmit_j=transmit_j[0].astype(np.float64),
-                mean_transmit_j=mean_j[0].astype(np.float64),
-                sync_bits=net.sync_bits[row, :devices].astype(np.float64),
-                twin_bits=net.twin_bits[row, :devices].astype(np.float64),
-                device_xy=_pairs(net.x[row], net.y[row], devices),
-                velocity=_pairs(net.vx[row], net.vy[row], devices),
-                server_xy=_pairs(net.server_x[row], net.server_y[row], self.scenario.num_servers),
-                entered=self._entered(net.entered[row]),
-            )
+    def _places(self, rows: int | slice) -> tuple[Any, Any]:
+        return np.s_[rows, : self.scenario.num_devices], np.s_[rows, : self.scenario.num_servers]
 
-    def _entered(self, flags: np.ndarray) -> np.ndarray:
-        devices = self.scenario.num_devices
-        return flags[..., :devices].copy() if flags.size else np.zeros((*flags.shape[:-1], devices), bool)
+    def view(self, row: int) -> View:
+        places = self._places(row)
+        with self.alone():
+            links = self._links(np.arange(self.scenario.num_devices)[None], int(row))
+            fields: dict[str, Any] = {name: read(self.net, *places) for name, read in _READERS.items()}
+            fields["transmit_j"], fields["mean_transmit_j"] = (one[0].astype(np.float64) for one in links)
+            return View(self.scenario, int(self.net.slot[row]), **fields)
 
     def _worlds(self) -> bytes:
         return bytes(self.net.seed.tobytes() + self.net.episode.tobytes())
 
-    def _note_episodes(self) -> None:
-        scenario, devices = self.scenario, self.scenario.num_devices
-        fixed = {name: getattr(self.net, name).copy() for name in _FIXED}
-        server_xy = _once(lambda: _pairs(fixed["server_x"], fixed["server_y"], scenario.num_servers))
-        sources = {
-            "sync_bits": _once(lambda: fixed["sync_bits"][:, :devices].astype(np.float64)),
-            "twin_bits": _once(lambda: fixed["twin_bits"][:, :devices].astype(np.float64)),
-            "server_xy": server_xy,
-            "hops": _once(lambda: derived.hops(scenario, server_xy())),
-        }
-        self._episodes = self._worlds(), fixed, sources
+    def _copies(self, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+        return {name: getattr(self.net, name).copy() for name in names}
 
     def _links_then(self, kept: dict[str, np.ndarray], devices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The links of a slot that has passed, from a second batch that is put back into it."""
-        self._mirror = self._mirror or Networks(self.scenario, self.rows, {"listed": 0, "costed": 0})
+        self._mirror = self._mirror or Networks(self.scenario, self.rows, {"listed": 0})
         for name, array in kept.items():
             getattr(self._mirror.net, name)[...] = array
         self._mirror.net.cell[...] = NO_CELL
         return self._mirror._links(devices)
 
     def batch_view(self) -> BatchView:
-        scenario, devices = self.scenario, self.scenario.num_devices
+        scenario, (k, m) = self.scenario, self._places(slice(None))
         with self.alone():
             if shared_values(scenario)["movement"] == TRACE:
                 locate_all(self.table, self.rows)
             if self._episodes[0] != self._worlds():
-                self._note_episodes()
-            worlds, fixed, sources = self._episodes
-            now = {name: getattr(self.net, name).copy() for name in _CHANGING}
+                self._episodes = self._worlds(), self._copies(_FIXED), {}
+            worlds, fixed, shared = self._episodes
+            then = SimpleNamespace(**fixed, **self._copies(_CHANGING))
 
         def price(asked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             with self.alone():
-                if worlds == self._worlds() and now["slot"].tobytes() == self.net.slot.tobytes():
+                if worlds == self._worlds() and then.slot.tobytes() == self.net.slot.tobytes():
                     return self._links(asked)
-                return self._links_then(fixed | now, asked)
+                return self._links_then(vars(then), asked)
 
-        changing = {
-            "slot": now["slot"].copy,
-            "aoi": lambda: now["slot"][:, None] - now["last_sync"][:, :devices],
-            "host": lambda: now["host"][:, :devices].astype(np.int64),
-            "entered": lambda: self._entered(now["entered"]),
-            "device_xy": lambda: _pairs(now["x"], now["y"], devices),
-            "velocity": lambda: _pairs(now["vx"], now["vy"], devices),
-            "room": lambda: derived.room(scenario, now["twins"][:, : scenario.num_servers]),
-        }
-        return BatchView(scenario, lambda name: (sources.get(name) or changing[name])(), price)
+        def read(name: str) -> np.ndarray:
+            if name in ("slot", "room"):
+                return then.slot.copy() if name == "slot" else room_beside(scenario, then.twins[m])
+            if name not in _SHARED:
+                return _READERS[name](then, k, m)
+            if name not in shared:
+                array = _READERS["server_xy" if name == "hops" else name](then, k, m)
+                shared[name] = hops_between(scenario, array) if name == "hops" else array
+                shared[name].flags.writeable = False
+            return shared[name]
 
-    def _last_hosts(self, rows: Any) -> np.ndarray:
-        hosts = self.net.former_host if self.scenario.devices_leave else self.net.host
-        return hosts[rows, : self.scenario.num_devices].astype(np.int64)
+        return BatchView(scenario, read, price)
 
-    def _last_energies_j(self, rows: Any) -> np.ndarray:
-        counted = self.net.counted[rows] if self.scenario.devices_leave else self.scenario.num_devices
-        return self.net.stats[rows].T[_ENERGIES] * counted / 1e3
+    def _last_slot(self, rows: slice) -> tuple[np.ndarray, ...]:
+        """The fields of a BatchOutcome. Before the first slot, nothing has happened."""
+        net, devices, leave = self.net, self.scenario.num_devices, self.scenario.devices_leave
+        with self.alone():
+            host = (net.former_host if leave else net.host)[rows, :devices].astype(np.int64)
+            decided = np.full(host.shape, -1), host, host.copy(), np.zeros(host.shape), np.zeros(host.shape)
+            read_decisions(self.table, int(rows.start), *decided)
+            energies_j = net.stats[rows, _ENERGIES].T * (net.counted[rows] if leave else devices) / 1e3
+            return *decided, *energies_j, net.stats[rows, 0].copy()
 
     def outcome(self, row: int) -> Outcome:
-        """The row's last slot. Before the first, nothing has happened."""
-        net, count = self.net, self.scenario.num_devices
-        with self.alone():
-            logged, host = net.logged[row], self._last_hosts(row)
-            devices, servers, previous = net.log[row, :logged].T
-            server, previous_host, power_w = np.full(count, -1), host.copy(), np.zeros(count)
-            server[devices], previous_host[devices] = servers, previous
-            power_w[devices] = net.log_transmit_j[row, :logged]
-            transmit, backhaul, migration = self._last_energies_j(row).tolist()
-            cost = float(net.stats[row, 0])
-        power_w /= self.scenario.slot_s
-        return Outcome(server, host, previous_host, power_w, transmit, backhaul, migration, cost)
+        server, host, previous, power_w, energy_j, *totals = self._last_slot(slice(row, row + 1))
+        transmit, backhaul, migration, cost = (total.item() for total in totals)
+        return Outcome(
+            server[0], host[0], previous[0], power_w[0], transmit, backhaul, migration, cost, energy_j[0]
+        )
 
     def batch_outcome(self) -> BatchOutcome:
-        with self.alone():
-            host = self._last_hosts(slice(None))
-            decided = np.full(host.shape, -1), host, host.copy(), np.zeros(host.shape), np.zeros(host.shape)
-            read_decisions(self.table, *decided)
-            transmit, backhaul, migration = self._last_energies_j(slice(None))
-            return BatchOutcome(*decided, transmit, backhaul, migration, self.net.stats[:, 0].copy())
+        return BatchOutcome(*self._last_slot(slice(0, self.rows)))

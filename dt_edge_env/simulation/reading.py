@@ -47,6 +47,7 @@ def locate_all(table: np.ndarray, rows: int) -> None:
 @entry
 def read_decisions(
     table: np.ndarray,
+    first_row: int,
     server: np.ndarray,  # [N, K] each, filled in for the devices that acted in the last slot
     host: np.ndarray,
     previous_host: np.ndarray,
@@ -54,7 +55,7 @@ def read_decisions(
     energy_j: np.ndarray,
 ) -> None:
     for row in range(len(server)):
-        net = network(table, row, 0)
+        net = network(table, first_row + row, 0)
         for i in range(net.logged):
             device, used, previous = net.log[i, 0], net.log[i, 1], net.log[i, 2]
             server[row, device], previous_host[row, device] = used, previous

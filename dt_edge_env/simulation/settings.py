@@ -101,6 +101,7 @@ def sizes_of(scenario: Scenario, listed: int) -> dict[str, int]:
         "K": devices,
         "M": padded(scenario.num_servers),
         "R": padded(listed),
+        "costed": 0,
         "Gamma": scenario.max_aoi,
         "Gamma + 1": scenario.max_aoi + 1,
         "traced": scenario.num_devices if values["movement"] == state.TRACE else 0,

@@ -1,6 +1,6 @@
 """The simulators for a scheduler that makes P1's whole decision itself."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,47 +8,43 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from dt_edge_env.scenario import Scenario, ScenarioLike, load_scenario
-from dt_edge_env.support import Fixed, valid_seed
+from dt_edge_env.support import Fixed
 
-from .batch_views import BatchOutcome, BatchView
-from .deciding import begin_episodes, carry_out, check_first_hosts
+from .deciding import carry_out, check_first_hosts
 from .networks import Networks
-from .views import Decision, Outcome, View
+from .outcomes import BatchOutcome, Outcome
+from .views import BatchView, Decision, View
 
 
-def _networks(scenario: Scenario, rows: int) -> Networks:
-    return Networks(scenario, rows, {"listed": scenario.num_devices, "costed": 0})
-
-
-def _begin(networks: Networks, seeds: list[int | None]) -> None:
-    checked = [None if seed is None else valid_seed(seed) for seed in seeds]
-    with networks.alone():
-        for row, seed in enumerate(checked):
-            networks.seed(row, seed)
-        begin_episodes(networks.table, np.ones(networks.rows, bool))
-
-
-def _advance(networks: Networks, decision: Any, batched: bool) -> None:
-    if networks.net.slot[0] == networks.scenario.num_slots:
-        raise ResetNeeded(f"the episode ended after its {networks.scenario.num_slots} slots. Call reset().")
-    carry_out(networks, decision, batched)
-
-
-class Simulator:
-    """One network, driven by decisions. It meets the same world as an environment with the same seed."""
-
+class _Simulator:
     scenario = Fixed[Scenario]()
+
+    def __init__(self, scenario: Scenario, seeds: Sequence[int | None]) -> None:
+        self.scenario = scenario
+        self._networks = Networks(scenario, len(seeds), {"listed": scenario.num_devices})
+        self._networks.reset(seeds)
+
+    @property
+    def done(self) -> bool:
+        return bool(self._networks.net.slot[0] == self.scenario.num_slots)
+
+    def _advance(self, decision: Any, batched: bool) -> None:
+        if self.done:
+            raise ResetNeeded(f"the episode ended after its {self.scenario.num_slots} slots. Call reset().")
+        carry_out(self._networks, decision, batched)
+
+
+class Simulator(_Simulator):
+    """One network, driven by decisions. It meets the same world as an environment with the same seed."""
 
     def __init__(
         self, scenario: ScenarioLike = "paper", *, seed: int | None = None, **overrides: Any
     ) -> None:
-        self.scenario = load_scenario(scenario, **overrides)
-        self._networks = _networks(self.scenario, 1)
-        self.reset(seed)
+        super().__init__(load_scenario(scenario, **overrides), [seed])
 
     def reset(self, seed: int | None = None) -> None:
         """Start the first episode of `seed`, or with None the next episode of the present seed."""
-        _begin(self._networks, [seed])
+        self._networks.reset([seed])
 
     def place_twins(self, host: ArrayLike) -> None:
         """Choose the first hosts, free of charge, as P2 does. P1 draws them at random."""
@@ -59,16 +55,12 @@ class Simulator:
         net.twins[0] = np.bincount(hosts[self.view().present], minlength=net.twins.shape[1])
         net.fullest[0] = net.twins.max()
 
-    @property
-    def done(self) -> bool:
-        return bool(self._networks.net.slot[0] == self.scenario.num_slots)
-
     def view(self) -> View:
         return self._networks.view(0)
 
     def step(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> Outcome:
         """Carry out one slot. An infeasible decision raises InfeasibleDecisionError and changes nothing."""
-        _advance(self._networks, decision, batched=False)
+        self._advance(decision, batched=False)
         return self._networks.outcome(0)
 
     def summary(self) -> dict[str, Any]:
@@ -87,41 +79,29 @@ class LinkSimulator(Simulator):
     def sync(self, server: np.ndarray) -> None:
         """`step` with no migration."""
         host = self._networks.net.host[0, : self.scenario.num_devices]
-        _advance(self._networks, (server, host), batched=False)
+        self._advance((server, host), batched=False)
 
 
-class BatchSimulator:
+class BatchSimulator(_Simulator):
     """A network for each seed, stepped together. Every array has a first axis for the networks."""
-
-    scenario = Fixed[Scenario]()
 
     def __init__(
         self, scenario: ScenarioLike = "paper", seeds: Iterable[int] = (0,), **overrides: Any
     ) -> None:
-        self.scenario, seeds = load_scenario(scenario, **overrides), list(seeds)
-        if not seeds:
+        if not (seeds := list(seeds)):
             raise ValueError("give at least one seed.")
-        self._networks = _networks(self.scenario, len(seeds))
-        self.reset(seeds)
+        super().__init__(load_scenario(scenario, **overrides), seeds)
 
     def reset(self, seeds: Iterable[int] | None = None) -> None:
         """Start the first episodes of `seeds`, or with None the next episodes of the present seeds."""
-        rows = self._networks.rows
-        chosen: list[int | None] = [None] * rows if seeds is None else list(seeds)
-        if len(chosen) != rows:
-            raise ValueError(f"give one seed for each of the {rows} networks, not {len(chosen)}.")
-        _begin(self._networks, chosen)
-
-    @property
-    def done(self) -> bool:
-        return bool(self._networks.net.slot[0] == self.scenario.num_slots)
+        self._networks.reset(None if seeds is None else list(seeds))
 
     def view(self) -> BatchView:
         return self._networks.batch_view()
 
     def step(self, decision: Decision | tuple[ArrayLike, ArrayLike]) -> BatchOutcome:
         """Carry out one slot. If any network's decision is infeasible, it raises and nothing changes."""
-        _advance(self._networks, decision, batched=True)
+        self._advance(decision, batched=True)
         return self._networks.batch_outcome()
 
     def summary(self) -> dict[str, np.ndarray]:

@@ -1,19 +1,34 @@
-"""What a scheduler sees, what it decides, and what comes of it."""
+"""What a scheduler sees and what it decides, for one network and for a batch of N."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from dt_edge_env.model.channel import optimal_power_w
 from dt_edge_env.scenario import Scenario
 
-from . import derived
-from .batch_views import BatchView
+from .settings import max_transmit_j
+from .solving import guard_deadlines
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+
+def hops_between(scenario: Scenario, server_xy: np.ndarray) -> np.ndarray:
+    """Read-only. The same arithmetic as `model.backhaul.count_hops`."""
+    servers = scenario.num_servers
+    counts = 1 - np.eye(servers) if scenario.hops is None else scenario.hops
+    if scenario.hop_m is not None:
+        dx, dy = (server_xy[..., None, axis] - server_xy[..., None, :, axis] for axis in range(2))
+        counts = counts * np.maximum(np.ceil(np.sqrt(dx * dx + dy * dy) / scenario.hop_m), 1)
+    return np.broadcast_to(counts, (*server_xy.shape[:-1], servers))
+
+
+def room_beside(scenario: Scenario, twins: np.ndarray) -> np.ndarray:
+    if scenario.twins_per_server is None:
+        return np.full(twins.shape, scenario.num_devices)
+    return scenario.twins_per_server - twins.astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,73 +40,156 @@ class View:
 
     scenario: Scenario
     slot: int  # t, from 0
-    aoi: Ints  # [K] 0 for an absent device
-    host: Ints  # [K] the server that holds each twin
-    transmit_j: Floats  # [K, M] the energy of a sync over each link in this slot, at the optimal power
-    mean_transmit_j: Floats  # [K, M] the same with no fading
-    sync_bits: Floats  # [K]
-    twin_bits: Floats  # [K]
-    device_xy: Floats  # [K, 2] metres
-    velocity: Floats  # [K, 2] metres a second; 0 on a random walk, which has no heading
-    server_xy: Floats  # [M, 2] metres
-    entered: NDArray[np.bool_] = field(
-        default_factory=lambda: np.zeros(0, bool)
-    )  # [K] who has just entered, with a new twin
+    aoi: np.ndarray  # [K] 0 for an absent device
+    host: np.ndarray  # [K] the server that holds each twin
+    transmit_j: np.ndarray  # [K, M] the energy of a sync over each link in this slot, at the optimal power
+    mean_transmit_j: np.ndarray  # [K, M] the same with no fading
+    sync_bits: np.ndarray  # [K]
+    twin_bits: np.ndarray  # [K]
+    device_xy: np.ndarray  # [K, 2] metres
+    velocity: np.ndarray  # [K, 2] metres a second; 0 on a random walk, which has no heading
+    server_xy: np.ndarray  # [M, 2] metres
+    entered: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))  # [K] who has just entered
 
     @property
-    def backhaul_j(self) -> Floats:
+    def backhaul_j(self) -> np.ndarray:
         """[K] eta D_k: what forwarding one sync to the host costs, per hop."""
         return self.scenario.backhaul_j_per_bit * self.sync_bits
 
     @property
-    def migration_j(self) -> Floats:
+    def migration_j(self) -> np.ndarray:
         """[K] lambda D~_k: what moving the twin costs, per hop."""
         return self.scenario.migration_j_per_bit * self.twin_bits
 
     @property
-    def scheduled(self) -> Ints:
+    def scheduled(self) -> np.ndarray:
         """The devices whose turn it is on the cyclic schedule."""
         devices = np.arange(self.slot % self.scenario.max_aoi, len(self.aoi), self.scenario.max_aoi)
         return devices[self.aoi[devices] > 0]
 
     @property
-    def present(self) -> NDArray[np.bool_]:
+    def present(self) -> np.ndarray:
         """[K] who is in the network. Everybody is, unless the trace lets devices leave."""
         return self.aoi > 0
 
     @cached_property
-    def gain(self) -> Floats:
+    def gain(self) -> np.ndarray:
         """[K, M] h: the linear power gain of each link in this slot."""
-        return derived.gain(self.scenario, self.sync_bits, self.transmit_j)
+        radio = {name: getattr(self.scenario, name) for name in ("bandwidth_hz", "slot_s", "noise_w")}
+        return (optimal_power_w(self.sync_bits, 1, **radio) * radio["slot_s"])[..., None] / self.transmit_j
 
     @cached_property
-    def usable(self) -> NDArray[np.bool_]:
+    def usable(self) -> np.ndarray:
         """[K, M] the links that are within the power cap in this slot, of the devices that are present."""
-        return derived.usable(self.scenario, self.transmit_j, self.present)
+        return (self.transmit_j <= max_transmit_j(self.scenario)) & self.present[:, None]
 
     @cached_property
-    def room(self) -> Ints:
+    def room(self) -> np.ndarray:
         """[M] how many more twins each server can take; K with no limit."""
-        return derived.room(
-            self.scenario, np.bincount(self.host[self.present], minlength=len(self.server_xy))
-        )
+        return room_beside(self.scenario, np.bincount(self.host[self.present], minlength=len(self.server_xy)))
 
     @cached_property
-    def hops(self) -> Floats:
+    def hops(self) -> np.ndarray:
         """[M, M] from each server to each: 0 to itself, and in the paper's model 1 to any other."""
-        return derived.hops(self.scenario, self.server_xy)
+        return hops_between(self.scenario, self.server_xy)
 
-    def as_batch(self) -> BatchView:
+    def as_batch(self) -> "BatchView":
         """The same as a batch of one network."""
 
-        def price(devices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            transmit_j, mean_j = (
+        def price(devices: np.ndarray) -> tuple[np.ndarray, ...]:
+            return tuple(
                 np.where(devices[..., None] < 0, np.inf, energy_j[devices]).astype(np.float32)
                 for energy_j in (self.transmit_j, self.mean_transmit_j)
             )
-            return transmit_j, mean_j
 
         return BatchView(self.scenario, lambda name: np.asarray(getattr(self, name))[None], price)
+
+
+class Links(NamedTuple):
+    """Each [N, S, M]. Where no device was asked for, the energies are infinite and no link is usable."""
+
+    transmit_j: np.ndarray  # float32: the energy of a sync in this slot, at the optimal power
+    mean_transmit_j: np.ndarray  # the same with no fading
+    usable: np.ndarray
+
+
+_READ = {one.name for one in fields(View)} - {"scenario"} | {"room", "hops"}
+_DERIVED = {  # View's formulas hold with a further first axis too
+    name: getattr(vars(View)[name], "fget", None) or vars(View)[name].func
+    for name in ("backhaul_j", "migration_j", "present", "gain")
+}
+
+
+class BatchView:
+    """The fields of `View`, with a first axis of N networks.
+
+    Each is computed when first read, and stays valid for good.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        source: Callable[[str], np.ndarray],
+        price: Callable[[np.ndarray], tuple[np.ndarray, ...]],
+    ) -> None:
+        self.scenario, self._source, self._price = scenario, source, price
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in _FIELDS:
+            raise AttributeError(f"a view has no field {name!r}.", name=name, obj=self)
+        value = vars(self)[name] = self._make(name)
+        return value
+
+    def __dir__(self) -> set[str]:
+        return {*super().__dir__(), *_FIELDS}
+
+    def __len__(self) -> int:
+        return len(self.slot)
+
+    def _make(self, name: str) -> np.ndarray:
+        if name in Links._fields:
+            return getattr(self._all_links, name)
+        return _DERIVED[name](self) if name in _DERIVED else self._source(name)
+
+    def links(self, devices: ArrayLike) -> Links:
+        """The links of these devices alone: [N, S] indices, with -1 for none. It is faster than all links."""
+        devices, count = np.asarray(devices), self.scenario.num_devices
+        if devices.ndim != 2 or len(devices) != len(self) or devices.dtype.kind not in "iu":
+            raise ValueError(
+                f"devices must be integers of shape ({len(self)}, S), not {devices.dtype} {devices.shape}."
+            )
+        if devices.size and (devices.min() < -1 or devices.max() >= count):
+            raise ValueError(f"devices must lie between 0 and {count - 1}, or be -1 for none.")
+        transmit_j, mean_j = self._price(np.ascontiguousarray(devices, np.int64))
+        usable = transmit_j <= max_transmit_j(self.scenario)
+        if self.scenario.devices_leave:
+            usable &= np.take_along_axis(self.present, devices, 1)[..., None]
+        return Links(transmit_j, mean_j, usable)
+
+    def must_sync(self, priority: ArrayLike | None = None, max_aoi: ArrayLike | None = None) -> np.ndarray:
+        """[N, K] the deadline guard: the fewest devices that must sync now, for the AoI limit to be kept.
+
+        Where there is a choice, it takes those with the highest `priority`, then the oldest. `max_aoi` gives
+        devices lower limits of their own; those it keeps only while the servers suffice.
+        """
+        return guard_deadlines(self.scenario, self.slot, self.aoi, priority, max_aoi)
+
+    @cached_property
+    def _all_links(self) -> Links:
+        return self.links(np.tile(np.arange(self.scenario.num_devices), (len(self), 1)))
+
+    @cached_property
+    def scheduled(self) -> np.ndarray:
+        """[N, ceil(K / Gamma)] the devices whose turn it is on the cyclic schedule, and -1 for none."""
+        count, period = self.scenario.num_devices, self.scenario.max_aoi
+        devices = self.slot[:, None] % period + np.arange(0, count, period)
+        devices[devices >= count] = -1
+        if self.scenario.devices_leave:
+            devices[~np.take_along_axis(self.present, devices, 1)] = -1
+        return devices
+
+
+_FIELDS = {*_READ, *_DERIVED, *Links._fields}
 
 
 class Decision(NamedTuple):
@@ -99,20 +197,6 @@ class Decision(NamedTuple):
 
     server: ArrayLike  # [K] the server that each device syncs through, or -1
     host: ArrayLike  # [K] where each twin lives in this slot
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What a slot's decision was, and what it cost."""
-
-    server: Ints  # [K] -1 for no sync
-    host: Ints  # [K]
-    previous_host: Ints  # [K]
-    power_w: Floats  # [K] 0 for no sync
-    transmit_j: float  # summed over the devices, as are the next two
-    backhaul_j: float
-    migration_j: float
-    cost: float  # the episode's cost is the mean of these over the slots
 
 
 class InfeasibleDecisionError(ValueError):

@@ -23,16 +23,12 @@ class BatchVecEnv(VecEnv):
             raise unknown("render_mode", render_mode, ["rgb_array"])
         self.batch, self.scenario, self.render_mode = batch, batch.scenario, render_mode
         self._pending_seeds: Sequence[int] | None = None
-        self._renderer: Any = None
         self._made_at = time.time()
         rows = batch.rows * (self.scenario.num_devices if by_device else 1)
         self._returns = np.zeros(rows)
         whole = batch.observation_space, batch.action_space
         super().__init__(rows, *(batch.task.seat_spaces(self.scenario) if by_device else whole))
         self.metadata = {"render_modes": ["rgb_array"]}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_renderer": None}
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Network i starts from `seed + i` at the next reset."""
@@ -86,11 +82,7 @@ class BatchVecEnv(VecEnv):
         """A picture of each network."""
         if self.render_mode is None or not self.batch.started:
             raise ValueError('a picture needs render_mode="rgb_array", and a reset().')
-        if self._renderer is None:
-            from dt_edge_env.rendering import Renderer  # loads matplotlib
-
-            self._renderer = Renderer()
-        return [self._renderer.draw_row(self.batch, row) for row in range(self.batch.rows)]
+        return [self.batch.picture(row) for row in range(self.batch.rows)]
 
     def close(self) -> None:
         self.batch.close()

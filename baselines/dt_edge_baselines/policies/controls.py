@@ -22,11 +22,11 @@ class Constant(Predictor):
     def __init__(self, env: str, value: int) -> None:
         super().__init__(env)
         self.value = value
-        self._seat: Any = self.task.action_space(1)
+        self._seat: Any = self.task.action_space
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
         seats = observations.shape[1] // len(self.task.features)
-        shape = [size * seats for size in self._seat.shape]
+        shape = [seats * int(np.prod(self._seat.shape))] if self.task.per_device else self._seat.shape
         return np.full((len(observations), *shape), self.value, self._seat.dtype)
 
 

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from dt_edge_env.envs.batch import Batch
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation import BatchView
-from dt_edge_env.simulation.deciding import begin_episodes, carry_out
+from dt_edge_env.simulation.deciding import carry_out
 
 from .calls import call, checked, name_of
 
@@ -35,18 +35,17 @@ class CustomBatch(Batch):
     reward: np.ndarray
 
     def __init__(self, task: Any, scenario: Scenario, rows: int, threads: int = 1) -> None:
-        super().__init__(task, scenario, rows, threads, {"listed": scenario.num_devices})
+        super().__init__(task, scenario, rows, threads)
         if self.threads > 1:
             raise ValueError(
                 f"{task.id} is written in Python, so threads cannot speed it up. Leave them out."
             )
         self._own = task
-        seen, done = seat_spaces = task.seat_spaces(scenario)
-        self.observation_space, self.action_space = task.whole_spaces(seat_spaces, scenario)
+        seen, done = task.seat_spaces(scenario)
         self._leading = (self.rows, scenario.num_devices) if task.per_device else (self.rows,)
         self._seen_shape, self._done_shape = (*self._leading, *seen.shape), (*self._leading, *done.shape)
-        self.observation = np.zeros((self.rows, *(self.observation_space.shape or ())), seen.dtype)
-        self.actions = np.zeros((self.rows, *(self.action_space.shape or ())), done.dtype)
+        self.observation = np.zeros((self.rows, *self.observation_space.shape), seen.dtype)
+        self.actions = np.zeros((self.rows, *self.action_space.shape), done.dtype)
         self.reward, self._device_reward = np.zeros(self.rows), np.zeros(self._leading)
         self._view: BatchView | None = None
 
@@ -70,7 +69,7 @@ class CustomBatch(Batch):
 
     def _restart(self, mask: np.ndarray) -> None:
         self.started = False
-        begin_episodes(self.table, np.array(mask))
+        super()._restart(mask)
         self._observe()
 
     def _decide(self, actions: np.ndarray) -> None:
@@ -100,7 +99,7 @@ class CustomBatch(Batch):
     def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
         if not _holds(self.action_space, actions):
             raise self.refusal(as_given)
-        resting = self.ended()
+        resting = self.done()
         if not resting.all():
             before = None if self._own.reward is None else self.batch_view()
             self._decide(actions)

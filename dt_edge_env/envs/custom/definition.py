@@ -1,6 +1,5 @@
 """Registering a user's functions as an environment, and working out its spaces."""
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +9,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.envs.registration import parse_env_id
 
-from dt_edge_env.envs.batch import Spaces, Task
 from dt_edge_env.envs.registry import TASKS, register
+from dt_edge_env.envs.task import Spaces, Task
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation import BatchOutcome, BatchView
 from dt_edge_env.simulation.simulator import BatchSimulator
@@ -24,21 +23,6 @@ _ACTION_SPACES = (spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary, spa
 _WIDEST = float(np.finfo(np.float32).max)
 
 
-def _repeated(space: Any, count: int) -> spaces.Space:
-    """One device's space, for all devices one after another."""
-    if isinstance(space, spaces.Discrete):
-        return spaces.MultiDiscrete([int(space.n)] * count, start=[int(space.start)] * count)
-    if isinstance(space, spaces.MultiDiscrete):
-        return spaces.MultiDiscrete(
-            np.tile(space.nvec.ravel(), count), start=np.tile(space.start.ravel(), count)
-        )
-    if isinstance(space, spaces.MultiBinary):
-        return spaces.MultiBinary(count * int(np.prod(space.shape)))
-    return spaces.Box(
-        np.tile(space.low.ravel(), count), np.tile(space.high.ravel(), count), dtype=space.dtype
-    )
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CustomTask(Task):
     observe: Callable[[BatchView], Any]
@@ -46,14 +30,10 @@ class CustomTask(Task):
     reward: Callable[[BatchView, BatchOutcome], Any] | None
     action_space: SpaceLike
     observation_space: SpaceLike | None
-    defined_here: bool = True  # and not sent from another process
 
     @property
     def id(self) -> str:
         return self.name
-
-    def seats(self, scenario: Scenario) -> int:
-        return scenario.num_devices if self.per_device else 1
 
     def _space(self, role: str, scenario: Scenario, kinds: tuple[type, ...]) -> Any:
         given = getattr(self, role)
@@ -80,33 +60,17 @@ class CustomTask(Task):
             return self._observed_space(scenario), actions
         return self._space("observation_space", scenario, (spaces.Box,)), actions
 
-    def whole_spaces(self, seat_spaces: Spaces, scenario: Scenario) -> Spaces:
-        if not self.per_device:
-            return seat_spaces
-        return _repeated(seat_spaces[0], scenario.num_devices), _repeated(
-            seat_spaces[1], scenario.num_devices
-        )
-
-    def spaces(self, scenario: Scenario) -> Spaces:
-        return self.whole_spaces(self.seat_spaces(scenario), scenario)
-
     def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> CustomBatch:
         return CustomBatch(self, scenario, rows, threads)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "CustomTask":
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return _unpickle, (fields | {"defined_here": False},)
-
-
-def _unpickle(fields: dict[str, Any]) -> CustomTask:
-    """A process that is sent an environment knows its id from then on."""
-    task = CustomTask(**fields)
-    if task.name not in TASKS:
-        register(task)
-    return task
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A process that is sent an environment knows its id from then on."""
+        vars(self).update(fields)
+        if self.name not in TASKS:
+            register(self)
 
 
 def register_env(

@@ -85,7 +85,7 @@ def test_files_are_recorded_and_a_changed_one_is_noticed(city):
 
 
 def test_a_trace_is_held_once(city):
-    first, second = (gym.make_vec(env_id(env), num_envs=50, scenario=city)._batch.net for env in ENVS[:2])
+    first, second = (gym.make_vec(env_id(env), num_envs=50, scenario=city).batch.net for env in ENVS[:2])
     assert first.fix_xy.shape == (17, 2)
     assert np.shares_memory(first.fix_xy, second.fix_xy)
 

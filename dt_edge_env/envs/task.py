@@ -1,0 +1,60 @@
+"""What every environment is, whether compiled or a user's own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from dt_edge_env.scenario import Scenario
+
+Spaces = tuple[Any, Any]  # of observations, and of actions
+
+
+def _repeated(space: Any, count: int) -> spaces.Space:
+    """One device's space, for all devices one after another."""
+    if isinstance(space, spaces.Discrete):
+        return spaces.MultiDiscrete([int(space.n)] * count, start=[int(space.start)] * count)
+    if isinstance(space, spaces.MultiDiscrete):
+        return spaces.MultiDiscrete(
+            np.tile(space.nvec.ravel(), count), start=np.tile(space.start.ravel(), count)
+        )
+    if isinstance(space, spaces.MultiBinary):
+        return spaces.MultiBinary(count * int(np.prod(space.shape)))
+    return spaces.Box(
+        np.tile(space.low.ravel(), count), np.tile(space.high.ravel(), count), dtype=space.dtype
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Task(ABC):
+    """An environment, as opposed to an instance of it. A seat is one device's part of a step."""
+
+    name: str
+    per_device: bool  # whether observations and actions have a part for each device
+    schedule: str | None = None  # "cyclic" or "free"; None if only an episode can tell
+    masks: Callable[[np.ndarray], np.ndarray] | None = None  # a seat's valid actions, from its features
+
+    @property
+    @abstractmethod
+    def id(self) -> str: ...
+
+    @abstractmethod
+    def seat_spaces(self, scenario: Scenario) -> Spaces: ...
+
+    @abstractmethod
+    def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> Any: ...
+
+    def listed(self, scenario: Scenario) -> int:
+        """The most devices that one slot's decision concerns."""
+        return -(-scenario.num_devices // (scenario.max_aoi if self.schedule == "cyclic" else 1))
+
+    def seats(self, scenario: Scenario) -> int:
+        return self.listed(scenario) if self.per_device else 1
+
+    def spaces(self, scenario: Scenario) -> Spaces:
+        seen, done = self.seat_spaces(scenario)
+        seats = self.seats(scenario)
+        return (_repeated(seen, seats), _repeated(done, seats)) if self.per_device else (seen, done)
