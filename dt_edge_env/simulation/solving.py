@@ -7,7 +7,7 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dt_edge_env.machinery.compiler import entry
+from dt_edge_env.machinery.compiler import entry, inline
 from dt_edge_env.machinery.memory import Memory, padded
 from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.records import opener, part, scratch
@@ -16,6 +16,7 @@ from dt_edge_env.model.matching import Solver, assign, assign_by_surplus
 from dt_edge_env.scenario import MAX_LINKS, Scenario
 
 _MAX_ROWS = 2**17
+_BLURRED = 1e-10  # beside float64 prices of size 1, a weight below this has fewer than six digits
 
 
 class _Problem:
@@ -32,6 +33,76 @@ _open_problem, _open_guard = opener(_Problem), opener(Guard)
 def _memory(record: type, rows: int, servers: int, max_aoi: int, thread: int) -> Memory:
     sizes = {"R": padded(rows), "M": padded(servers), "Gamma + 1": max_aoi + 1}
     return Memory(record, 1, 1, sizes, {"num_devices": rows, "num_servers": servers})
+
+
+@inline
+def _solve(problem: _Problem, limit: np.ndarray, beyond: float) -> None:
+    """`beyond` stands for an infinite limit."""
+    solver, rows = problem.solver, len(limit)
+    for row in range(rows):
+        solver.limit[row], problem.match[row] = min(limit[row], beyond), -1
+        surplus = solver.limit[row] - problem.weights[row, problem.cheapest[row]]
+        solver.surplus[row] = min(max(surplus, 1e-30), 1e30) if surplus > 0 else 0.0
+    if rows > solver.num_servers:
+        assign_by_surplus(solver, problem.weights, problem.cheapest, problem.match, rows)
+    else:
+        assign(solver, problem.weights, problem.cheapest, problem.match, rows)
+
+
+@inline
+def _size(weight: float) -> float:
+    return abs(weight) if abs(weight) < np.inf else 0.0
+
+
+@inline
+def _beyond_all(problem: _Problem, limit: np.ndarray) -> float:
+    """More than any matching can weigh."""
+    largest = 1e-300
+    for row in range(len(limit)):
+        largest = max(largest, _size(limit[row]))
+        for weight in problem.weights[row]:
+            largest = max(largest, _size(weight))
+    return 4 * (problem.solver.num_servers + 1) * largest
+
+
+@inline
+def _shrink_penalties(problem: _Problem, limit: np.ndarray, huge: float) -> None:
+    """Where the weights above `huge` are alike, lower them all to what still outweighs everything else."""
+    least, most, others = np.inf, 0.0, 1e-300
+    for row in range(len(limit)):
+        others = max(others, _size(limit[row]))
+        for weight in problem.weights[row]:
+            if huge < weight < np.inf:
+                least, most = min(least, weight), max(most, weight)
+            else:
+                others = max(others, _size(weight))
+    enough = 4 * (problem.solver.num_servers + 1) * max(others, most - least)
+    for row in range(len(limit) if enough < least else 0):
+        for server in range(problem.solver.num_servers):
+            if huge < problem.weights[row, server] < np.inf:
+                problem.weights[row, server] = problem.weights[row, server] - least + enough
+
+
+@inline
+def _sharper(problem: _Problem, limit: np.ndarray, beyond: float) -> float:
+    """Where a huge `beyond` has blurred half of the chosen weights, a lower one that serves as many rows.
+
+    It need only exceed what this matching weighs, and not the huge weights that nobody took.
+    """
+    largest, blurred = 1e-300, 0
+    for row in range(len(limit)):
+        largest = max(largest, _size(limit[row]), -problem.weights[row, problem.cheapest[row]])
+        if problem.match[row] >= 0:
+            weight = abs(problem.weights[row, problem.match[row]])
+            largest = max(largest, weight)
+            blurred += 1 if weight < _BLURRED * beyond else -1
+    if blurred < 0:
+        return beyond
+    lower = 4 * (problem.solver.num_servers + 1) * largest
+    if lower < beyond / 2:
+        return lower
+    _shrink_penalties(problem, limit, largest / 2)
+    return _beyond_all(problem, limit)
 
 
 @entry
@@ -51,7 +122,7 @@ def _match(
                 forbidden += given[server] == np.inf
             copy[servers:] = np.inf
             invalid += limit[network, row] != limit[network, row]
-            problem.cheapest[row], problem.match[row] = cheapest_of(copy), -1
+            problem.cheapest[row] = cheapest_of(copy)
         if invalid:
             return network
         # An infinite limit becomes more than a whole matching can weigh, unless all can be served anyway.
@@ -59,20 +130,13 @@ def _match(
         for row in range(rows):
             unlimited += limit[network, row] == np.inf
         if unlimited > servers or (unlimited and forbidden):
-            largest = 1e-300
-            for row in range(rows):
-                largest = max(largest, abs(limit[network, row]) if abs(limit[network, row]) < np.inf else 0.0)
-                for weight in problem.weights[row]:
-                    largest = max(largest, abs(weight) if weight < np.inf else 0.0)
-            beyond = 4 * (servers + 1) * largest
-        for row in range(rows):
-            solver.limit[row] = min(limit[network, row], beyond)
-            surplus = solver.limit[row] - problem.weights[row, problem.cheapest[row]]
-            solver.surplus[row] = min(max(surplus, 1e-30), 1e30) if surplus > 0 else 0.0
-        if rows > servers:
-            assign_by_surplus(solver, problem.weights, problem.cheapest, problem.match, rows)
-        else:
-            assign(solver, problem.weights, problem.cheapest, problem.match, rows)
+            beyond = _beyond_all(problem, limit[network])
+        while True:
+            _solve(problem, limit[network], beyond)
+            lower = _sharper(problem, limit[network], beyond) if beyond < np.inf else beyond
+            if lower >= beyond / 2:
+                break
+            beyond = lower
         for row in range(rows):
             out[network, row] = problem.match[row]
         for server in range(servers):

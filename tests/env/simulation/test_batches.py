@@ -1,7 +1,9 @@
 """The batched simulator, its views, the matching and the deadline guard."""
 
+import copy
 import dataclasses
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -119,3 +121,37 @@ def test_the_guard_keeps_own_limits_while_servers_suffice_and_the_scenarios_alwa
         must = view.must_sync(bids, limits)
         simulator.step((match(view.transmit_j, np.where(must, np.inf, bids)), view.host))
     assert (late == 0) == kept
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e11, 1e30])
+@pytest.mark.parametrize("share", [0.3, 0.8])
+@pytest.mark.parametrize("shape", [(20, 8), (60, 17)])
+def test_match_is_optimal_beside_huge_weights(shape, share, penalty):
+    rng = np.random.default_rng(0)
+    small, forbidden = rng.uniform(0, 1e-3, (40, *shape)), rng.random((40, *shape)) < share
+    for plain, chosen in zip(
+        np.where(forbidden, 1, small), match(np.where(forbidden, penalty, small)), strict=True
+    ):
+        paid = plain[chosen >= 0, chosen[chosen >= 0]].sum()
+        assert paid == pytest.approx(plain[linear_sum_assignment(plain)].sum(), abs=1e-12)
+
+
+def test_match_is_optimal_beside_huge_weights_that_differ():
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(0, 1e-3, (40, 30, 8)) * rng.choice([1, 1, 1e14, 1e25], (40, 30, 8))
+    for own, chosen in zip(weights, match(weights), strict=True):
+        assert own[chosen >= 0, chosen[chosen >= 0]].sum() == pytest.approx(
+            own[linear_sum_assignment(own)].sum()
+        )
+
+
+def test_one_networks_view_and_outcome_are_plain_records():
+    simulator = Simulator("city", seed=0)
+    view = simulator.view()
+    outcome = simulator.step((np.where(np.arange(200) == 0, view.transmit_j[0].argmin(), -1), view.host))
+    for copied in (copy.deepcopy(view), pickle.loads(pickle.dumps(view)), dataclasses.replace(view)):
+        np.testing.assert_array_equal(copied.usable, view.usable)
+    view.sync_bits[0] = 0
+    assert view.backhaul_j[0] == 0 < simulator.view().backhaul_j[0]
+    assert Outcome(*dataclasses.astuple(outcome)[:4], 1.0, 2.0, 3.0, 4.0).cost == 4
+    assert pickle.loads(pickle.dumps(outcome)).as_batch().cost.tolist() == [outcome.cost]
