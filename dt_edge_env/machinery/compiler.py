@@ -1,6 +1,7 @@
 """How kernels are compiled, and cached without ever going stale."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -32,13 +33,40 @@ _SOURCES = "".join(_digest(_PACKAGE / folder, "**/*.py") for folder in ("machine
 _SOURCES += str(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
 
 
+class _Files(IndexDataCacheFile):
+    """A file that is damaged, or not the one that the index meant, is a miss.
+
+    Numba writes the index first and uses data files' names again, so a failed write leaves old code there.
+    """
+
+    def _seal(self, key: Any, code: bytes) -> Any:
+        return self._version, self._source_stamp, key, hashlib.sha256(code).digest()
+
+    def save(self, key: Any, data: Any) -> None:
+        code = self._dump(data)
+        super().save(key, (self._seal(key, code), code))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            seal, code = super().load(key)
+            return pickle.loads(code) if seal == self._seal(key, code) else None
+        return None
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+
 class _Cache(FunctionCache):
-    """Numba's cache watches the date of one file. This one watches the text of its folder and the model."""
+    """Numba's cache watches the date of one file. This one watches the text of the model, and of the
+    kernel's own subpackage, such as all of `dt_edge_agents.value`."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        own = _digest(Path(function.__code__.co_filename).parent, "*.py")
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, (_SOURCES, own))
+        depth, folders = function.__module__.count("."), Path(function.__code__.co_filename).parents
+        own = _digest(folders[depth - 2], "**/*.py") if depth > 1 else _digest(folders[0], "*.py")
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, (_SOURCES, own))
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return sig, codegen.magic_tuple()

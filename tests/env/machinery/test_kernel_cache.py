@@ -6,6 +6,8 @@ import shutil
 import pytest
 from support import ROOT, python
 
+from dt_edge_env.machinery.compiler import _Files
+
 CODE = """
 import dt_edge_env
 from dt_edge_env.simulation.networks import begin_episodes as begin
@@ -44,3 +46,23 @@ def test_a_read_only_install_caches_in_the_home_folder_or_not_at_all(install):
     position, _ = start(install, **home)
     assert start(install, **home) == (position, 1)
     assert start(install, HOME=os.devnull, XDG_CACHE_HOME=os.devnull) == (position, 0)
+
+
+def test_a_damaged_or_outdated_file_is_a_miss(tmp_path):
+    files = _Files(str(tmp_path), "kernel", "new source")
+    for pattern in ("*.nbi", "*.nbc"):
+        for damage in (
+            lambda whole: b"",
+            lambda whole: whole[:-9],
+            lambda whole: whole.replace(b"ew", b"\0\0"),
+        ):
+            files.save("key", "new code")
+            assert files.load("key") == "new code"
+            (path,) = tmp_path.glob(pattern)
+            path.write_bytes(damage(path.read_bytes()))
+            assert files.load("key") is None
+    _Files(str(tmp_path), "kernel", "old source").save("key", "old code")
+    old = path.read_bytes()
+    files.save("key", "new code")
+    path.write_bytes(old)  # as if the index was written, and the data file was not
+    assert files.load("key") is None
