@@ -8,13 +8,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from dt_edge_env.files.sources import DataFile, Geography
+from dt_edge_env.files.sources import DataFile, Geography, Tracks
 from dt_edge_env.support import explain
 
 from . import consistency, traces, user_data
 from .plausibility import oddities
 
 _OVERDUE_COST_UNDER_A_CAP = 10.0
+_PATH_LOSS = ("path_loss_db", "path_loss_db_per_decade", "min_distance_m")
 # Fields beyond the paper. While they have their defaults, a stored scenario does not name them.
 _OPTIONAL = (
     "max_power_w",
@@ -26,6 +27,12 @@ _OPTIONAL = (
     "shadowing_m",
     "first_hosts",
 )
+
+
+def _mean_speed_m_s(tracks: Tracks) -> float:
+    within = ~tracks.starts[1:]  # the steps from fix to fix within a visit
+    way_m = np.hypot(*np.diff(tracks.xy_m, axis=0).T).sum(where=within, dtype=np.float64)
+    return min(float(way_m / (np.diff(tracks.time_s).sum(where=within) or 1)), 1e4)
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -114,7 +121,7 @@ class Scenario(BaseModel):
 
     _geography: Geography
     _memo: dict[str, Any]  # what is derived from the fields and dear to make
-    _counted: frozenset[str]  # the fields that follow from the data or from other fields
+    _counted: frozenset[str]  # the fields whose values follow from the data or from other fields
 
     def __init__(self, **fields: Any) -> None:
         fields |= {name: user_data.parse(name, fields.get(name)) for name in user_data.DATA_FIELDS}
@@ -126,15 +133,20 @@ class Scenario(BaseModel):
                 geography, tracks=traces.packed(tracks) if self.devices_leave else tracks
             )
         available = self._available(geography)
-        derived: dict[str, Any] = {name: available[name][0] for name in available if name not in fields}
-        if self.max_power_w is not None and self.overdue_cost is None:
+        derived: dict[str, Any] = {name: count for name, (count, _) in available.items()}
+        if self.max_power_w is not None:
             derived["overdue_cost"] = _OVERDUE_COST_UNDER_A_CAP
-        self._validate(fields | derived)
-        self._geography, self._counted, self._memo = geography, frozenset(derived), {}
+            fields["overdue_cost"] = (
+                derived["overdue_cost"] if self.overdue_cost is None else self.overdue_cost
+            )
+        self._validate(derived | fields)
+        self._geography, self._memo = geography, {}
+        # By value, and not by who gave it: equal scenarios must stay equal after the same `replace`.
+        self._counted = frozenset(name for name in derived if getattr(self, name) == derived[name])
         self._check_counts(available)
         consistency.check_hops(self)
         consistency.check_sizes(self)
-        consistency.check_energies(self)
+        consistency.check_energies(self.effective)
         for oddity in oddities(self):
             warnings.warn(oddity, stacklevel=2)
 
@@ -195,6 +207,26 @@ class Scenario(BaseModel):
         """The area's width and height: the square's, or those of the data's bounding box."""
         return max(self._geography.width_m, 1.0), max(self._geography.height_m, 1.0)
 
+    @property
+    def effective(self) -> Self:
+        """This scenario with standard values in the fields that have no meaning in it. Compute from it.
+
+        On a trace the speed is the trace's mean; for devices that stand still it is 0.
+        """
+        if "effective" not in self._memo:
+            tracks, still = self._geography.tracks, self.movement == "none" or self.devices is not None
+            idle = ["turn_rad"] * (tracks is not None or still or self.movement != "steady")
+            idle += ["shadowing_m"] * (self.shadowing_db == 0)
+            idle += _PATH_LOSS * (self.mean_gain is not None)
+            values = {name: Scenario.model_fields[name].default for name in idle}
+            if tracks is not None:
+                values |= {"movement": "steady", "speed_m_s": (_mean_speed_m_s(tracks),) * 2}
+            elif still:
+                values |= {"movement": "none", "speed_m_s": (0.0, 0.0)}
+            effective = self._memo["effective"] = BaseModel.model_copy(self, update=values)
+            effective._memo = self._memo
+        return self._memo["effective"]
+
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Scenario.model_fields}
 
@@ -254,8 +286,7 @@ class Scenario(BaseModel):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Files travel by name, and are read again where the pickle is opened."""
-        fields = {name: value for name, value in self._fields().items() if name not in self._counted}
-        return _unpickle, (fields | {"checksums": self._geography.checksums},)
+        return _unpickle, (self._fields() | {"checksums": self._geography.checksums},)
 
 
 def _unpickle(stored: dict[str, Any]) -> Scenario:

@@ -91,7 +91,7 @@ def _shared_values(scenario: Scenario) -> dict[str, Any]:
 def shared_values(scenario: Scenario) -> dict[str, Any]:
     """Made once for a scenario, however many environments use it."""
     if "kernels" not in scenario._memo:
-        scenario._memo["kernels"] = _shared_values(scenario)
+        scenario._memo["kernels"] = _shared_values(scenario.effective)
     return scenario._memo["kernels"]
 
 

@@ -3,6 +3,7 @@
 import json
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -112,3 +113,54 @@ def test_an_unknown_scenario():
         load_scenario("vehicle")
     with pytest.raises(ValueError, match="no scenario file"):
         load_scenario("missing.toml")
+
+
+SITES = np.arange(60.0).reshape(30, 2) * 16
+
+
+@pytest.mark.parametrize(
+    ("scenario", "change", "expected"),
+    [
+        (load_scenario("city"), {"max_power_w": None}, {"overdue_cost": None}),
+        (load_scenario("city", overdue_cost=3), {"max_power_w": None}, {"overdue_cost": 3}),
+        (load_scenario("city"), {"max_power_w": None, "overdue_cost": 10}, {"overdue_cost": 10}),
+        (Scenario(sites=SITES), {"sites": None}, {"num_servers": 40}),
+        (Scenario(sites=SITES, num_servers=20), {"sites": None}, {"num_servers": 20}),
+        (Scenario(trace=SITES[None].repeat(7, 0)), {"trace": None}, {"num_slots": 100, "num_devices": 200}),
+    ],
+)
+def test_equal_scenarios_stay_equal_after_the_same_change(scenario, change, expected):
+    for same in (scenario, Scenario.from_dict(scenario.to_dict()), pickle.loads(pickle.dumps(scenario))):
+        changed = same.replace(**change)
+        assert changed == scenario.replace(**change)
+        assert {name: getattr(changed, name) for name in expected} == expected
+
+
+MOVES = {"movement": "steady", "speed_m_s": (30, 90), "turn_rad": 1}
+PATH_LOSS = {"path_loss_db": 90, "path_loss_db_per_decade": 20, "min_distance_m": 300}
+TRACE = SITES[:9] + np.arange(12)[:, None, None] * [0.3, 0.4]  # 10 m/s
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("fields", "idle"),
+    [
+        ({"trace": TRACE}, MOVES),
+        ({"devices": SITES[:9]}, MOVES),
+        ({"movement": "none"}, {"speed_m_s": 50, "turn_rad": 1}),
+        ({}, {"turn_rad": 1, "shadowing_m": 3}),
+        ({"mean_gain": np.geomspace(1e-12, 1e-8, 36).reshape(9, 4), "movement": "steady"}, PATH_LOSS),
+    ],
+)
+def test_a_field_without_meaning_changes_no_observation(fields, idle):
+    plain = Scenario(num_devices=9, num_servers=4, max_aoi=3, num_slots=12, **fields)
+    other = plain.replace(**idle)
+    assert other != plain and other.effective == plain.effective
+    for name in ("Twins", "Network"):
+        envs = [gym.make(f"DTEdge/{name}-v0", scenario=scenario) for scenario in (plain, other)]
+        np.testing.assert_array_equal(*(env.reset(seed=0)[0] for env in envs))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_effective_speed_of_a_trace_is_its_own():
+    assert Scenario(trace=TRACE).effective.speed_m_s == pytest.approx((10, 10), rel=1e-4)
