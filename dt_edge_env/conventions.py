@@ -14,6 +14,7 @@ from gymnasium.utils import seeding
 
 from .envs import Adapter
 from .scenario import Scenario, ScenarioLike, dump, load_scenario
+from .support import unknown
 
 _SEED_BITS = 63  # leaves room for the seeds of a vector's other rows
 
@@ -39,8 +40,16 @@ class _Spec(EnvSpec):
         return EnvSpec.to_json(dataclasses.replace(self, kwargs=plain))
 
 
+class _UnknownArgumentError(TypeError, ValueError):
+    """TorchRL offers `frameskip`, and tries again without it after a TypeError in Python's own words."""
+
+
 def scenario_from(scenario: ScenarioLike | Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
     """A spec that has been through JSON holds its scenario as a dict."""
+    for name in overrides:
+        if name.partition(".")[0] not in Scenario.model_fields:
+            cause = unknown("scenario field", name, Scenario.model_fields)
+            raise _UnknownArgumentError(f"unexpected keyword argument {name!r}: {cause}")
     return load_scenario(
         Scenario.from_dict(scenario) if isinstance(scenario, Mapping) else scenario, **overrides
     )
@@ -67,11 +76,27 @@ class Conventions(Adapter):
         self._spec = spec
 
     def _draw_first_seed(self) -> None:
-        """Gymnasium's own choice has 128 bits, which is more than `reset` takes."""
-        self._np_random, self._np_random_seed = seeding.np_random(secrets.randbits(_SEED_BITS))
+        """On first use, so that copies differ. Gymnasium's own has 128 bits: more than `reset` takes."""
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = seeding.np_random(secrets.randbits(_SEED_BITS))
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        self._draw_first_seed()
+        assert self._np_random is not None
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+
+    @property
+    def np_random_seed(self) -> Any:
+        self._draw_first_seed()
+        return self._np_random_seed
 
     def _implied_seed(self) -> int | None:
         """The seed of a reset that names none. None goes on to the next world of the present seed."""
-        if self._np_random is not None and self._np_random_seed == -1:  # the user has set `np_random`
-            return int(self._np_random.integers(2**_SEED_BITS - 1))
-        return None if self.batch.started else self._np_random_seed
+        if self.np_random_seed == -1:  # the user has set `np_random`
+            return int(self.np_random.integers(2**_SEED_BITS - 1))
+        return None if self.batch.started else self.np_random_seed

@@ -1,6 +1,7 @@
 """The single Gymnasium environment."""
 
 import copy
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -10,12 +11,14 @@ from gymnasium.error import ResetNeeded
 from .conventions import Conventions, scenario_from
 from .envs import find_task
 from .envs.batch import Batch
+from .model.state import STAT_NAMES
 from .scenario import Scenario, ScenarioLike
 from .simulation.outcomes import Outcome
 from .simulation.views import View
 from .support import check_reset_options, unknown, valid_seed
 
 RENDER_FPS = 20
+_numbers = itemgetter(*range(len(STAT_NAMES)))  # faster than iterating over an array
 
 
 class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
@@ -32,7 +35,6 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         self.batch = find_task(env).batch(self.scenario, 1)
         self.observation_space, self.action_space = self.batch.observation_space, self.batch.action_space
         self._running = False
-        self._draw_first_seed()
         self._bind()
 
     def _bind(self) -> None:
@@ -57,7 +59,7 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
         self._running = True
         if self.render_mode == "human":
             self.render()
-        return self._observation.copy(), self.batch.info(0, self._stats.tolist())
+        return self._observation.copy(), self.batch.info(0, _numbers(self._stats))
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         batch = self.batch
@@ -65,13 +67,13 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
             when = "the episode has ended" if batch.started else "no episode has started"
             raise ResetNeeded(f"{when}. Call reset() before step().")
         ended = batch.step_single(action)
-        info = batch.info(0, self._stats.tolist())
+        info = batch.info(0, _numbers(self._stats))
         if ended:
             self._running = False
             info["summary"] = batch.summary(0)
         if self.render_mode == "human":
             self.render()
-        reward = -info["cost"] if batch.reward is None else float(batch.reward[0])
+        reward = -float(info["cost"]) if batch.reward is None else float(batch.reward[0])
         return self._observation.copy(), reward, ended, False, info
 
     def view(self) -> View:

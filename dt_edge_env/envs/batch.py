@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from dt_edge_env.support import Fixed, whole_number
 from .task import Task
 
 MAX_THREADS = 256
+_count = cache(np.int64)  # faster than making it anew
 
 
 class Batch(Networks, ABC):
@@ -77,7 +79,9 @@ class Batch(Networks, ABC):
             return self._advance(self.numbers(actions, self.actions.shape), actions)
 
     def step_single(self, action: Any) -> bool:
-        """`step` for a started batch of one row, with that row's action."""
+        """`step` for a batch of one row, with that row's action."""
+        if not self.started:
+            raise ResetNeeded("call reset() before step().")
         with self.alone():
             return self._advance(self.numbers(action, self.actions.shape[1:])[None], action)
 
@@ -123,8 +127,8 @@ class Batch(Networks, ABC):
             raise ResetNeeded("no episode has started. Call reset() first.")
         return self.task.masks(self.observation.reshape(self.rows, self.task.seats(self.scenario), -1))
 
-    def info(self, row: int, stats: list[float]) -> dict[str, Any]:
-        """One row's `info`, given its `net.stats` as a list."""
+    def info(self, row: int, stats: Sequence[Any]) -> dict[str, Any]:
+        """One row's `info`, given its `net.stats`. TorchRL reads only NumPy's numbers from it."""
         cost, aoi, energy, transmit, backhaul, migration, migrations = stats
         info: dict[str, Any] = {
             "cost": cost,
@@ -133,11 +137,15 @@ class Batch(Networks, ABC):
             "transmit_mj": transmit,
             "backhaul_mj": backhaul,
             "migration_mj": migration,
-            "migrations": int(migrations),
+            "migrations": _count(migrations),
         }
         for name, array in self.more_info.items():
             info[name] = array[row].copy()
         return info
+
+    def row_infos(self) -> list[dict[str, Any]]:
+        """Every row's `info`, one after another."""
+        return list(map(self.info, range(self.rows), zip(*self.net.stats.T, strict=True)))
 
     def infos(self) -> dict[str, Any]:
         """Every row's `info`, as an array for each key."""

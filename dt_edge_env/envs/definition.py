@@ -12,6 +12,7 @@ from gymnasium import spaces
 from dt_edge_env.machinery.driver import Driver
 from dt_edge_env.scenario import Scenario
 
+from .batch import Batch
 from .native_batch import NativeBatch
 from .registry import find_task
 from .stepping import Interface, compile_driver
@@ -60,6 +61,19 @@ def native_task(env: str) -> NativeTask:
     return task
 
 
-def feature_names(env: str) -> tuple[str, ...]:
-    """The names of an observation's components; for Twins, Schedule and Network, of each device's."""
-    return native_task(env).features
+def feature_names(env: Any) -> tuple[str, ...]:
+    """The names of an observation's components; for Twins, Schedule and Network, of each device's.
+
+    `env` is a short name, an id or an environment: single, vector or PettingZoo's, and wrapped or not.
+    """
+    return native_task(env if isinstance(env, str) else _batch_in(env).task.name).features
+
+
+def _batch_in(env: Any) -> Batch:
+    core = getattr(env, "unwrapped", env)
+    batch = getattr(core, "batch", None)
+    if batch is None and hasattr(core, "get_attr"):  # its rows are environments, perhaps in other processes
+        batch = core.get_attr("batch")[0]
+    if isinstance(batch, Batch):
+        return batch
+    raise ValueError(f"{env!r:.60} is neither a DTEdge environment nor the name of one.")

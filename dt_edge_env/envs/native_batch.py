@@ -1,9 +1,11 @@
 """A batch of a compiled environment: one native call steps all its rows."""
 
 import os
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
+import numba
 import numpy as np
 from gymnasium.spaces import Discrete
 
@@ -58,10 +60,15 @@ class NativeBatch(Batch):
                 self._bit[0] = action
             else:
                 self._put(self.numbers(action, self.actions.shape[1:]))
-            result = self._drive(self.table, self._board, STEP)
+            result = self._compiled(self.table, self._board, STEP)
         finally:
             self.lock.release()
         return result != 0 and self._check(result, action)
+
+    @cached_property
+    def _compiled(self) -> Any:
+        """`_drive` for this batch's types, which Numba then need not work out in every call."""
+        return self._drive.compile(tuple(map(numba.typeof, (self.table, self._board, STEP))))
 
     def _put(self, actions: np.ndarray) -> None:
         if actions.dtype == np.float64:  # what float32 cannot hold is to be refused, without a warning first

@@ -1,5 +1,9 @@
 """The environments by name, here and in Gymnasium."""
 
+import pickle
+from typing import Any
+
+import cloudpickle
 import gymnasium
 
 from dt_edge_env.support import unknown
@@ -9,6 +13,20 @@ from .task import Task
 TASKS: dict[str, Task] = {}
 
 
+class _Name(str):
+    """An environment's name in a spec. Sent to a worker, it brings a user's own environment along."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Name":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _arrive, (cloudpickle.dumps(TASKS[self]),)
+
+
+def _arrive(task: bytes) -> _Name:
+    return _Name(pickle.loads(task).name)
+
+
 def register(task: Task) -> None:
     TASKS[task.name] = task
     gymnasium.registry.pop(task.id, None)  # running a notebook's cell again is no mistake
@@ -16,7 +34,7 @@ def register(task: Task) -> None:
         task.id,
         entry_point="dt_edge_env.env:EdgeEnv",
         vector_entry_point="dt_edge_env.vector:EdgeVectorEnv",
-        kwargs={"env": task.name},
+        kwargs={"env": task.name if task.id.startswith("DTEdge/") else _Name(task.name)},
     )
 
 

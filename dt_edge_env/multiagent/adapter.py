@@ -35,7 +35,7 @@ class EdgeParallelEnv(ParallelEnv):
                 f"in {task.id} the devices do not each act in every slot. Use network or schedule."
             )
         self._env, self._shared = EdgeEnv(env, scenario, render_mode, **overrides), reward == "shared"
-        self.scenario, self.render_mode = self._env.scenario, render_mode
+        self.scenario, self.batch, self.render_mode = self._env.scenario, self._env.batch, render_mode
         self.metadata = self._env.metadata | {"name": task.id, "is_parallelizable": True}
         # Not "device_0": TorchRL groups agents by their prefix, and has that name for something else.
         self.possible_agents = [f"agent_{device}" for device in range(self.scenario.num_devices)]
@@ -58,7 +58,7 @@ class EdgeParallelEnv(ParallelEnv):
         return dict(zip(self.possible_agents, values, strict=True))
 
     def _observed(self, observation: np.ndarray) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-        rows, batch = observation.reshape(-1, *self._shapes[0]), self._env.batch
+        rows, batch = observation.reshape(-1, *self._shapes[0]), self.batch
         if batch.task.masks is None:
             return self._by_agent(rows), self._by_agent({} for _ in rows)
         masks = batch.action_masks()[0].astype(np.int8)
@@ -93,7 +93,7 @@ class EdgeParallelEnv(ParallelEnv):
         observation, reward, ended, _, info = self._env.step(self._joint(actions) if self.agents else None)
         observations, infos = self._observed(observation)
         everyone = self.possible_agents
-        rewards = [reward] * len(everyone) if self._shared else self._env.batch.device_rewards()[0].tolist()
+        rewards = [reward] * len(everyone) if self._shared else self.batch.device_rewards()[0].tolist()
         if ended:
             self.agents = []
             for own in infos.values():
@@ -108,7 +108,7 @@ class EdgeParallelEnv(ParallelEnv):
 
     def state(self) -> np.ndarray:
         """For a central critic: all the devices' features, one device after another."""
-        return np.array(self._env.batch.observation[0])
+        return np.array(self.batch.observation[0])
 
     def render(self) -> Any:
         return self._env.render()

@@ -4,7 +4,7 @@ from .measures import MEASURES, SUMMARY_NAMES, Measure
 from .outcomes import BatchOutcome
 from .settings import max_transmit_j
 from .simulator import LinkSimulator, networks_of
-from .views import BatchView
+from .views import BatchView, copy_of
 
 __all__ = [
     "MEASURES",
@@ -13,6 +13,7 @@ __all__ = [
     "BatchView",
     "LinkSimulator",
     "Measure",
+    "copy_of",
     "max_transmit_j",
     "networks_of",
 ]

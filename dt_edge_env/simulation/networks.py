@@ -24,6 +24,7 @@ from .reading import locate_all, read_decisions, read_links
 from .settings import shared_values, sizes_of
 from .views import BatchView, View, hops_between, room_beside
 
+_UNSEEDED = -2  # as an episode's number. The seed is drawn at the first reset, so each copy draws its own.
 _ENERGIES = slice(STAT_NAMES.index("transmit_mj"), STAT_NAMES.index("migrations"))
 # What a batch view keeps a copy of: once for each episode, and in each slot.
 _WORLD = ("seed", "episode", "server_x", "server_y", "grid", "first_slot", "track")
@@ -77,9 +78,8 @@ class Networks:
         sizes = sizes_of(scenario, sizes["listed"]) | sizes
         self._memory = Memory(record, rows, threads, sizes, values, values["extended"])
         self.table, self.net = self._memory.table, getattr(self._memory.state, "net", self._memory.state)
-        self.net.seed[:] = np.frombuffer(secrets.token_bytes(8 * rows), np.uint64)
-        self.net.episode[:], self.net.stop[:] = -1, scenario.num_slots
-        self.lock = threading.RLock()
+        self.net.episode[:], self.net.stop[:] = _UNSEEDED, scenario.num_slots
+        self.lock, self._unseeded = threading.RLock(), True
         self._scratch = np.zeros(WIDTH, np.int32), aligned_zeros((2, WIDTH, sizes["M"]), np.float32)
         self._episodes: tuple[bytes, dict[str, np.ndarray], dict[str, np.ndarray]] = b"", {}, {}
         self._mirror: Networks | None = None
@@ -98,6 +98,9 @@ class Networks:
         with self.alone():
             for row in np.flatnonzero(mask) if checked else ():
                 self.seed(int(row), checked[row])
+            for row in np.flatnonzero(self.net.episode == _UNSEEDED) if self._unseeded else ():
+                self.seed(int(row), secrets.randbits(64))
+            self._unseeded = False
             self._restart(mask)
 
     def _restart(self, mask: np.ndarray) -> None:

@@ -192,6 +192,21 @@ class BatchView:
 _FIELDS = {*_READ, *_DERIVED, *Links._fields}
 
 
+class Relay(BatchView):
+    """Another view's fields, each through `hand` when it is first read. They are computed once for both."""
+
+    def __init__(self, view: BatchView, hand: Callable[[np.ndarray], np.ndarray]) -> None:
+        super().__init__(view.scenario, lambda name: hand(getattr(view, name)), view._price)
+
+    def _make(self, name: str) -> np.ndarray:
+        return self._source(name)
+
+
+def copy_of(view: BatchView) -> BatchView:
+    """A view that a user's function may write in, without changing this one."""
+    return Relay(view, lambda array: array.copy() if array.flags.writeable else array)
+
+
 class Decision(NamedTuple):
     """P1's variables for one slot. The power follows from them."""
 

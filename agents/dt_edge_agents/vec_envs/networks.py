@@ -126,5 +126,5 @@ class EdgeVecEnv(BatchVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         self.batch.step(self._actions)
-        infos = [self.batch.info(row, stats) for row, stats in enumerate(self.batch.net.stats.tolist())]
+        infos = self.batch.row_infos()
         return self._finish(self.batch.rewards(), infos, self.scenario.num_slots)

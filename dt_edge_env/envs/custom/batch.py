@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from dt_edge_env.envs.batch import Batch
 from dt_edge_env.scenario import Scenario
-from dt_edge_env.simulation import BatchView
+from dt_edge_env.simulation import BatchView, copy_of
 from dt_edge_env.simulation.deciding import carry_out
 
 from .calls import call, checked, name_of
@@ -61,7 +61,7 @@ class CustomBatch(Batch):
         seen = checked(
             self._own,
             "observe",
-            call(self._own, "observe", self._view),
+            call(self._own, "observe", copy_of(self._view)),
             [self._seen_shape],
             self.observation.dtype,
         )
@@ -72,9 +72,7 @@ class CustomBatch(Batch):
         super()._restart(mask)
         self._observe()
 
-    def _decide(self, actions: np.ndarray) -> None:
-        # `decide` gets the view that `observe` had, with the links that are computed already.
-        view, self._view = self.batch_view() if self._view is None else self._view, None
+    def _decide(self, view: BatchView, actions: np.ndarray) -> None:
         decision = call(
             self._own, "decide", view, actions.astype(self.actions.dtype).reshape(self._done_shape)
         )
@@ -83,11 +81,11 @@ class CustomBatch(Batch):
         except ValueError as error:
             raise type(error)(f"{name_of(self._own, 'decide')} gave a bad decision: {error}") from None
 
-    def _judge(self, view: BatchView | None) -> None:
-        if view is None:
+    def _judge(self, view: BatchView) -> None:
+        if self._own.reward is None:
             self.reward[:] = 0.0 - self.net.stats[:, 0]
             return
-        returned = call(self._own, "reward", view, self.batch_outcome())
+        returned = call(self._own, "reward", copy_of(view), self.batch_outcome())
         shapes = [(self.rows,), (self.rows, self.scenario.num_devices)]
         reward = checked(self._own, "reward", returned, shapes, np.float64)
         if reward.ndim == 1:
@@ -101,11 +99,12 @@ class CustomBatch(Batch):
             raise self.refusal(as_given)
         resting = self.done()
         if not resting.all():
-            before = None if self._own.reward is None else self.batch_view()
-            self._decide(actions)
+            # All three functions share the links that are computed once. The last may have the original.
+            before, self._view = self.batch_view() if self._view is None else self._view, None
+            self._decide(before if self._own.reward is None else copy_of(before), actions)
             self.started = False  # if one of the functions fails from here on, only a reset can go on
             self._judge(before)
-        self.reward[resting] = 0
+        self.reward[resting] = self._device_reward[resting] = 0
         self._restart(resting)
         self.started = True
         return bool(self.ended().any())

@@ -1,5 +1,6 @@
 """Gymnasium's smaller conventions: each argument and attribute either works or is refused."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
@@ -9,9 +10,11 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import DummyVecEnv
 from support import SMALL
 
-from dt_edge_env import Scenario
+from dt_edge_agents import EdgeVecEnv
+from dt_edge_env import Scenario, feature_names, parallel_env
 
 ID = "DTEdge/Twins-v0"
 both = pytest.mark.parametrize("rows", [None, 3])
@@ -139,3 +142,53 @@ def test_a_bad_limit_or_mode_is_named():
         gym.make_vec(ID, max_episode_steps=0)
     with pytest.raises(ValueError, match="unknown autoreset_mode 'never'"):
         gym.make_vec(ID, autoreset_mode="never")
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: make(None, **SMALL),
+        lambda: make(3, **SMALL),
+        lambda: EdgeVecEnv("twins", 2, **SMALL),
+        lambda: parallel_env("schedule", **SMALL),
+    ],
+)
+def test_copies_of_an_unseeded_environment_play_their_own_worlds_until_it_has_started(build):
+    def world(env):
+        copied = pickle.loads(pickle.dumps(env))
+        copied.reset()
+        return copied.unwrapped.batch.view(0).server_xy
+
+    env = build()
+    assert not np.array_equal(world(env), world(env))
+    env.reset()
+    np.testing.assert_array_equal(world(env), world(env))
+
+
+@both
+def test_an_unknown_argument_is_the_error_after_which_torchrl_tries_again(rows):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        make(rows, frameskip=1)
+    with pytest.raises(ValueError, match="Did you mean 'num_servers'"):
+        make(rows, num_server=1)
+
+
+def test_info_holds_numpys_numbers_and_the_reward_is_pythons():
+    env = make(None, overdue_cost=1, **SMALL)
+    first, (_, reward, _, _, info) = env.reset(seed=0)[1], env.step(env.action_space.sample())
+    assert all(isinstance(value, np.generic | np.ndarray) for value in [*first.values(), *info.values()])
+    assert (type(reward), info["migrations"].dtype) == (float, np.int64)
+
+
+def test_feature_names_takes_an_environment():
+    made = [
+        make(None),
+        make(2),
+        gym.make_vec(ID, 1, "sync"),
+        EdgeVecEnv("twins", 1),
+        DummyVecEnv([lambda: make(None)]),
+    ]
+    assert {feature_names(env) for env in made} == {feature_names("twins")}
+    assert feature_names(parallel_env()) == feature_names("network")
+    with pytest.raises(ValueError, match="neither a DTEdge environment"):
+        feature_names(gym.make("CartPole-v1"))

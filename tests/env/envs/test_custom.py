@@ -198,3 +198,46 @@ def test_what_a_failure_leaves_behind():
 def test_an_id_must_be_free_and_have_a_version(name):
     with pytest.raises(ValueError, match=r"is taken|with a version"):
         register_env(name, observe=observe, decide=decide, action_space=BIT)
+
+
+def test_a_function_that_writes_in_its_view_changes_nothing_for_the_next():
+    def scribbling(function):
+        def scribble(view, *more):
+            result = copy.deepcopy(function(view, *more))
+            for name in ("aoi", "host", "slot", "transmit_j", "usable", "present", "scheduled", "backhaul_j"):
+                getattr(view, name)[...] = 0
+            return result
+
+        return scribble
+
+    functions = {
+        "observe": observe,
+        "decide": decide,
+        "reward": lambda view, _: view.transmit_j[..., 0] * view.aoi,
+    }
+    register_env("Clean-v0", action_space=BIT, **functions)
+    register_env("Dirty-v0", action_space=BIT, **{role: scribbling(one) for role, one in functions.items()})
+    clean, dirty = (gym.make_vec(name, 2, **SMALL) for name in ("Clean-v0", "Dirty-v0"))
+    clean.reset(seed=0), dirty.reset(seed=0)
+    for _ in range(15):
+        assert data_equivalence(clean.step([0, 1]), dirty.step([0, 1]), exact=True)
+
+
+def test_an_own_reward_under_a_time_limit_is_that_of_gymnasiums_vector():
+    register_env(
+        "Paid-v0", observe=observe, decide=decide, action_space=BIT, reward=lambda view, _: view.slot + 1
+    )
+    ours, plain = (gym.make_vec("Paid-v0", 2, mode, max_episode_steps=3, **SMALL) for mode in (None, "sync"))
+    ours.reset(seed=0), plain.reset(seed=0)
+    for expected in [1, 2, 3, 0] * 2:
+        step = ours.step(np.array([0, 1]))
+        assert step[1].tolist() == [expected] * 2
+        assert data_equivalence(step, plain.step(np.array([0, 1])), exact=True)
+
+
+def test_a_spawned_worker_knows_the_id():
+    spawned = gym.make_vec("MyMigrate-v0", 1, "async", {"context": "spawn"}, **SMALL)
+    here = gym.make_vec("MyMigrate-v0", 1, **SMALL)
+    np.testing.assert_array_equal(spawned.reset(seed=0)[0], here.reset(seed=0)[0])
+    spawned.close()
+    assert '"env": "MyMigrate-v0"' in here.spec.to_json()
