@@ -94,3 +94,14 @@ def test_a_devices_cost_per_slot_is_that_of_value_iteration_on_sampled_fades(lim
         step = slot_j + (sums[syncing] + (len(sync_j) - syncing) * waiting) / len(sync_j)
         values = (values + step - step[0]) / 2
     assert rate[0] == pytest.approx(step[0], rel=0.03)
+
+
+def test_the_map_pays_where_there_is_shadowing_and_changes_nothing_elsewhere():
+    def costs(**fields):
+        scenario = load_scenario("city", num_devices=100, num_servers=20, area_m=700, **fields)
+        return [evaluate(name, scenario, range(1000, 1003))["cost"].mean() for name in ("index-map", "index")]
+
+    mapped, plain = costs()
+    assert mapped < 0.98 * plain
+    mapped, plain = costs(shadowing_db=0, num_slots=60)
+    assert mapped == plain

@@ -29,14 +29,13 @@ from dt_edge_env.machinery import (
     where,
 )
 
+from .radio_map import RadioMap, look_up, measure
 from .rates import FORWARDS, LINK_STEP, LINKS, PRICE_STEP, PRICES, SPREAD_STEP, SPREADS, Rates
 from .state import HUGE, PERIOD, RIVALS, Fixed, Memory, Model, Tuning
 
 # The rows of the workspace, each with a number for every server.
-ROWS = 10
-_LEVEL, _SHADOW, _NEAR, _SLOPE, _PRICE, _FULL, _AHEAD, _PRICE_AHEAD, _RANK, _FORWARD = range(ROWS)
-_MOST_BLOCKS = 12  # it bounds the time of a plan
-_FARTHEST = 4.0  # server spacings that a plan looks ahead; later hosts hardly depend on the present one
+ROWS = 11
+_LEVEL, _SHADOW, _NEAR, _SLOPE, _PRICE, _FULL, _AHEAD, _PRICE_AHEAD, _RANK, _FORWARD, _HERE = range(ROWS)
 _LAST_BLOCK = 1.5  # times its usual length: the last block takes in a short remainder
 _CHANGE_PLANS = 4  # plans over which the levels' change is averaged, since one is noisy
 _STALE = 4.0  # with no heading, a plan ends where the levels will have changed by this mean square
@@ -159,6 +158,16 @@ def _read_links(
     return total * per_slot / len(mean_j)
 
 
+@kernel
+def _map_here(radio: RadioMap, net: int, x: float, y: float, work: np.ndarray) -> None:
+    """Put the device's shadowing into the map, and note what the map then says of this place."""
+    for start in range(0, work.shape[1], WIDTH):
+        store(work[_HERE], start, load(work[_SHADOW], start))
+    measure(radio, net, x, y, work[_HERE])
+    for start in range(0, work.shape[1], WIDTH):
+        store(work[_HERE], start, look_up(radio, net, x, y, positions() + start)[0])
+
+
 @inline
 def _read_servers(
     model: Model, tuning: Tuning, memory: Memory, net: int, host: int, backhaul_j: float, work: np.ndarray
@@ -185,24 +194,32 @@ def _forecast(
     slots: float,
     metres: float,
     usual_j: float,
+    radio: RadioMap,
+    net: int,
     work: np.ndarray,
 ) -> int:
     """The links and prices so many slots and metres ahead, at (x, y). Returns the spread of the links."""
     kept = math.exp(-((metres / model.shadow_m) ** 2))
     same = math.exp(-slots * model.turnover / tuning.price_reach)
-    x, y = fold(x, model.width_m), fold(y, model.height_m)
+    x, y, unknown = fold(x, model.width_m), fold(y, model.height_m), 1.0
     for start in range(0, work.shape[1], WIDTH):
         level = load(work[_LEVEL], start)
         if metres > 0:
             level = level + (_path_loss(model, server_xy, start, x, y) - load(work[_NEAR], start))
             level = fma(load(work[_SHADOW], start), kept - 1, level)
-            level = fma(load(work[_SLOPE], start), kept * slots * tuning.shadow_trend, level)
+            if radio.side:
+                mapped, unknown = look_up(radio, net, x, y, positions() + start)
+                level = level + fma(load(work[_HERE], start), -kept, mapped)
+            level = fma(load(work[_SLOPE], start), kept * slots * tuning.shadow_trend * unknown, level)
         store(work[_AHEAD], start, level)
         price = fma(load(work[_PRICE], start), same, (1 - same) * usual_j)
         store(work[_PRICE_AHEAD], start, max(price * model.price_weight, 0))
     # The heading is a random walk, so the path strays by this share of a server spacing.
     stray = model.turn_rad * math.sqrt(slots / 3) * metres / model.spacing_m
-    spread = math.sqrt(model.shadow**2 * (1 - kept * kept) + (model.loss_exponent * stray) ** 2)
+    spread = math.sqrt(
+        model.shadow**2 * (1 - kept * kept) * max(unknown, tuning.least_unknown)
+        + (model.loss_exponent * stray) ** 2
+    )
     return int(min(spread / SPREAD_STEP + 0.5, SPREADS - 1))
 
 
@@ -212,12 +229,12 @@ def _last_block(
 ) -> tuple[int, float, float, float]:
     """The number of blocks, and in slots from now the last one's beginning, usual length and end."""
     if step_m > 0:
-        end = min(left, max(_FARTHEST * model.spacing_m / step_m, PERIOD))
+        end = min(left, max(tuning.farthest * model.spacing_m / step_m, PERIOD))
         length = max(tuning.first_block * model.spacing_m / step_m, PERIOD)
     else:
         end = length = min(left, max(_STALE / max(change, 1e-30), PERIOD))
     begin, blocks = 0.0, 1
-    while begin + _LAST_BLOCK * length < end and blocks < _MOST_BLOCKS:
+    while begin + _LAST_BLOCK * length < end and blocks < tuning.most_blocks:
         begin, length, blocks = begin + length, length * tuning.growth, blocks + 1
     return blocks, begin, length, end
 
@@ -229,6 +246,7 @@ def plan(
     rates: Rates,
     fixed: Fixed,
     memory: Memory,
+    radio: RadioMap,
     slot: int,
     mean_j: np.ndarray,  # [N, K, M]
     device_xy: np.ndarray,  # [N, K, 2]
@@ -269,6 +287,8 @@ def plan(
                 memory.shadow[at],
                 work,
             )
+            if radio.side:
+                _map_here(radio, net, x, y, work)
             memory.change[at] += (change - memory.change[at]) / _CHANGE_PLANS
             usual_j = _read_servers(model, tuning, memory, net, memory.host[at], backhaul_j, work)
             blocks, begin, length, end = _last_block(model, tuning, left, step_m, memory.change[at])
@@ -284,6 +304,8 @@ def plan(
                     ahead,
                     ahead * step_m,
                     usual_j,
+                    radio,
+                    net,
                     work,
                 )
                 _add_block(rates, work, hops_from, backhaul_j, spread, end - begin, value)

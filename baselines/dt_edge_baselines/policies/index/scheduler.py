@@ -9,6 +9,7 @@ from ..links import dense
 from .first_cycle import reserve_turns
 from .hosts import count_loads, follow, place, weigh
 from .planning import ROWS, plan
+from .radio_map import new_map
 from .rates import rates_of
 from .state import HUGE, PERIOD, Tuning, fixed_of, memory_of, model_of
 from .stopping import renew_bids, workspace
@@ -24,6 +25,7 @@ class Episode:
         scenario = view.scenario
         self.tuning, self.model = tuning, model_of(scenario, tuning)
         self.fixed, self.memory = fixed_of(view), memory_of(view, self.model)
+        self._radio = new_map(scenario, len(view), tuning.radio_map)
         self.first_slot = self.slot = int(view.slot[0])
         self._rows = aligned_zeros((ROWS, self.fixed.server_xy.shape[2]), np.float32)
         self._work = workspace(self.model)
@@ -66,12 +68,14 @@ class Episode:
         due = present & (memory.due | (memory.planned < 0) | self._groups[slot % PERIOD])
         count_loads(model, fixed, memory, mean_j, present)
         if self._rates is not None:
-            device_xy = dense(view.device_xy, np.float64)
             velocity = dense(view.velocity, np.float64) * (view.scenario.mean_gain is None)
+            motion = dense(view.device_xy, np.float64), velocity
             # Devices that plan together do not see each other's moves, so at the start they take turns.
             for group in [*self._groups] * _FIRST_ROUNDS if slot == self.first_slot else [True]:
                 memory.due[:] = due & group
-                plan(model, tuning, self._rates, fixed, memory, slot, mean_j, device_xy, velocity, self._rows)
+                plan(
+                    model, tuning, self._rates, fixed, memory, self._radio, slot, mean_j, *motion, self._rows
+                )
                 memory.planned[memory.due] = slot
                 place(model, tuning, fixed, memory, mean_j, origin, present)
         memory.due[:] = due | (memory.host != origin)

@@ -25,6 +25,8 @@ class Tuning(NamedTuple):
     move_at_sync: float = 1.08  # and on that of a move that spares forwarding this slot's sync
     first_block: float = 0.14  # the length of a plan's first block, in server spacings
     growth: float = 1.7  # each block is this much longer than the one before
+    most_blocks: int = 12  # it bounds the time of a plan
+    farthest: float = 4.0  # server spacings that a plan looks ahead; later hosts hardly depend on this one
     idle_end: float = 0.6  # the share of Gamma at the end of the episode in which a host saves nothing
     price_slots: float = 50.0  # the slots over which a server's price is averaged
     # The matching gives each server's lowest possible price, and a device that loses it faces a higher one.
@@ -34,6 +36,8 @@ class Tuning(NamedTuple):
     base_load: float = 1.0  # twins' worth of load on a server that hosts none
     shadow_trend: float = 0.55  # how much of its latest slope shadowing is expected to keep
     full_cost: float = 0.025  # what a server's last place costs a plan, in backhaul prices per Gamma slots
+    radio_map: bool = False  # whether plans use a map of the shadowing
+    least_unknown: float = 0.0  # the share of the shadowing's variance that the map is taken to leave
 
 
 class Model(NamedTuple):
