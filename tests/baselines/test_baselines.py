@@ -27,6 +27,7 @@ NAMES = (
     "oldest-first",
     "max-weight",
     "index",
+    "index-map",
 )
 SEEDS = range(10**7, 10**7 + 4)
 
@@ -230,3 +231,27 @@ def test_max_weight_serves_the_bids_as_scipy_does():
         served = np.flatnonzero(outcome.server >= 0)
         best_j = gain_j[linear_sum_assignment(gain_j, maximize=True)].sum()
         assert gain_j[served, outcome.server[served]].sum() == pytest.approx(best_j, rel=1e-5)
+
+
+PATHS = np.random.default_rng(0).uniform(200, 800, (1, 30, 2)) + np.arange(80)[:, None, None] * [0.5, 0.2]
+GAINS = 10 ** np.random.default_rng(0).uniform(-13, -9, (30, 10))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", [*NAMES[4:], "agent:city-value"])
+@pytest.mark.parametrize(
+    ("fields", "idle"),
+    [
+        ({"trace": PATHS}, {"speed_m_s": 90, "movement": "steady", "turn_rad": 1}),
+        ({"devices": PATHS[0]}, {"speed_m_s": 90, "movement": "steady", "turn_rad": 1}),
+        ({"movement": "random-walk", "shadowing_db": 0}, {"turn_rad": 1, "shadowing_m": 3}),
+        (
+            {"mean_gain": GAINS, "movement": "steady"},
+            {"path_loss_db": 90, "path_loss_db_per_decade": 20, "min_distance_m": 200},
+        ),
+    ],
+)
+def test_a_field_without_meaning_changes_no_result(name, fields, idle):
+    fields = {"num_devices": 30, "num_servers": 10, "num_slots": 80, "shadowing_db": 6} | fields
+    first, second = (evaluate(name, Scenario(**fields | more), [0])["cost"] for more in ({}, idle))
+    assert first == second

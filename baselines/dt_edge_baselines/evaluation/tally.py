@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from dt_edge_env.simulation import BatchView
+from dt_edge_env.simulation import BatchView, copy_of
 
 from .metrics import Metrics, measure
 from .power import count_powers
@@ -63,7 +63,6 @@ class Tally:
 
     def before(self, networks: Any, places: range) -> None:
         self._view: Any = networks.batch_view() if self._watching or self._metrics else None
-        self._metric_views = [networks.batch_view() for _ in self._metrics]  # each may write in its own
         if self._details:
             last_sync = networks.net.last_sync[: len(places), : networks.scenario.num_devices]
             counts = np.bincount(np.subtract(networks.net.slot[0], last_sync, dtype=np.intp).ravel())
@@ -102,8 +101,9 @@ class Tally:
         seeds = self._seeds[own]
         weights = self._view.present[: len(seeds)].mean(axis=1)
         self._slots[own] += weights
-        for sums, name, view in zip(self._sums, self._metrics, self._metric_views, strict=True):
-            sums[own] += weights * measure(name, self._metrics, view, networks.batch_outcome(), seeds)
+        for sums, name in zip(self._sums, self._metrics, strict=True):
+            view, outcome = copy_of(self._view), networks.batch_outcome()  # each may write in its own
+            sums[own] += weights * measure(name, self._metrics, view, outcome, seeds)
 
     def scores(self) -> Scores:
         self._count_powers()

@@ -56,7 +56,7 @@ class MaxWeight:
         """[N, K] the twins' new hosts. Each server with room takes at most one."""
         scenario, aoi_j = view.scenario, in_joules(view.scenario, max(view.scenario.cost_per_aoi, 1e-9))
         spacing_m = np.sqrt(np.prod(scenario.size_m) / scenario.num_servers)
-        step_m = np.linalg.norm(view.velocity, axis=2, keepdims=True) * scenario.slot_s
+        step_m = np.linalg.norm(_steps_m(view), axis=2, keepdims=True)
         slots = np.minimum(self.reach * spacing_m / (step_m + 1e-9), scenario.num_slots - view.slot[0])
         at_home = (view.host[..., None] == np.arange(scenario.num_servers)) & view.present[..., None]
         slot_j = self.crowding * aoi_j * (at_home.sum(axis=1, keepdims=True, dtype=np.float32) - at_home)
@@ -79,10 +79,15 @@ def in_joules(scenario: Scenario, cost: Any) -> Any:
     return cost / max(scenario.cost_per_j, 1e-9)
 
 
+def _steps_m(view: BatchView) -> np.ndarray:
+    """[N, K, 2] a slot's way. It is 0 where the scenario gives the gains, which then do not follow it."""
+    return view.velocity * view.scenario.slot_s * (view.scenario.mean_gain is None)
+
+
 def _square_m(view: BatchView, slots: np.ndarray | int) -> np.ndarray:
     """[N, K, M] the squared distances after so many slots on a straight path, reflected at the border."""
     size = np.array(view.scenario.size_m)
-    xy = view.device_xy + view.velocity * view.scenario.slot_s * slots
+    xy = view.device_xy + _steps_m(view) * slots
     x, y = np.moveaxis(size - np.abs(xy % (2 * size) - size), 2, 0)[..., None].astype(np.float32)
     east, north = np.moveaxis(view.server_xy, 2, 0)[:, :, None].astype(np.float32, order="C")
     return np.maximum((x - east) ** 2 + (y - north) ** 2, view.scenario.min_distance_m**2)

@@ -7,7 +7,7 @@ from dt_edge_env import load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import unknown
 
-from .index import Index
+from .index import Index, IndexMap
 from .lookahead import Lookahead
 from .max_weight import MaxWeight
 from .online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
@@ -26,15 +26,15 @@ _PLAIN: dict[str, Callable[[], Any]] = {
     "oldest-first": OldestFirst,
     "max-weight": MaxWeight,
 }
-NAMES = ("online:BETA", *_PLAIN, "index")
+NAMES = ("online:BETA", *_PLAIN, "index", "index-map")
 
 
 def make_baseline(name: str, scenario: ScenarioLike = "paper") -> Any:
     """The baseline with this command-line name, such as "online:0.5" or "lookahead"."""
     if name in _PLAIN:
         return _PLAIN[name]()
-    if name == "index":
-        return Index(load_scenario(scenario))
+    if name in ("index", "index-map"):
+        return (Index if name == "index" else IndexMap)(load_scenario(scenario))
     kind, _, beta = name.partition(":")
     if kind != "online":
         raise unknown("policy", name, NAMES)

@@ -107,7 +107,7 @@ def _blocks(syncs_left: int) -> np.ndarray:
 
 def outlooks_j(view: BatchView, devices: np.ndarray, mean_j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The energy of the remaining syncs: [N, S, M] from each host, and [N, S] from an unusable one."""
-    scenario, rows = view.scenario, (np.arange(len(devices))[:, None], devices)
+    scenario, rows = view.scenario.effective, (np.arange(len(devices))[:, None], devices)
     width, servers = padded(scenario.num_servers), scenario.num_servers
     ends = _blocks((scenario.num_slots - 1 - int(view.slot[0])) // scenario.max_aoi)
     ahead_s = np.append(0, (ends[:-1] + ends[1:] + 1) / 2 * scenario.max_aoi * scenario.slot_s)

@@ -49,7 +49,7 @@ def cut(key: str, player: Player, packed: Packed, scenario: Scenario, seeds: ran
     size = {Kind.OPTIMUM: 1, Kind.BATCHED: 50, Kind.MODEL: 50}.get(player.kind, 10)
     if player.kind is Kind.MODEL and player.task and not player.task.per_device:
         size = 250
-    revised = player.clairvoyant or player.label == "index"
+    revised = player.clairvoyant or player.label in ("index", "index-map")
     same = player.built_in and not revised and scenario.trace is None
     if revised:  # the slowest, and no piece of version 0.1.0 has to be found again by its size
         links = scenario.num_devices * scenario.num_servers

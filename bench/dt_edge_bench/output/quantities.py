@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from dt_edge_env import simulation
+
 COLUMN_INCHES = 3.5  # of an IEEE paper
 DISTRIBUTIONS = ("aoi_distribution", "aoi_tail")
 _ENERGY = "mJ per device per slot"
@@ -68,16 +70,7 @@ FIELDS = {
     "first_hosts": Quantity("First hosts"),
 }
 MEASURES = {
-    "cost": Quantity("Mean cost"),
-    "aoi": Quantity("Mean AoI", r"\overline{\Delta}", "slots"),
-    "energy_mj": Quantity("Mean energy", r"\overline{E}", _ENERGY),
-    "transmit_mj": Quantity("Transmit energy", unit=_ENERGY),
-    "backhaul_mj": Quantity("Backhaul energy", unit=_ENERGY),
-    "migration_mj": Quantity("Migration energy", unit=_ENERGY),
-    "migrations": Quantity("Migrations per episode"),
-    "peak_aoi": Quantity("Peak AoI", unit="slots"),
-    "fullest_server": Quantity("Twins on the fullest server"),
-    "overdue": Quantity("AoI above the maximum", unit="% of the time", scale=100),
+    **{name: Quantity(*measure) for name, measure in simulation.MEASURES.items()},
     "cost_diff": Quantity("Cost minus the reference's"),
     "energy_mj_diff": Quantity("Energy minus the reference's", unit=_ENERGY),
     "gap": Quantity("Gap to the bound", unit="%", scale=100),

@@ -4,8 +4,9 @@ from dt_edge_env import BatchView, Decision
 
 from ..batched import BatchedScheduler
 from .bidding import Bidder
+from .radio_map import can_map
 from .scheduler import Episode
-from .state import Tuning
+from .state import MAP_TUNING, Tuning
 
 
 class Index(BatchedScheduler, Bidder):
@@ -19,10 +20,16 @@ class Index(BatchedScheduler, Bidder):
     Schedule-v0, on the scenario given here.
     """
 
-    _tuning = Tuning()
+    _maps = False
     _episode: Episode | None = None
 
     def _decide(self, view: BatchView) -> Decision:
         if self._episode is None or view.slot[0] != self._episode.slot:
-            self._episode = Episode(view, self._tuning)
+            self._episode = Episode(view, MAP_TUNING if self._maps and can_map(view.scenario) else Tuning())
         return self._episode.decide(view)
+
+
+class IndexMap(Index):
+    """`index`, with a map of the shadowing from the links seen so far. With no shadowing, it is `index`."""
+
+    _maps = True

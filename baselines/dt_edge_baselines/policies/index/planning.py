@@ -1,6 +1,7 @@
 """Each device's cost to go from each host: a dynamic program over blocks of its straight path.
 
-A block's links are forecast from path loss, and from the present shadowing, which fades with distance.
+A block's links are forecast from path loss, and from the present shadowing, which fades with distance
+into what the radio map knows, if there is one.
 """
 
 import math
@@ -216,10 +217,8 @@ def _forecast(
         store(work[_PRICE_AHEAD], start, max(price * model.price_weight, 0))
     # The heading is a random walk, so the path strays by this share of a server spacing.
     stray = model.turn_rad * math.sqrt(slots / 3) * metres / model.spacing_m
-    spread = math.sqrt(
-        model.shadow**2 * (1 - kept * kept) * max(unknown, tuning.least_unknown)
-        + (model.loss_exponent * stray) ** 2
-    )
+    hidden = (1 - kept * kept) * max(unknown, tuning.least_unknown)
+    spread = math.sqrt(model.shadow**2 * hidden + (model.loss_exponent * stray) ** 2)
     return int(min(spread / SPREAD_STEP + 0.5, SPREADS - 1))
 
 

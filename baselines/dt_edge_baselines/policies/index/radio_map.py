@@ -44,10 +44,14 @@ class RadioMap(NamedTuple):
     per_m: float  # nodes per metre
 
 
+def can_map(scenario: Scenario) -> bool:
+    return scenario.mean_gain is None and scenario.shadowing_db > 0
+
+
 def new_map(scenario: Scenario, networks: int, wanted: bool = True) -> RadioMap:
     needed = int(max(scenario.size_m) * _DENSITY / scenario.shadowing_m) + 2 * _REACH + 1
     side = min(needed, math.isqrt(max(_NODES_PER_DEVICE * scenario.num_devices, _FEWEST_NODES)))
-    side *= wanted and scenario.mean_gain is None and scenario.shadowing_db > 0
+    side *= wanted and can_map(scenario)
     return RadioMap(
         means=aligned_zeros((networks, side * side, padded(scenario.num_servers)), np.float32),
         unknown=np.ones((networks, side * side), np.float32),

@@ -22,7 +22,7 @@ class Episode:
     """The policy's state for one batch of networks, from the slot in which it first sees them."""
 
     def __init__(self, view: BatchView, tuning: Tuning) -> None:
-        scenario = view.scenario
+        scenario = view.scenario.effective
         self.tuning, self.model = tuning, model_of(scenario, tuning)
         self.fixed, self.memory = fixed_of(view), memory_of(view, self.model)
         self._radio = new_map(scenario, len(view), tuning.radio_map)
@@ -69,13 +69,11 @@ class Episode:
         count_loads(model, fixed, memory, mean_j, present)
         if self._rates is not None:
             velocity = dense(view.velocity, np.float64) * (view.scenario.mean_gain is None)
-            motion = dense(view.device_xy, np.float64), velocity
+            seen = mean_j, dense(view.device_xy, np.float64), velocity
             # Devices that plan together do not see each other's moves, so at the start they take turns.
             for group in [*self._groups] * _FIRST_ROUNDS if slot == self.first_slot else [True]:
                 memory.due[:] = due & group
-                plan(
-                    model, tuning, self._rates, fixed, memory, self._radio, slot, mean_j, *motion, self._rows
-                )
+                plan(model, tuning, self._rates, fixed, memory, self._radio, slot, *seen, self._rows)
                 memory.planned[memory.due] = slot
                 place(model, tuning, fixed, memory, mean_j, origin, present)
         memory.due[:] = due | (memory.host != origin)

@@ -40,6 +40,12 @@ class Tuning(NamedTuple):
     least_unknown: float = 0.0  # the share of the shadowing's variance that the map is taken to leave
 
 
+# With a map, the far links are worth forecasting in detail, and the present slope says less.
+MAP_TUNING = Tuning(
+    radio_map=True, least_unknown=0.3, growth=1.07, most_blocks=24, shadow_trend=0.3, price_reach=1.0
+)
+
+
 class Model(NamedTuple):
     """The scenario, as the kernels need it."""
 
@@ -78,7 +84,7 @@ def model_of(scenario: Scenario, tuning: Tuning) -> Model:
     # Where a server is worth more than forwarding costs, devices go wherever one is free. Its price then
     # depends little on its own twins, and differences between prices are mostly noise.
     crowding = min(usual_price_j / max(backhaul_j, 1e-30), 1e3)
-    heading = scenario.movement == "steady" or scenario.trace is not None
+    heading = scenario.movement == "steady"
     return Model(
         num_slots=scenario.num_slots,
         max_aoi=scenario.max_aoi,
@@ -142,7 +148,7 @@ def _pad(array: np.ndarray, filler: float = 0.0) -> np.ndarray:
 
 
 def fixed_of(view: BatchView) -> Fixed:
-    s = view.scenario
+    s = view.scenario.effective
     if s.hop_m is None and s.hops is None:
         hops_from = hops_to = _pad(1 - np.eye(s.num_servers, dtype=np.float32)[None], 1)
     else:
