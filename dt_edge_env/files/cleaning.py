@@ -1,14 +1,19 @@
 """Find repeated rows, strays, GPS jumps and silences. Each is reported, whether it is kept or not."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
+from dt_edge_env.files.formats.waypoints import JUMP_S
+from dt_edge_env.files.pace import held_fixes, legs, time_doubt
 from dt_edge_env.files.points import Flags, Floats, Points, Reading, counted
 from dt_edge_env.files.sphere import around_middle
+from dt_edge_env.files.tables.names import columns_option
 
 _NEAREST_STRAY_M = 50_000.0
 _STRAY_SPREADS = 10
+_WRAP_SPEEDS = 10
 
 
 def across_files(points: Points, reading: Reading) -> Points:
@@ -53,11 +58,12 @@ def without_repeats(points: Points, reading: Reading) -> Points:
         moved = (points.xy[order[later]] != points.xy[order[later - 1]]).any(axis=1)
         places = points.place[order[later]]
         reading.report("repeated row", "merged {count} (first: {first}).", places[~moved])
+        cure = "columns"
+        if reading.maybe_time and moved.sum() > len(points) / 4:
+            cure = re.sub("[{}]", r"\g<0>\g<0>", columns_option(reading.source, time=reading.maybe_time))
+        what = "dropped {count} giving a device a second position at the same time (first: {first})"
         reading.report(
-            "row",
-            "dropped {count} giving a device a second position at the same time (first: {first}); "
-            "if ids or times were taken from the wrong place, set columns.",
-            places[moved],
+            "row", f"{what}; if ids or times come from the wrong place, set {cure}.", places[moved]
         )
     return points.take(order[~again])
 
@@ -67,15 +73,9 @@ def distinct(points: Points, reading: Reading, merge: bool) -> Points:
     _, firsts = np.unique(points.xy[:, 0] + 1j * points.xy[:, 1], return_index=True)
     first = np.zeros(len(points), bool)
     first[firsts] = True
-    if merge:
-        reading.report(
-            "repeated row", "merged {count} of the same position (first: {first}).", points.place[~first]
-        )
-        return points.take(first)
-    reading.report(
-        "repeated row", "kept {count} of the same position (first: {first}).", points.place[~first]
-    )
-    return points
+    what = f"{'merged' if merge else 'kept'} {{count}} of the same position (first: {{first}})."
+    reading.report("repeated row", what, points.place[~first])
+    return points.take(first) if merge else points
 
 
 def screen(points: Points, reading: Reading, wanted: Flags) -> Points:
@@ -94,41 +94,61 @@ def screen(points: Points, reading: Reading, wanted: Flags) -> Points:
     elif stray.any():
         reading.report("stray", f"dropped {what}.", points.place[stray])
         points, metres, wanted = points.take(~stray), metres[~stray], wanted[~stray]
-    if points.time_s is None or points.joined is not None:  # commands have neither noise nor silences
-        return points
+    return points if points.time_s is None else _joined(points, metres, reading, wanted)
 
-    leaves = source.absent == "leave"
-    fast = _too_fast(points, metres, source.max_speed_m_s)
-    what = f"faster than max_speed_m_s = {source.max_speed_m_s:g} (first: {{first}})"
+
+def _joined(points: Points, metres: Floats, reading: Reading, wanted: Flags) -> Points:
+    """The trace, with the legs that its devices really travel."""
+    source, (way_m, leg_s) = reading.source, legs(points, metres)
+    leaves, limit = source.absent == "leave", source.max_speed_m_s
+    what = f"faster than max_speed_m_s = {limit:g} (first: {{first}})"
+    reappears = f"the device {'leaves' if leaves else 'waits'} and then reappears at {{count}} {what}."
+    if points.joined is not None:  # waypoints have neither noise nor silences, but may wrap at the edge
+        moves = points.joined & (way_m > 0) & (leg_s > 2 * JUMP_S)
+        usual = np.percentile(way_m[moves] / leg_s[moves], 50, method="lower") if moves.any() else 0
+        limit = limit if source.jumps == "drop" else max(limit, _WRAP_SPEEDS * usual)
+        wraps = moves & (way_m > limit * leg_s)
+        reading.report("jump", reappears, points.place[wraps & wanted])
+        return replace(points, joined=points.joined & ~wraps)
+
+    held = held_fixes(points, way_m)
+    repeats = "{count} where a receiver repeats its last position until it has a new one (first: {first})"
+    if source.held == "keep":
+        advice = '; set held = "drop" to let the device move evenly.'
+        reading.report("held fix", f"kept {repeats}{advice}", points.place[held & wanted])
+    elif held.any():
+        reading.report("held fix", f"dropped {repeats}.", points.place[held])
+        points, metres, wanted = points.take(~held), metres[~held], wanted[~held]
+        way_m, leg_s = legs(points, metres)
+        held = held[~held]
+    doubt = "" if held.any() else time_doubt(way_m, leg_s, reading)
+    fast = _unbroken(points) & (way_m > limit * leg_s)
+    if doubt and not (source.jumps == "keep" and fast.any()):
+        reading.note(doubt[0].lower() + doubt[1:])
     if source.jumps == "keep":
-        advice = '; set jumps = "drop" to remove them.'
+        advice = f". {doubt}" if doubt else '; set jumps = "drop" to remove them.'
+        fast &= ~held  # the leg that ends a hold only seems fast
         reading.report("GPS jump", f"kept {{count}} {what}{advice}", points.place[np.roll(fast, 1) & wanted])
-        joined = points.continues
+        joined = _unbroken(points)
     else:
         spike = _spikes(fast, points.continues)
         reading.report("fix", f"dropped {{count}} at GPS jumps {what}.", points.place[spike])
         points, wanted = points.take(~spike), wanted[~spike]
-        fast = _too_fast(points, metres[~spike], source.max_speed_m_s)
-        sentence = f"the device {'leaves' if leaves else 'waits'} and then reappears at {{count}} {what}."
-        reading.report("lasting GPS jump", sentence, points.place[np.roll(fast, 1) & wanted])
-        joined = points.continues & ~fast
+        way_m, leg_s = legs(points, metres[~spike])
+        fast = _unbroken(points) & (way_m > limit * leg_s)
+        reading.report("lasting GPS jump", reappears, points.place[np.roll(fast, 1) & wanted])
+        joined = _unbroken(points) & ~fast
 
-    assert points.time_s is not None
-    silent = points.continues & (np.diff(points.time_s, append=0) > source.max_gap_s)
-    reading.report(
-        "gap",
-        f"the device {'is absent' if leaves else 'waits at its last fix'} through {{count}} longer than "
-        f"max_gap_s = {source.max_gap_s:g} (first: {{first}}).",
-        points.place[silent & wanted],
-    )
+    silent = _unbroken(points) & (leg_s > source.max_gap_s)
+    what = f"{{count}} longer than max_gap_s = {source.max_gap_s:g} (first: {{first}})"
+    fate = "is absent" if leaves else "waits at its last fix"
+    reading.report("gap", f"the device {fate} through {what}.", points.place[silent & wanted])
     return replace(points, joined=joined & ~silent)
 
 
-def _too_fast(points: Points, metres: Floats, max_speed_m_s: float) -> Flags:
-    """[R]: whether the way from each fix to the device's next is too fast."""
-    assert points.time_s is not None
-    way = np.hypot(np.diff(metres[:, 0]), np.diff(metres[:, 1]))
-    return points.continues & np.append(way > max_speed_m_s * np.diff(points.time_s), False)
+def _unbroken(points: Points) -> Flags:
+    """[R]: whether the next fix is the same device's, and the format puts no break before it."""
+    return points.continues & (points.piece is None or points.piece == np.roll(points.piece, -1))
 
 
 def _spikes(leaves_fast: Flags, continues: Flags) -> Flags:

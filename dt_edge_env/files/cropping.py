@@ -1,7 +1,7 @@
 """Crop fixed points and traces by area and time."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 
@@ -43,8 +43,11 @@ def _seconds(moment: float | datetime | None, reading: Reading) -> float | None:
         return moment
     if not reading.dated:
         raise ValueError(f"{reading.source.file} has no dates. Give the crop's start and end in seconds.")
-    first = reading.first_moment
-    return (moment.replace(tzinfo=moment.tzinfo or first.tzinfo) - first).total_seconds()
+    if moment.tzinfo is None:  # of an hour that the clock shows twice, it is the first
+        changes_s = reading.changes_s + np.maximum(reading.offsets_s[:-1], reading.offsets_s[1:])
+        offset_s = reading.offsets_s[(changes_s <= moment.replace(tzinfo=UTC).timestamp()).sum()]
+        moment = moment.replace(tzinfo=timezone(timedelta(seconds=offset_s)))
+    return (moment - reading.first_moment).total_seconds()
 
 
 def cropped(points: Points, box: Window, reading: Reading) -> Points:

@@ -1,6 +1,7 @@
 """Which files a path stands for, and whether they are within the size limit."""
 
 from pathlib import Path
+from urllib.parse import unquote
 
 from dt_edge_env.files.text import BLOCK, is_gzip, open_bytes
 
@@ -19,6 +20,12 @@ _NOT_DATA = ("_", "~$", "readme", "license", "licence", "labels.txt")
 def without_gz(path: Path) -> Path:
     """The name the file would have once unpacked."""
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def partitions(path: Path, root: Path) -> dict[str, str]:
+    """The columns that folders such as ``vehicle_id=7`` give the files in them, as Hive and Arrow write."""
+    pairs = [part.split("=", 1) for part in path.relative_to(root).parts[:-1] if "=" in part]
+    return {unquote(key): unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "") for key, value in pairs}
 
 
 def list_files(root: Path) -> tuple[list[Path], list[Path]]:

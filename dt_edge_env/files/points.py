@@ -13,6 +13,7 @@ from dt_edge_env.files.sources import DataFile
 from dt_edge_env.files.sphere import Floats
 
 MAX_ROWS = 25_000_000
+UNIT_S = {"days": 86_400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _PIECES = {"GeoJSON": "feature", "Parquet": "row"}
 
 Flags = NDArray[np.bool_]
@@ -38,6 +39,7 @@ class Points:
     device: NDArray[np.int32]  # [R]: numbered in the order of the ids
     time_s: Floats | None = None  # [R]
     joined: Flags | None = None  # [R]: whether the device travels from this fix to the next
+    piece: NDArray[Any] | None = None  # [R]: where it changes, the format says that the recording broke off
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -69,11 +71,13 @@ class Reading:
     degrees: bool | None = None  # None until something says
     feet: bool = False
     rate_hz: float | None = None  # of frames, or of a polyline's points
-    maybe_time: str = ""  # a column that looks like times, in a table that is read without them
-    maybe_id: str = ""  # a column that looks like ids, though its name is not a usual one
+    time_unit: str | None = None  # of times that are whole numbers, if the format says
+    guessed_unit: str | None = None  # of the times, if neither the format nor the user said
+    maybe_time: str = ""  # a column that looks like times, and is not read as such
     start_s: float = 0.0  # the time of the earliest fix, which the points count from
     dated: bool = False  # whether start_s counts from 1970
-    utc_offset_s: float = 0.0  # of the earliest fix
+    offsets_s: Floats = field(default_factory=lambda: np.zeros(1))  # of the file's clock from UTC, in turn
+    changes_s: Floats = field(default_factory=lambda: np.zeros(0))  # when each but the first begins
     checksums: dict[str, str] = field(default_factory=dict)
     oddities: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # for `inspect` alone: most likely nothing is wrong
@@ -86,7 +90,7 @@ class Reading:
     @property
     def first_moment(self) -> datetime:
         """When a dated trace starts, on the clock that its file uses."""
-        offset = timedelta(seconds=self.utc_offset_s)
+        offset = timedelta(seconds=self.offsets_s[(self.changes_s < self.start_s).sum()])
         return datetime(1970, 1, 1, tzinfo=timezone(offset)) + timedelta(seconds=self.start_s) + offset
 
     @staticmethod

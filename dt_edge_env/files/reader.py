@@ -1,17 +1,19 @@
 """Read a file or a folder of any format, and settle its units."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from dt_edge_env.files.broken_rows import judge
+import numpy as np
+
 from dt_edge_env.files.cleaning import across_files, without_repeats
 from dt_edge_env.files.folders import check_size, list_files
 from dt_edge_env.files.foreign import refuse_binary
 from dt_edge_env.files.formats.detection import READERS, check_options, text_format
-from dt_edge_env.files.points import Points, Reading
+from dt_edge_env.files.points import Points, Reading, counted
 from dt_edge_env.files.sources import DataFile
 from dt_edge_env.files.text import detect_encoding, open_bytes, open_text
 from dt_edge_env.files.units import from_zero, with_units
@@ -61,12 +63,39 @@ def _read(source: DataFile, timed: bool, _: Stamp) -> tuple[Points, Reading]:
         if not reading.faults or source.broken_rows == "drop":
             raise
         raise ValueError(f"{next(iter(reading.faults.values()))}.\n{error}") from None  # the likely cause
-    judge(points, reading)
+    _judge_broken_rows(points, reading)
     if points is None or not len(points):
-        raise ValueError(f"{root} holds no positions.")
+        raise ValueError(f"{root} holds no positions{f' where {source.where}' if source.where else ''}.")
     if points.time_s is not None:
         points = without_repeats(across_files(points, reading), reading)
     return points, reading
+
+
+def _judge_broken_rows(points: Points | None, reading: Reading) -> None:
+    """Stop at broken rows, or report that they were dropped.
+
+    Where most of a file is broken it has been misunderstood, and what is left cannot be trusted either.
+    """
+    bad = reading.bad_rows
+    if not bad:
+        return
+    counts = [] if points is None else np.bincount(points.place >> 32).tolist()
+    good = reading.good_rows or Counter(dict(enumerate(counts)))
+    for file, fault in reading.faults.items():
+        # A folder may have a file that was cut off in its only row.
+        if bad[file] > good[file] and (bad[file] > 1 or bad.total() > good.total()):
+            tabular = reading.format in ("delimited text", "Parquet")
+            cure = "Check columns, decimal and units, or correct the file" if tabular else "Correct the file"
+            cure += ", or move it out of the folder" if len(reading.paths) > 1 else ""
+            raise ValueError(
+                f"{fault}. Most of this file cannot be read as {reading.format} ({bad[file]:,} of "
+                f"{counted(bad[file] + good[file], 'row')}), which is too much to leave out. {cure}."
+            )
+    fault = next(iter(reading.faults.values()))
+    if reading.source.broken_rows == "stop":
+        more = f" (and {counted(bad.total() - 1, 'more broken row')})" if bad.total() > 1 else ""
+        raise ValueError(f'{fault}{more}. Correct it, or set broken_rows = "drop".')
+    reading.tally("broken row", "dropped {count} (first: {first}).", fault, bad.total())
 
 
 def _survey(reading: Reading) -> dict[int, str | None]:
@@ -100,8 +129,6 @@ def _encoding(path: Path, reading: Reading) -> str:
         return reading.source.encoding
     encoding, guessed = detect_encoding(path)
     if guessed:
-        sentence = (
-            f"read {{count}} as {encoding}, not UTF-8 (first: {{first}}); if that is wrong, set encoding."
-        )
-        reading.tally("file", sentence, path)
+        cure = "if that is wrong, set encoding."
+        reading.tally("file", f"read {{count}} as {encoding}, not UTF-8 (first: {{first}}); {cure}", path)
     return encoding

@@ -8,24 +8,13 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from dt_edge_env.files.sphere import Frame
 
-COLUMN_ROLES = (
-    "id",
-    "time",
-    "date",
-    "frame",
-    "lat",
-    "lon",
-    "x",
-    "y",
-    "lat_lon",
-    "lon_lat",
-    "x_y",
-    "polyline",
-)
+MOVING_M_S = 0.3  # slower than any walk, and faster than the drift of a parked GPS receiver
+_PAIR_ROLES = ("lat_lon", "lon_lat", "x_y")
+COLUMN_ROLES = ("id", "time", "date", "frame", "lat", "lon", "x", "y", *_PAIR_ROLES, "polyline")
 
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "meters": "metres", "center": "centre", "": "_"}
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -48,6 +37,7 @@ class DataFile(BaseModel):
         Literal["rome", "tdrive", "cabspotting", "geolife", "opencellid", "ngsim", "bonnmotion"] | None
     ) = None
     ids: Literal["shared", "per-file"] = "shared"
+    where: str | None = None
 
     # What a file may leave open. None works it out, and stops if it cannot.
     units: Literal["degrees", "metres", "feet"] | None = None
@@ -63,32 +53,30 @@ class DataFile(BaseModel):
     max_speed_m_s: float = Field(default=100.0, gt=0)
     max_distance_m: float | None = Field(default=None, gt=0)
     jumps: Literal["keep", "drop"] = "keep"
+    held: Literal["keep", "drop"] = "keep"
     strays: Literal["keep", "drop"] = "keep"
     broken_rows: Literal["stop", "drop"] = "stop"
 
     # What a traced device does before its first fix, in its gaps and after its last.
     absent: Literal["wait", "leave"] = "wait"
+    # Under [sites]: the devices move among the sites, by waypoints within this distance of one.
+    roam_m: float | None = Field(default=None, ge=1, le=10_000)
 
     @field_validator("file", mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
-    @field_validator(
-        "layout",
-        "ids",
-        "units",
-        "time_unit",
-        "align",
-        "jumps",
-        "strays",
-        "broken_rows",
-        "absent",
-        mode="before",
-    )
+    @field_validator("*", mode="before")
     @classmethod
-    def _any_letter_case(cls, value: Any) -> Any:
-        return _keyword(value) if isinstance(value, str) else value
+    def _any_letter_case(cls, value: Any, info: ValidationInfo) -> Any:
+        is_keyword = isinstance(value, str) and info.field_name not in (
+            "file",
+            "columns",
+            "where",
+            "encoding",
+        )
+        return _keyword(value) if is_keyword else value
 
     @field_validator("encoding")
     @classmethod
@@ -120,6 +108,10 @@ class DataFile(BaseModel):
                 raise ValueError(f"{role!r} is given twice")
         if len({sign for _, sign, _ in entries}) != 1:
             raise ValueError('give either roles in order, "id,time,lon,lat", or names, "lat=North,lon=East"')
+        names = {role: name.strip() for role, (_, _, name) in zip(roles, entries, strict=True)}
+        for pair in (("lat", "lon"), ("x", "y")):
+            if (name := names.get(pair[0])) and name.casefold() == names.get(pair[1], "").casefold():
+                raise ValueError(f"for a cell with both numbers, give {'_'.join(pair)}={name} instead")
         return tuple(role + sign + name.strip() for role, (_, sign, name) in zip(roles, entries, strict=True))
 
     @model_validator(mode="after")

@@ -12,14 +12,15 @@ from dt_edge_env.files.geography import geography_of
 from dt_edge_env.files.points import Points, Reading, counted
 from dt_edge_env.files.reader import read
 from dt_edge_env.files.sources import DataFile, Geography
-from dt_edge_env.files.sphere import extent_m
+from dt_edge_env.files.sphere import EARTH_RADIUS_M
 from dt_edge_env.scenario import load_scenario
 from dt_edge_env.scenario.plausibility import of_places
 from dt_edge_env.scenario.presence import Visits, presence
+from dt_edge_env.scenario.roaming import with_roaming
 from dt_edge_env.support import whole_number, write_text
 
 from .drawing import PICTURES, draw
-from .suggestion import BASE, suggested
+from .suggestion import BASE, printable, suggested
 
 
 def inspect_file(
@@ -68,9 +69,10 @@ def _outlook(geography: Geography, source: DataFile) -> dict[str, Any]:
     if tracks is None:
         assert geography.sites_m is not None
         sites = len(geography.sites_m)
-        return {
-            "warnings": of_places(base, geography, min(base.num_devices, sites * base.max_aoi), sites, None)
-        }
+        devices = min(base.num_devices, sites * base.max_aoi)
+        if source.roam_m:
+            geography = with_roaming(geography, source.roam_m, base.replace(num_devices=devices))
+        return {"warnings": of_places(base, geography, devices, sites, source)}
     typical = presence(tracks, tracks.count, base.num_slots, base.slot_s, leave=False)
     return {
         "present_mean": round(typical.present, 1),
@@ -81,7 +83,7 @@ def _outlook(geography: Geography, source: DataFile) -> dict[str, Any]:
 
 
 def _facts(points: Points, reading: Reading) -> dict[str, Any]:
-    width, height = extent_m(points.xy, bool(reading.degrees))
+    width, height = _extent_m(points.xy, bool(reading.degrees))
     facts: dict[str, Any] = {"kind": "sites", "count": len(points)}
     facts |= {"width_m": round(width, 3), "height_m": round(height, 3)}
     if points.time_s is not None:
@@ -99,6 +101,15 @@ def _facts(points: Points, reading: Reading) -> dict[str, Any]:
         "oddities": list(reading.flush()),
         "notes": reading.notes,
     }
+
+
+def _extent_m(xy: np.ndarray, degrees: bool) -> tuple[float, float]:
+    """The width and height of the bounding box; for degrees, on the ground and through the box's middle."""
+    width, height = np.ptp(xy, axis=0)
+    if degrees:
+        width = min(width, np.ptp(xy[:, 0] % 360)) * np.cos(np.radians(xy[:, 1].min() + height / 2))
+        width, height = EARTH_RADIUS_M * np.radians([width, height])
+    return float(width), float(height)
 
 
 def _counts(facts: dict[str, Any]) -> str:
@@ -129,9 +140,4 @@ def _text(facts: dict[str, Any], source: DataFile) -> str:
         if facts[label] or label == "oddities":
             lines.append(f"  {label:<9} {len(facts[label]) or 'none'}")
         lines += [f"    - {sentence.removeprefix(source.file + ': ')}" for sentence in facts[label]]
-    return "\n".join(_printable(line) for line in lines)
-
-
-def _printable(text: str) -> str:
-    """Names come from the user's files, and must not steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return "\n".join(printable(line) for line in lines)

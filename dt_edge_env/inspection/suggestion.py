@@ -12,27 +12,34 @@ from dt_edge_env.files.geography import load_geography
 from dt_edge_env.files.points import counted
 from dt_edge_env.files.sources import Crop, DataFile, Geography
 from dt_edge_env.scenario import dump, load_scenario
-from dt_edge_env.scenario.busiest import Window, as_crop, busiest
-from dt_edge_env.scenario.plausibility import of_places
+from dt_edge_env.scenario.busiest import WINDOW_S, Window, as_crop, busiest
+from dt_edge_env.scenario.plausibility import of_places, unjoined
 from dt_edge_env.scenario.presence import Visits, presence
+from dt_edge_env.scenario.roaming import ROAM_M
 
 BASE = "campus"
 _SIDES_M = np.geomspace(1000, 10_000, 25).round(-1)  # from the paper's area up
 _DEVICES_PER_SERVER = 5  # as in the base
 # The paper has 40 servers per km2. Large areas get fewer, to keep runs quick; 10 still need under 0.1 W.
 _SERVERS_PER_KM2, _FEWEST_PER_KM2, _MANY_SERVERS = 40, 10, 300
+# With the paper's radio, a twin is worth moving once its device is about this far from the host.
+_MIGRATION_M = 300
+_JOURNEY_M, _SHORTEST_S = 1000, 200  # an episode is long enough for such a journey, if the trace is
 
 
 def suggested(source: DataFile, kind: str, devices: int, folder: Path | None) -> str:
     """A scenario file's text for up to this many devices. ``folder`` is where it will be saved."""
     fields, summary = (_on_trace if kind == "trace" else _on_sites)(source, devices)
+    fields["first_hosts"] = "nearest"  # undoing random ones would outweigh all movement
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         scenario = load_scenario(BASE, **fields)
-    trace = scenario.trace if kind == "trace" else None
-    doubts = of_places(scenario, scenario._geography, scenario.num_devices, scenario.num_servers, trace)
+    doubts = of_places(
+        scenario, scenario._geography, scenario.num_devices, scenario.num_servers, fields[kind]
+    )
     document = tomlkit.document()
-    for line in (*summary, *(f"Warning: {doubt}" for doubt in doubts)):
-        document.add(tomlkit.comment(line))
+    oddities = [oddity.split(": ", 1)[1] for oddity in scenario._geography.oddities]
+    for line in (*summary, *(f"Oddity: {o}" for o in oddities), *(f"Warning: {doubt}" for doubt in doubts)):
+        document.add(tomlkit.comment(printable(line)))
     path = Path(source.file).resolve()
     if folder is not None and path.is_relative_to(folder.resolve()):
         path = path.relative_to(folder.resolve())
@@ -41,6 +48,11 @@ def suggested(source: DataFile, kind: str, devices: int, folder: Path | None) ->
         {"base": BASE} | {name: value for name, value in fields.items() if value} | {kind: options}
     )
     return tomlkit.dumps(document)
+
+
+def printable(text: str) -> str:
+    """Names come from the user's files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _smallest(geography: Geography, wanted: float) -> Window:
@@ -60,17 +72,20 @@ def _size(geography: Geography) -> str:
 
 def _on_trace(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]]:
     whole = load_geography(None, None, source, None)
-    if "jumps" not in source.model_fields_set and any("GPS jump" in oddity for oddity in whole.oddities):
+    if "held" not in source.model_fields_set and any('held = "drop"' in oddity for oddity in whole.oddities):
+        source = source.model_copy(update={"held": "drop"})
+        whole = load_geography(None, None, source, None)
+    if "jumps" not in source.model_fields_set and any(
+        'jumps = "drop"' in oddity for oddity in whole.oddities
+    ):
         cleaner = source.model_copy(update={"jumps": "drop"})
         cleaned = load_geography(None, None, cleaner, None)
         if _legs(cleaned) > _legs(whole) / 2:  # otherwise the devices really are that fast
             source, whole = cleaner, cleaned
     assert whole.tracks is not None
     if whole.tracks.starts.all():
-        raise ValueError(
-            f"cannot suggest a scenario: no device in {source.file} has two fixes within max_gap_s = "
-            f"{source.max_gap_s:g} of each other. Raise max_gap_s, or set columns if the ids are wrong."
-        )
+        why = f"cannot suggest a scenario: of the devices in {source.file}, {unjoined(whole, source)}"
+        raise ValueError("\n".join([why, *whole.oddities]))
     crop = as_crop(_smallest(whole, devices), whole)
     part = load_geography(None, None, source, Crop(**crop) if crop else None)
     tracks = part.tracks
@@ -79,7 +94,9 @@ def _on_trace(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]
         source = source.model_copy(update={"absent": "leave"})
     base, leave = load_scenario(BASE), source.absent == "leave"
     count = min(devices, Visits(tracks).peak() if leave else tracks.count)
-    slots = min(base.num_slots, int(tracks.duration_s / base.slot_s) + 1)
+    speed_m_s = presence(tracks, count, base.num_slots, base.slot_s, leave).speed_m_s
+    episode_s = min(max(round(_JOURNEY_M / (speed_m_s or math.inf), -1), _SHORTEST_S), WINDOW_S)
+    slots = min(round(episode_s / base.slot_s), int(tracks.duration_s / base.slot_s) + 1)
     km2 = part.width_m * part.height_m / 1e6
     # On a straight road the area is next to nothing, and the length decides.
     km2 = max(km2, max(part.width_m, part.height_m) / 1e3 * 0.2)
@@ -94,6 +111,12 @@ def _on_trace(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]
     ]
     if count < devices:
         summary.append(f"The trace has no dense part with {devices:,} devices at one time.")
+    reach_m = min(speed_m_s * slots * base.slot_s, math.hypot(part.width_m, part.height_m))
+    if 0 < reach_m < _MIGRATION_M:
+        summary.append(
+            f"Warning: a device gets only about {reach_m:,.0f} m far in an episode, and a twin is worth "
+            f"moving after some {_MIGRATION_M} m. Movement will decide little."
+        )
     fields = {"num_devices": count, "num_servers": math.ceil(servers), "num_slots": slots}
     return fields | {"trace": source, "crop": crop or None}, summary
 
@@ -103,8 +126,13 @@ def _on_sites(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]
     crop = as_crop(_smallest(whole, devices / _DEVICES_PER_SERVER), whole)
     part = load_geography(source, None, None, Crop(**crop) if crop else None)
     assert part.sites_m is not None
-    count = min(devices, len(part.sites_m) * load_scenario(BASE).max_aoi)
-    summary = [f"The densest {_size(part)}, with {counted(len(part.sites_m), 'site')}. Devices are random."]
+    base, source = load_scenario(BASE), source.model_copy(update={"roam_m": source.roam_m or ROAM_M})
+    count = min(devices, len(part.sites_m) * base.max_aoi)
+    summary = [
+        f"The densest {_size(part)}, with {counted(len(part.sites_m), 'site')}.",
+        "The devices are made up: they move at random among the sites.",
+    ]
     if count < devices:
         summary.append(f"These sites cannot serve {devices:,} devices within the AoI limit.")
-    return {"num_devices": count, "sites": source, "crop": crop or None}, summary
+    slots = round(_SHORTEST_S / base.slot_s)
+    return {"num_devices": count, "num_slots": slots, "sites": source, "crop": crop or None}, summary

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.files.sources import Geography, Tracks
+from dt_edge_env.files.sources import MOVING_M_S, Geography, Tracks
+from dt_edge_env.files.sphere import EARTH_RADIUS_M, Floats, Frame
 
-from .presence import MOVING_M_S, Visits
+from .presence import Visits
 
 WINDOW_S = 600.0
 _WINDOWS, _MOMENTS, _CENTRES, _POINTS = 24, 12, 100, 2400  # how many of each are tried
@@ -83,6 +84,25 @@ def _squares(
     ]
 
 
+def _unproject(metres: Floats, centre: Floats) -> Floats:
+    """The longitude and latitude of one point that `sphere.project` gave."""
+    arc, bearing = np.hypot(*metres) / EARTH_RADIUS_M, np.arctan2(*metres)
+    sin0, cos0 = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
+    sin = sin0 * np.cos(arc) + cos0 * np.sin(arc) * np.cos(bearing)
+    lon = centre[0] + np.degrees(np.arctan2(np.sin(bearing) * np.sin(arc) * cos0, np.cos(arc) - sin0 * sin))
+    return np.array([(lon + 180) % 360 - 180, np.degrees(np.arcsin(sin))])
+
+
+def _corners(frame: Frame, middle_m: Floats, half_m: float) -> tuple[list[float], list[float]]:
+    """A square's south-west and north-east corner in the files' coordinates, to about a metre."""
+    point, half, scale = middle_m + frame.origin_m, np.array([half_m, half_m]), 1
+    if frame.centre is not None:
+        point, scale = _unproject(point, frame.centre), 10**5
+        half = np.degrees(half / EARTH_RADIUS_M) / [np.cos(np.radians(point[1])), 1]
+    low, high = np.floor((point - half) * scale) / scale, np.ceil((point + half) * scale) / scale
+    return low.tolist(), high.tolist()
+
+
 def as_crop(window: Window, geography: Geography) -> dict[str, float]:
     """The window as a `[crop]` table, in the files' own coordinates. What cuts nothing off is left out."""
     assert geography.frame is not None
@@ -91,7 +111,7 @@ def as_crop(window: Window, geography: Geography) -> dict[str, float]:
     centre_m = np.where(
         size_m > window.side_m, np.clip(window.centre_m, inset_m, size_m - inset_m), size_m / 2
     )
-    low, high = geography.frame.box(centre_m, half_m)
+    low, high = _corners(geography.frame, centre_m, half_m)
     crop: dict[str, float] = {}
     for axis, (first, second) in enumerate((("west", "east"), ("south", "north"))):
         if size_m[axis] > window.side_m:

@@ -1,6 +1,5 @@
 """How long a scenario's links typically are, and what power they need, before any episode is run."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,16 @@ _LINKS = 200  # how many links to measure
 _MOST_SYNCS = 500  # in one slot
 
 
-def power_w(scenario: Any, distance_m: float) -> float:
-    """The power of a sync of medium size over this distance, with no fading."""
-    decades = math.log10(max(distance_m, scenario.min_distance_m) / 1e3)
+def power_w(scenario: Any, distance_m: Any) -> Any:
+    """The power of a sync of medium size over a distance, or over each of several, with no fading."""
+    decades = np.log10(np.maximum(distance_m, scenario.min_distance_m) / 1e3)
     gain = 10 ** (-(scenario.path_loss_db + scenario.path_loss_db_per_decade * decades) / 10)
     radio = {name: getattr(scenario, name) for name in ("bandwidth_hz", "slot_s", "noise_w")}
-    return float(optimal_power_w(sum(scenario.sync_bits) / 2, gain, **radio))
+    return optimal_power_w(sum(scenario.sync_bits) / 2, gain, **radio)
 
 
-def median_link_m(geography: Geography, devices_m: np.ndarray | None, syncs: int, servers: int) -> float:
-    """The median distance when `syncs` devices take a server each. With no `devices_m` they are anywhere.
+def links_m(geography: Geography, devices_m: np.ndarray | None, syncs: int, servers: int) -> np.ndarray:
+    """Some distances when `syncs` devices take a server each. With no `devices_m` they are anywhere.
 
     The nearest server would not do: where devices crowd together, most of them must use a farther one.
     """
@@ -39,4 +38,4 @@ def median_link_m(geography: Geography, devices_m: np.ndarray | None, syncs: int
         (x, y), (server_x, server_y) = drawn(devices_m, syncs).T, drawn(geography.sites_m, servers).T
         squares = (x[:, None] - server_x) ** 2 + (y[:, None] - server_y) ** 2
         lengths.append(squares[linear_sum_assignment(squares**2)])  # energy grows about as distance ** 4
-    return math.sqrt(np.median(np.concatenate(lengths)))
+    return np.sqrt(np.concatenate(lengths))

@@ -126,7 +126,7 @@ class Scenario(BaseModel):
     def __init__(self, **fields: Any) -> None:
         fields |= {name: user_data.parse(name, fields.get(name)) for name in user_data.DATA_FIELDS}
         self._validate(fields)
-        geography = user_data.place(self.sites, self.devices, self.trace, self.crop, self.area_m, self.slot_s)
+        geography = user_data.place(self)
         if geography.tracks is not None:
             tracks = traces.on_slots(geography.tracks, self.slot_s)
             geography = dataclasses.replace(

@@ -2,21 +2,26 @@
 
 import json
 import math
+import re
 from typing import Any
 
 import numpy as np
 
-from dt_edge_env.files.sources import DataFile, Geography
+from dt_edge_env.files.sources import MOVING_M_S, DataFile, Geography
 
 from .busiest import as_crop, busiest
-from .coverage import median_link_m, power_w
-from .presence import MOVING_M_S, Presence, Visits, presence
+from .coverage import links_m, power_w
+from .presence import Presence, Visits, presence
+from .roaming import ROAM_M
 from .user_data import dump
 
 _PLAUSIBLE_EFFICIENCY = 20.0  # bit/s/Hz: 60 dB of signal to noise
-_PLAUSIBLE_W = 1.0  # five times what a handset can send
+_HANDSET_W = 0.2
+_PLAUSIBLE_W = 5 * _HANDSET_W
+_MOST_OVER_HANDSET = 0.3  # a share of the syncs; campus has about 0.05
 _GOOD_W = 0.05  # what a cure aims at
 _WIDEST_M = 100_000.0
+_CURES = r'set (held|time_unit|frame_rate_hz(?=\.)|columns(?= = "(?!id=NAME)))'
 _SUGGEST = "`dt-edge inspect FILE --suggest`"
 
 
@@ -38,34 +43,50 @@ def oddities(scenario: Any) -> list[str]:
         )
     # Who sets area_m alone has chosen the distances, and with mean_gain there are none.
     if scenario.mean_gain is None and any(v is not None for v in (scenario.sites, scenario.devices, tracks)):
-        source = scenario.trace if isinstance(scenario.trace, DataFile) else None
+        source = (
+            scenario.trace if scenario.devices is not None or scenario.trace is not None else scenario.sites
+        )
+        source = source if isinstance(source, DataFile) else None
         found += of_places(scenario, scenario._geography, scenario.num_devices, scenario.num_servers, source)
     return found
 
 
 def of_places(
-    scenario: Any, geography: Geography, num_devices: int, num_servers: int, trace: DataFile | None
+    scenario: Any, geography: Geography, num_devices: int, num_servers: int, source: DataFile | None
 ) -> list[str]:
-    """What would make a run on these places meaningless. `scenario` gives the radio and the episode."""
+    """What would make a run on these places meaningless. `scenario` gives the radio and the episode.
+
+    `source` is the trace's file or, if nothing else places the devices, that of the sites.
+    """
     found, syncing, devices_m = [], float(num_devices), geography.devices_m
     if (tracks := geography.tracks) is not None:
-        leave = trace is not None and trace.absent == "leave"
+        leave = source is not None and source.absent == "leave"
         typical = presence(tracks, num_devices, scenario.num_slots, scenario.slot_s, leave)
         syncing = typical.present if leave else syncing
         devices_m = typical.xy_m if len(typical.xy_m) else tracks.xy_m
-        found += _idleness(typical, geography, num_devices, trace) if trace else []
+        found += _idleness(typical, geography, num_devices, source) if source and not source.roam_m else []
     if max(geography.width_m, geography.height_m) > _WIDEST_M:
         found.append(
             f"the area is {_area(geography)}, past the limit of {_WIDEST_M / 1000:g} km per side. Cut it "
             'with [crop], or set strays = "drop" if a few positions lie far from the rest.'
         )
     if _efficiency(scenario) <= _PLAUSIBLE_EFFICIENCY:
-        link_m = median_link_m(geography, devices_m, math.ceil(syncing / scenario.max_aoi), num_servers)
-        if (needed_w := power_w(scenario, link_m)) > max(_PLAUSIBLE_W, scenario.max_power_w or 0):
+        lengths_m = links_m(geography, devices_m, math.ceil(syncing / scenario.max_aoi), num_servers)
+        link_m, cap_w = float(np.median(lengths_m)), scenario.max_power_w or 0
+        # Under Rayleigh fading, a link of mean power p needs more than P with the chance 1 - exp(-p / P).
+        over = -np.expm1(-power_w(scenario, lengths_m) / _HANDSET_W).mean()
+        if source and devices_m is None and over > _MOST_OVER_HANDSET and cap_w <= _HANDSET_W:
+            found.append(
+                f"the servers are too sparse: with {num_servers:,} in {_area(geography)} and devices "
+                f"anywhere, about {round(over, 1):.0%} of the syncs need more than a handset's {_HANDSET_W} "
+                f"W. Set roam_m = {ROAM_M} under [sites] to keep the devices where the sites are. "
+                f"{_SUGGEST} writes a whole scenario."
+            )
+        elif (needed_w := power_w(scenario, link_m)) > max(_PLAUSIBLE_W, cap_w):
             found.append(
                 f"the servers are too sparse: with {num_servers:,} in {_area(geography)}, the median link "
                 f"is {link_m:,.0f} m long and needs about {_roughly(needed_w)} W, while a handset has "
-                f"0.2 W. {_denser(scenario, geography, num_servers, link_m)}"
+                f"{_HANDSET_W} W. {_denser(scenario, geography, num_servers, link_m)}"
             )
     return found
 
@@ -82,13 +103,22 @@ def _area(geography: Geography) -> str:
     return f"{geography.width_m / 1000:,.1f} km x {geography.height_m / 1000:,.1f} km"
 
 
+def _cure_in_reading(geography: Geography) -> str:
+    """If an oddity questions the ids, times or held fixes, that comes before any other cure."""
+    option = re.search(_CURES, " ".join(geography.oddities))
+    return f"The file may be misread: see the oddity that names {option[1]}." if option else ""
+
+
+def unjoined(geography: Geography, trace: DataFile) -> str:
+    """Why a trace has no legs, and what to do."""
+    cure = _cure_in_reading(geography) or "Raise max_gap_s, or set columns if the ids are wrong."
+    return f"none has two fixes within max_gap_s = {trace.max_gap_s:g} of each other. {cure}"
+
+
 def _idleness(typical: Presence, geography: Geography, num_devices: int, trace: DataFile) -> list[str]:
     assert geography.tracks is not None
     if geography.tracks.starts.all():
-        return [
-            f"no device moves: none has two fixes within max_gap_s = {trace.max_gap_s:g} of each other. "
-            "Raise max_gap_s, or set columns if the ids are wrong. Fixed positions go under [devices]."
-        ]
+        return [f"no device moves: {unjoined(geography, trace)} Fixed positions go under [devices]."]
     found, share = [], typical.present / num_devices
     if trace.absent == "wait" and (share <= 0.5 or share * typical.moving < 0.5 <= typical.moving):
         found.append(
@@ -97,9 +127,11 @@ def _idleness(typical: Presence, geography: Geography, num_devices: int, trace: 
             f"{Visits(geography.tracks).peak():,}."
         )
     if typical.present and typical.moving < 0.5:
+        cure = f"Crop to a busier place and time: {_SUGGEST} finds one."
+        cure = cure if typical.moving else "A result will say nothing about movement."
         found.append(
             f"on average {1 - typical.moving:.0%} of the devices that are present stand still (under "
-            f"{MOVING_M_S} m/s). Crop to a busier place and time: {_SUGGEST} finds one."
+            f"{MOVING_M_S} m/s). {_cure_in_reading(geography) or cure}"
         )
     return found
 

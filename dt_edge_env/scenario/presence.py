@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.files.sources import Tracks
+from dt_edge_env.files.sources import MOVING_M_S, Tracks
 
 from .traces import occupied_starts, visits
 
-MOVING_M_S = 0.3  # slower than any walk, and faster than the drift of a parked GPS receiver
 _EPISODES = 32
 _GOLDEN = 0.6180339887  # its multiples spread evenly over 0 to 1
 
@@ -19,8 +18,13 @@ class Sample(NamedTuple):
     counts: np.ndarray  # [S]: how many are present at each moment
     moment: np.ndarray  # [N]: the moment that each sampled device belongs to
     xy_m: np.ndarray  # [N,2]
-    moving: np.ndarray  # [N]
+    speed_m_s: np.ndarray  # [N]
     weight: np.ndarray  # [N]: how many devices each stands for
+
+    @property
+    def moving(self) -> np.ndarray:
+        """[N]: which of them move."""
+        return self.speed_m_s >= MOVING_M_S
 
 
 class Visits:
@@ -59,8 +63,7 @@ class Visits:
             low, high = np.where(past, middle, low), np.where(past, high, middle)
         velocity = (fix_xy[high] - fix_xy[low]) / (fix_s[high] - fix_s[low])[:, None]
         xy_m = fix_xy[low] + velocity * (now_s - fix_s[low])[:, None]
-        moving = np.hypot(*velocity.T) >= MOVING_M_S
-        return Sample(counts, moments, xy_m, moving, np.maximum(counts / most, 1)[moments])
+        return Sample(counts, moments, xy_m, np.hypot(*velocity.T), np.maximum(counts / most, 1)[moments])
 
 
 class Presence(NamedTuple):
@@ -68,6 +71,7 @@ class Presence(NamedTuple):
 
     present: float  # the mean number of the scenario's devices that are present
     moving: float  # the share of those that move
+    speed_m_s: float  # the median of those that move, or 0
     xy_m: np.ndarray  # [N,2]: where such devices are
 
 
@@ -87,4 +91,5 @@ def presence(tracks: Tracks, num_devices: int, num_slots: int, slot_s: float, le
     taken = num_devices / np.maximum(sample.counts if leave else overlapping, num_devices)
     weight = sample.weight * taken[sample.moment]
     moving = weight[sample.moving].sum() / weight.sum() if len(weight) else 0.0
-    return Presence(float((sample.counts * taken).mean()), float(moving), sample.xy_m)
+    speed_m_s = np.median(sample.speed_m_s[sample.moving]) if moving else 0.0
+    return Presence(float((sample.counts * taken).mean()), float(moving), float(speed_m_s), sample.xy_m)

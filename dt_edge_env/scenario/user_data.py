@@ -12,6 +12,8 @@ from pydantic import BaseModel, ValidationError
 from dt_edge_env.files.sources import Crop, DataFile, Geography, Tracks
 from dt_edge_env.support import explain
 
+from .roaming import with_roaming
+
 FILE_FIELDS = ("sites", "devices", "trace")
 DATA_FIELDS = (*FILE_FIELDS, "mean_gain", "hops", "crop")
 _SHAPES = {
@@ -75,6 +77,10 @@ def parse(name: str, value: Any) -> DataFile | Crop | np.ndarray | None:
             source = parse_options(DataFile, name, value)
             if name != "trace" and source.absent != "wait":
                 raise ValueError(f"{name}: absent is an option of a trace. Fixed places never leave.")
+            if name != "sites" and source.roam_m:
+                raise ValueError(
+                    f"{name}: roam_m is an option of sites. This file places the devices itself."
+                )
             return source.model_copy(update={"file": str(Path(source.file).expanduser().resolve())})
     return _array(name, value)
 
@@ -101,21 +107,26 @@ def tracks_of(positions: np.ndarray, slot_s: float) -> Tracks:
     )
 
 
-def place(sites: Any, devices: Any, trace: Any, crop: Crop | None, area_m: float, slot_s: float) -> Geography:
+def place(scenario: Any) -> Geography:
     """Put the places in one frame.
 
     Arrays that lie within the scenario's square keep their coordinates and the square. Otherwise the
     area is the bounding box of all that is given.
     """
-    places = [sites, devices, trace]
+    sites, devices, trace = places = [getattr(scenario, name) for name in FILE_FIELDS]
+    crop, area_m, slot_s = scenario.crop, scenario.area_m, scenario.slot_s
     given = [value for value in places if value is not None]
     if devices is not None and trace is not None:
         raise ValueError("give either devices (fixed positions) or a trace, not both.")
+    roam_m = getattr(sites, "roam_m", None)
+    if roam_m and len(given) > 1:
+        raise ValueError("roam_m under [sites] places the devices. Leave it out beside devices or a trace.")
     if crop is not None or any(isinstance(value, DataFile) for value in given):
         from dt_edge_env.files.geography import load_geography  # slow to import
 
         tracks = tracks_of(trace, slot_s) if isinstance(trace, np.ndarray) else trace
-        return load_geography(sites, devices, tracks, crop)
+        geography = load_geography(sites, devices, tracks, crop)
+        return with_roaming(geography, roam_m, scenario) if roam_m else geography
     width_m = height_m = area_m
     if any(value.min() < 0 or value.max() > area_m for value in given):
         points = np.concatenate([value.reshape(-1, 2) for value in given])

@@ -16,6 +16,7 @@ from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import SUMMARY_NAMES
 from dt_edge_env.support import MAX_SEED, differences, unknown, whole_number
 
+from .cautions import warn_of_first_hosts
 from .estimates import SUMMARY_COLUMNS, Sample, metric_columns, summarise
 from .packing import classes_kept, pack
 from .pieces import Piece, Result, cut
@@ -198,4 +199,6 @@ def compare(
                         )
         if out is not None:
             comparison._write(Path(out), earlier)
+    if "first_hosts" not in settings["sweep"]:
+        warn_of_first_hosts(points[0][1], comparison.summary, seeds)
     return comparison

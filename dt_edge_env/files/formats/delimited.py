@@ -10,6 +10,7 @@ from dt_edge_env.files.points import Points, Reading
 from dt_edge_env.files.tables.cells import describe, gathered, to_points
 from dt_edge_env.files.tables.columns import Shape, find_shape
 from dt_edge_env.files.tables.dialects import as_fixes
+from dt_edge_env.files.tables.names import POSITION_ROLES
 from dt_edge_env.files.tables.rows import read_head, read_rows
 
 
@@ -37,7 +38,7 @@ def read_delimited(
 
 def _without_headers(block: pa.Table, shape: Shape) -> pa.Table:
     """Files that were joined end to end repeat their header."""
-    role = list(shape.index)[-1]
+    role = next(role for role in shape.index if role in POSITION_ROLES)
     if not shape.header or not pc.any(pc.equal(block[role], shape.header[shape.index[role]])).as_py():
         return block
     return block.filter(pc.not_equal(block[role], shape.header[shape.index[role]]))

@@ -52,6 +52,8 @@ def text_format(head: str, path: Path, source: DataFile) -> str:
 def check_options(reading: Reading) -> None:
     """Refuse options that the format would ignore."""
     source, found = reading.source, reading.format
+    if source.where and found not in _TABLES[:2]:
+        raise ValueError(f"{source.file} is {found}, and where picks rows only of a table. Leave it out.")
     if found in _TABLES:
         return
     if found == "GeoJSON":

@@ -23,6 +23,7 @@ class Feature(NamedTuple):
     properties: dict[str, Any]
     positions: list[tuple[float, float]]
     times: list[Any] | None
+    parts: list[int]  # for each position, which line of a MultiLineString it is on
 
 
 def check_wgs84(crs: Any, file: int, reading: Reading) -> None:
@@ -74,7 +75,8 @@ def _feature(item: Any, place: int, timed: bool) -> Feature:
     coordinates: Any = geometry.get("coordinates")
     try:
         listed = [coordinates] if kind.lower() == "point" else coordinates
-        listed = _flat(listed) if kind.lower() == "multilinestring" else listed
+        lines = listed if kind.lower() == "multilinestring" else [listed]
+        listed, parts = _flat(lines), [part for part, line in enumerate(lines) for _ in line]
         found = [(float(x), float(y)) for x, y, *_ in listed]
         valid = all(isinstance(p, list) for p in listed) and all(math.isfinite(x + y) for x, y in found)
     except (TypeError, ValueError, OverflowError):
@@ -88,7 +90,7 @@ def _feature(item: Any, place: int, timed: bool) -> Feature:
         times = [position[3] for position in listed]
     if times is not None and len(times) != len(found):
         raise ValueError(f"the {kind} has {len(found)} positions but {len(times)} times")
-    return Feature(place, item.get("id"), properties, found, times)
+    return Feature(place, item.get("id"), properties, found, times, parts)
 
 
 def _times(properties: dict[str, Any]) -> list[Any] | None:

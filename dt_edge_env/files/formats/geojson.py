@@ -10,7 +10,7 @@ from dt_edge_env.files.formats.features import Feature, read_features
 from dt_edge_env.files.points import Points, Reading, shown
 from dt_edge_env.files.tables.cells import gathered, to_points
 from dt_edge_env.files.tables.doubts import watched
-from dt_edge_env.files.tables.names import Index, clock_roles, find_roles, named_columns
+from dt_edge_env.files.tables.names import SPARE, Index, clock_roles, find_roles, named_columns
 
 _Columns = dict[str, list[str]]  # role -> a text for each position
 
@@ -44,8 +44,10 @@ def read_geojson(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed:
     reading.columns |= {"lon": "first coordinate", "lat": "second coordinate"}
     xy = np.array([position for feature in features for position in feature.positions])
     cells = {role: pa.array(column, pa.string()) for role, column in columns.items()}
-    cells |= {axis: pa.array(xy[:, i]).cast(pa.string()) for i, axis in enumerate(("lon", "lat"))}
+    cells |= {axis: pa.array(xy[:, i]) for i, axis in enumerate(("lon", "lat"))}
     cells["place"] = [feature.place for feature in features for _ in feature.positions]
+    if tracks:
+        cells["_piece"] = [part for feature in features for part in feature.parts]
     return to_points(gathered([pa.table(cells)], reading), reading, timed, decimal=".")
 
 
@@ -78,9 +80,9 @@ def _of_points(
         reading.columns = used
         return columns
     sample = [[_text(feature.properties.get(name)) for name in names] for feature in features[:20]]
-    watched(names, sample, {role: roles[role] for role in roles.keys() & used.keys()}, reading, timed)
+    watched(names, sample, {role: roles[role] for role in roles.keys() & used.keys()}, reading, timed, False)
     ids = columns.get("id", own_ids)
-    return {"label": ids} if all(len(feature.positions) == 1 for feature in features) else {}
+    return {SPARE: ids} if all(len(feature.positions) == 1 for feature in features) else {}
 
 
 def _property(features: list[Feature], name: str) -> list[str]:

@@ -10,7 +10,8 @@ from dt_edge_env.files.formats.xml_stream import Document
 from dt_edge_env.files.points import Points, Reading
 from dt_edge_env.files.tables.cells import gathered, to_points
 
-_SCHEMA = pa.schema([*((role, pa.string()) for role in ("id", "time", "lon", "lat")), ("place", pa.int64())])
+_TEXT = [(role, pa.string()) for role in ("id", "time", "lon", "lat")]
+_SCHEMA = pa.schema([*_TEXT, ("place", pa.int64()), ("_piece", pa.int32())])
 _POINTS = ("trkpt", "rtept", "wpt")
 
 
@@ -40,26 +41,28 @@ def read_gpx(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: boo
 
 
 def _blocks(stream: TextIO, file: int, reading: Reading) -> Iterator[pa.Table]:
-    """Rows of id, time, lon, lat and place. A point that is on no track has an empty id."""
+    """Rows of _SCHEMA. A point that is on no track has an empty id."""
     document = Document(stream, file, reading)
     parser, rows = document.parser, []
     open_tags: list[str] = []
     words: list[str] = []
     row: list[str | int] = []
-    track = 0
+    track = segment = 0
 
     def start(tag: str, values: dict[str, str]) -> None:
-        nonlocal row, track
+        nonlocal row, track, segment
         open_tags.append(tag := tag.rpartition(":")[2])
         if tag in _POINTS:
             name = f"{file:09} {track:09}" if tag == "trkpt" else ""
             lon, lat = values.get("lon", "").strip(), values.get("lat", "").strip()
-            row = [name, "", lon, lat, document.base + parser.CurrentLineNumber]
+            row = [name, "", lon, lat, document.base + parser.CurrentLineNumber, segment]
         elif tag == "time" and len(open_tags) > 1 and open_tags[-2] in _POINTS:
             words.clear()
             parser.CharacterDataHandler = words.append
         elif tag == "trk":
             track += 1
+        elif tag == "trkseg":  # the receiver was off, or had no signal
+            segment += 1
 
     def end(_: str) -> None:
         tag = open_tags.pop()
@@ -69,7 +72,4 @@ def _blocks(stream: TextIO, file: int, reading: Reading) -> Iterator[pa.Table]:
             row[1], parser.CharacterDataHandler = "".join(words).strip(), None
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
-    for _ in document.blocks("If the recording was cut off, export it again."):
-        if rows:
-            yield pa.table([list(column) for column in zip(*rows, strict=True)], schema=_SCHEMA)
-            rows.clear()
+    return document.tables(rows, _SCHEMA, "If the recording was cut off, export it again.")

@@ -11,11 +11,11 @@ import numpy as np
 
 from dt_edge_env.files.formats.waypoints import along
 from dt_edge_env.files.points import Points, Reading, shown
-from dt_edge_env.files.tables.rows import read_line
+from dt_edge_env.files.tables.rows import MAX_LINE, read_line
 
 _NUMBER = r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d{1,2})?)"
 _COMMAND = re.compile(
-    rf"""(?:\$ns_?\s+at\s+{_NUMBER}\s+["{{]\s*)?\\?\$node_\((\d{{1,9}})\)\s+"""
+    rf"""(?:\$ns_?\s+at\s+{_NUMBER}\s+["{{]\s*)?\\?\$node_\(([^()\s$]{{1,99}})\)\s+"""
     rf"""(?:set\s+([XYZ])_\s+{_NUMBER}|setdest\s+{_NUMBER}\s+{_NUMBER}\s+{_NUMBER})\s*["}}]?\s*(?:;?\s*#.*|;)?""",
     re.IGNORECASE,
 )
@@ -26,13 +26,12 @@ _BEFORE_START = -math.inf
 
 def read_ns2(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: bool) -> Points | None:
     """The waypoints of all the nodes."""
-    commands: dict[tuple[int, int], array[float]] = defaultdict(
-        lambda: array("d")
-    )  # time, kind, 3 values, place
+    # For each node, and each of its commands: time, kind, three values and place.
+    commands: dict[tuple[int, int, str], array[float]] = defaultdict(lambda: array("d"))
     rows = 0
     for file, stream in streams:
         place, group = reading.place(file, 0), file if reading.source.ids == "per-file" else 0
-        while line := read_line(stream, file, reading):
+        while line := read_line(stream, file, reading, MAX_LINE):
             place, line, rows = place + 1, line.strip(), rows + 1
             reading.check_rows(rows)
             if found := _COMMAND.fullmatch(line):
@@ -42,25 +41,35 @@ def read_ns2(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: boo
                     reading.broken(place, f"the speed {speed} is negative")
                     continue
                 reading.good_rows[file] += 1
+                key = group, len(node), node
                 if axis is None:
-                    commands[group, int(node)].extend(
-                        (max(at, 0), _SETDEST, float(x), float(y), float(speed), place)
-                    )
+                    commands[key].extend((max(at, 0), _SETDEST, float(x), float(y), float(speed), place))
                 elif axis not in "Zz":
-                    commands[group, int(node)].extend(
-                        (at, _SET_X if axis in "Xx" else _SET_Y, float(value), 0, 0, place)
-                    )
+                    commands[key].extend((at, _SET_X if axis in "Xx" else _SET_Y, float(value), 0, 0, place))
             elif line and not _NOT_MOVEMENT.match(line):
                 reading.broken(place, f"{shown(line)} is neither set X_, set Y_ nor setdest")
     if not commands:
         return None
     reading.degrees = bool(reading.degrees)
     reading.columns = {"id": "$node_", "time": "at", "x": "X_, setdest", "y": "Y_, setdest"}
-    paths = [_waypoints(key[1], np.reshape(commands.pop(key), (-1, 6)), reading) for key in sorted(commands)]
-    return along(paths)
+    nodes = [(key[2], np.reshape(commands.pop(key), (-1, 6))) for key in sorted(commands)]
+    paths = [_waypoints(name, own, reading) for name, own in nodes]
+    moves = [own[own[:, 1] == _SETDEST] for _, own in nodes]
+    moves = [own[np.argsort(own[:, 0])] for own in moves]
+    # SUMO's export announces each vehicle with a move to where it is, and moves it in every step.
+    announced = [(m[0, 2:4] == path[0, 1:3]).all() for m, path in zip(moves, paths, strict=True) if len(m)]
+    steps_s = np.concatenate([np.diff(own[:, 0]) for own in moves])
+    if not (all(announced) and len(steps_s) and np.isclose(steps_s, steps_s.min(), 0.01).mean() > 0.5):
+        return along(paths)
+    end_s = max(own[-1, 0] for own in moves if len(own))
+    for node, own in enumerate(moves):
+        path, (first_s, last_s) = paths[node].tolist(), own[[0, -1], 0] if len(own) else (0, end_s)
+        _advance(path, np.clip(path[-1][0], last_s, last_s + steps_s.min()), path[-1][3])
+        paths[node] = np.array([point for point in path if point[0] >= first_s])
+    return along(paths, stay=False)
 
 
-def _waypoints(node: int, commands: np.ndarray, reading: Reading) -> np.ndarray:
+def _waypoints(node: str, commands: np.ndarray, reading: Reading) -> np.ndarray:
     """[n,5]: time, x, y, place, and whether the node travels on to the next waypoint."""
     start = [math.nan, math.nan]
     path: list[list[float]] = []

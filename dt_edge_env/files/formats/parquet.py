@@ -1,7 +1,8 @@
-"""Read Parquet, and the points of GeoParquet. Its columns take the same way as the cells of a text."""
+"""Read Parquet, and the points of GeoParquet. Numbers and times keep their types."""
 
 import json
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -12,13 +13,14 @@ import pyarrow.parquet as pq
 from dt_edge_env.files import folders
 from dt_edge_env.files.formats.features import check_wgs84
 from dt_edge_env.files.points import Points, Reading, shown
+from dt_edge_env.files.tables.advice import position_advice
 from dt_edge_env.files.tables.cells import describe, gathered, to_points
 from dt_edge_env.files.tables.columns import in_order, roles_in_order
 from dt_edge_env.files.tables.dialects import adapted, as_fixes
 from dt_edge_env.files.tables.doubts import watched
 from dt_edge_env.files.tables.names import Index, clock_roles, find_roles, position_roles, to_read
 
-_TICKS_PER_S = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_TYPED = ("x", "y", "lon", "lat", "time", "frame", "_person_x", "_person_y")
 _WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
 
@@ -34,9 +36,12 @@ def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, time
                 groups = map(metadata.row_group, range(metadata.num_row_groups))
                 _check_size(size + sum(group.total_byte_size for group in groups), reading)
                 schema = metadata.schema.to_arrow_schema()
+                keys = folders.partitions(reading.paths[file], Path(reading.source.file))
+                keys = {key: value for key, value in keys.items() if key not in schema.names}
+                schema = pa.schema([*schema, *((key, pa.string()) for key in keys)], schema.metadata)
                 index = _columns(schema, file, reading, timed)
                 names = {role: schema.names[column] for role, column in index.items()}
-                wanted = list(dict.fromkeys(names.values()))
+                wanted = [name for name in dict.fromkeys(names.values()) if name not in keys]
                 # A text that is stored once may fill every row, so measure it before it is spelt out.
                 texts = [name for name in wanted if schema.field(name).type.num_fields == 0]
                 place = reading.place(file, 1)
@@ -44,7 +49,9 @@ def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, time
                     columns=wanted, use_threads=False
                 ):
                     _check_size(size := size + sum(map(_bytes, batch.columns)), reading)
-                    cells = {role: _text(batch[name], role, name, reading) for role, name in names.items()}
+                    for key, value in keys.items():
+                        batch = batch.append_column(key, pa.repeat(value, len(batch)))
+                    cells = {role: _cells(batch[name], role, name, reading) for role, name in names.items()}
                     block = pa.table(cells | {"place": place + np.arange(len(batch))})
                     yield as_fixes(block, schema.names, reading)
                     place += len(batch)
@@ -59,24 +66,30 @@ def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, time
 
 def _columns(schema: pa.Schema, file: int, reading: Reading, timed: bool) -> Index:
     names, source = schema.names, reading.source
-    roles = in_order(roles_in_order(source)) or find_roles(names, source)
     geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
+    roles = in_order(roles_in_order(source)) or find_roles(names, source, pairs=not geo)
     if position_roles(roles) is None and geo.get("primary_column") in names and (roles or not source.columns):
         crs = geo.get("columns", {}).get(geo["primary_column"], {}).get("crs")
         check_wgs84(crs.get("id", crs) if isinstance(crs, dict) else crs, file, reading)
         roles |= dict.fromkeys(("lon", "lat"), names.index(geo["primary_column"]))
     index = to_read(roles, timed)
     if index is None or max(index.values()) >= len(names) or len(set(names)) < len(names):
-        raise ValueError(
-            f"{reading.paths[file]} has the columns {shown(', '.join(names))}. Set columns to say which of "
-            'them give the position, as in "lat=North,lon=East". No two may have the same name.'
-        )
+        advice = 'Set columns to say which of them give the position, as in "lat=North,lon=East".'
+        advice = position_advice(names, [], source) or advice
+        advice = advice if len(set(names)) == len(names) else "No two may have the same name."
+        raise ValueError(f"{reading.paths[file]} has the columns {shown(', '.join(names))}. {advice}")
     index = adapted(index, names, reading)
-    if not clock_roles(index):
-        example = ["00:00" if pa.types.is_temporal(field.type) else "" for field in schema]
-        index = watched(names, [example], roles, reading, timed) | index
+    example = [_example(field.type) for field in schema]
+    index = watched(names, [example], roles, reading, timed, bool(clock_roles(index))) | index
     describe(index, names, file, reading)
     return index
+
+
+def _example(kind: pa.DataType) -> str:
+    """A cell like those of this type."""
+    if pa.types.is_floating(kind) or pa.types.is_boolean(kind) or kind.num_fields or "binary" in str(kind):
+        return "0.5"
+    return "00:00" if pa.types.is_temporal(kind) else "1" if pa.types.is_integer(kind) else "a"
 
 
 def _bytes(column: pa.Array) -> int:
@@ -90,19 +103,20 @@ def _check_size(size: int, reading: Reading) -> None:
         raise folders.too_large(reading.source.file)
 
 
-def _text(column: pa.Array, role: str, name: str, reading: Reading) -> pa.Array:
-    """A column as text that loses no digit. A null is an empty cell."""
+def _cells(column: pa.Array, role: str, name: str, reading: Reading) -> pa.Array:
+    """A column of positions or times with its type, and any other as text, where a null is an empty cell."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
-    if pa.types.is_duration(column.type):
-        column = pc.divide(
-            column.cast(pa.int64()).cast(pa.float64(), safe=False), _TICKS_PER_S[column.type.unit]
-        )
-    if role in ("lon", "lat") and column.type in (pa.binary(), pa.large_binary()):
+    if role in ("time", "date", "frame") and str(column.type).startswith(("timestamp", "duration")):
+        return column.cast(pa.duration("ns")) if pa.types.is_duration(column.type) else column
+    if role in ("lon", "lat"):
         column = _coordinate(column, "x" if role == "lon" else "y")
+    # A shorter float goes by way of text, which gives the 46.07 that was meant and not 46.0699997.
+    if role in _TYPED and (pa.types.is_integer(column.type) or column.type == pa.float64()):
+        return column.cast(pa.float64(), safe=False)
     if column.type.num_fields and role == "polyline":
         column = pa.array(map(json.dumps, column.to_pylist()), pa.string())
-    if role in ("id", "label") and not column.type.num_fields and "binary" in str(column.type):
+    if role not in _TYPED and not column.type.num_fields and "binary" in str(column.type):
         column = pa.array([(cell or b"").hex() for cell in column.to_pylist()], pa.string())
     if column.type.num_fields:
         raise ValueError(
@@ -113,7 +127,11 @@ def _text(column: pa.Array, role: str, name: str, reading: Reading) -> pa.Array:
 
 
 def _coordinate(geometries: pa.Array, axis: str) -> pa.Array:
-    """One coordinate of points in well-known binary, and null for any other geometry."""
+    """One coordinate of GeoParquet's points, and null for any other geometry. Other columns stay."""
+    if pa.types.is_struct(geometries.type) and geometries.type.get_field_index(axis) >= 0:
+        return pc.struct_field(geometries, axis)
+    if geometries.type not in (pa.binary(), pa.large_binary()):
+        return geometries
     starts = pc.binary_slice(geometries.fill_null(b""), 0, _WKB_POINT.itemsize).to_pylist()
     points = np.frombuffer(b"".join(start.ljust(_WKB_POINT.itemsize, b"\0") for start in starts), _WKB_POINT)
     is_point = (points["order"] == 1) & np.isin(points["kind"], (1, 1001, 2001, 3001, 0x80000001))

@@ -4,14 +4,16 @@ import numpy as np
 
 from dt_edge_env.files.points import Floats, Points
 
-_JUMP_S = 1e-3
+JUMP_S = 1e-3
 
 
-def along(paths: list[Floats]) -> Points:
-    """A device for each path [n,5]: time, x, y, place, and whether it travels on to the next waypoint."""
-    end = max(path[-1, 0] for path in paths)
-    # A node that has stopped is still there, also when only a later time is cropped out.
-    paths = [path if path[-1, 0] == end else np.vstack((path, [end, *path[-1, 1:]])) for path in paths]
+def along(paths: list[Floats], stay: bool = True) -> Points:
+    """A device for each path [n,5]: time, x, y, place, and whether it travels on to the next waypoint.
+
+    With ``stay``, a node that has stopped is still there, also when only a later time is cropped out.
+    """
+    end = max(path[-1, 0] for path in paths) if stay else -np.inf
+    paths = [path if path[-1, 0] >= end else np.vstack((path, [end, *path[-1, 1:]])) for path in paths]
     for path in paths:
         path[-1, 4] = False
     fixes = np.concatenate(paths)
@@ -35,5 +37,5 @@ def parse_path(cells: list[str], width: int, place: int) -> Floats | None:
 def with_jumps(path: Floats) -> Floats:
     """Where a path has two positions at one time, it reaches the first a millisecond earlier."""
     jumps = np.flatnonzero((np.diff(path[:, 0]) == 0) & np.diff(path[:, 1:3], axis=0).any(axis=1))
-    path[jumps, 0] = np.maximum(path[jumps, 0] - _JUMP_S, path[np.maximum(jumps - 1, 0), 0])
+    path[jumps, 0] = np.maximum(path[jumps, 0] - JUMP_S, path[np.maximum(jumps - 1, 0), 0])
     return path

@@ -1,15 +1,17 @@
 """Parse XML block by block, with line numbers, and without expanding any entity."""
 
 from collections.abc import Iterator
-from typing import TextIO
+from typing import Any, TextIO
 from xml.parsers import expat
+
+import pyarrow as pa
 
 from dt_edge_env.files.points import Reading
 from dt_edge_env.files.text import BLOCK
 
 
 class Document:
-    """Set handlers on ``parser``, then run ``blocks``. A line's place is ``base`` plus its number."""
+    """Set handlers on ``parser``, then run ``tables``. A line's place is ``base`` plus its number."""
 
     def __init__(self, stream: TextIO, file: int, reading: Reading) -> None:
         self._stream, self._reading, self._path = stream, reading, reading.paths[file]
@@ -25,18 +27,17 @@ class Document:
                 f"{self._path} has a DOCTYPE, which can define entities. Remove it: none is expanded."
             )
 
-    def blocks(self, advice: str) -> Iterator[None]:
-        """Parse, and pause after each block. ``advice`` ends the message about broken XML."""
+    def tables(self, rows: list[Any], schema: pa.Schema, advice: str) -> Iterator[pa.Table]:
+        """Parse, and give what the handlers add to ``rows``. ``advice`` ends the message about broken XML."""
         text = self._text
         try:
             while text:
-                self.parser.Parse(text, False)
-                yield
-                text = self._stream.read(BLOCK)
-            self.parser.Parse("", True)
+                following = self._stream.read(BLOCK)
+                self.parser.Parse(text, not following)
+                if rows:
+                    yield pa.table(list(zip(*rows, strict=True)), schema=schema)
+                    rows.clear()
+                text = following
         except expat.ExpatError as error:
-            where = self._reading.where(self.base + error.lineno)
-            raise ValueError(
-                f"{where}: the XML is broken ({expat.ErrorString(error.code)}). {advice}"
-            ) from None
-        yield
+            where, why = self._reading.where(self.base + error.lineno), expat.ErrorString(error.code)
+            raise ValueError(f"{where}: the XML is broken ({why}). {advice}") from None

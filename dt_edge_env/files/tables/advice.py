@@ -1,11 +1,12 @@
 """What to tell the user about a table with no header that we understand."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from dt_edge_env.files.points import shown
 from dt_edge_env.files.sources import DataFile
-from dt_edge_env.files.tables.names import named_columns
+from dt_edge_env.files.tables.names import axis_pairs, columns_option, named_columns, plain
 
 # Only to suggest a layout: a wrong guess here would swap latitude and longitude unnoticed.
 _LOOKS = {
@@ -24,10 +25,29 @@ def first_line(lines: list[str]) -> str:
     return next((line.strip() for line in lines if line.strip()), "")
 
 
-def no_header(lines: list[str], path: Path, source: DataFile) -> ValueError:
-    """The error for a table that starts with ``lines``."""
-    first = first_line(lines)
-    if named := named_columns(source):
+def position_advice(header: Sequence[str], row: Sequence[str], source: DataFile) -> str:
+    """How to name the columns that may give the position, if the header or a row shows any."""
+    for name, cell in zip(header, row, strict=False):
+        if found := re.fullmatch(r"(?i)(point)?[ (\[]*([-+]?\d+\.\d+)[ ,;/]+([-+]?\d+\.\d+)[ )\]]*", cell):
+            first, second = abs(float(found[2])), abs(float(found[3]))
+            lon_first = first > 90 or (found[1] and second <= 90)  # well-known text has the longitude first
+            role = "x_y" if max(first, second) > 180 else "lon_lat" if lon_first else "lat_lon"
+            other = "" if role == "x_y" else f" (or {role[4:]}_{role[:3]}, if they are the other way round)"
+            return f"{shown(name)} holds two numbers. Set {columns_option(source, **{role: name})}{other}."
+    pairs = [{role: header[column] for role, column in pair.items()} for pair, _ in axis_pairs(header)[:3]]
+    return f"Set {' or '.join(columns_option(source, **pair) for pair in pairs)}." if pairs else ""
+
+
+def no_header(
+    lines: list[str], header: list[str], row: list[str], path: Path, source: DataFile
+) -> ValueError:
+    """The error for a table that starts with ``lines``, and seems to have this header and first row."""
+    first, named = first_line(lines), named_columns(source)
+    if set(map(plain, named.values())) <= set(map(plain, header)) and (
+        advice := position_advice(header, row, source)
+    ):
+        return ValueError(f"{path}: it is unclear which columns give the position. {advice}")
+    if named:
         return ValueError(
             f"{path} has no header with a position and the columns {', '.join(map(repr, named.values()))}. "
             f"It starts {shown(first)}. Correct columns."
@@ -47,6 +67,6 @@ def no_header(lines: list[str], path: Path, source: DataFile) -> ValueError:
         f"{path} has no header that names latitude and longitude, or x and y, so it is unclear which comes "
         f"first. It starts {shown(first)}.\n"
         + (f'It looks like layout = "{layout}". Set that' if layout else f"Set layout ({', '.join(_LOOKS)})")
-        + '. Or, if each row is one position, set columns, in order ("id,time,lon,lat") or by name '
-        '("lat=North,lon=East").'
+        + '. Or, if each row is one position, set columns by name ("lat=North,lon=East") or in order: '
+        '"id,time,lon,lat", or "frame,id,x,y" with frame_rate_hz if a column counts frames.'
     )

@@ -1,23 +1,25 @@
-"""Cells of text, whatever file they came from, as positions, devices and times."""
+"""Cells, whatever file they came from, as positions, devices and times."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dt_edge_env.files.folders import without_gz
-from dt_edge_env.files.points import Floats, Points, Reading, number_devices, shown
+from dt_edge_env.files.points import Floats, Points, Reading, counted, number_devices, shown
+from dt_edge_env.files.tables.devices import with_devices
+from dt_edge_env.files.tables.dialects import RECORDING, suffixed
 from dt_edge_env.files.tables.doubts import doubt_sites
-from dt_edge_env.files.tables.names import Index, is_called, plain
+from dt_edge_env.files.tables.names import SPARE, START_TIME, Index, is_called, plain
 from dt_edge_env.files.tables.numbers import decimal_mark, to_numbers
 from dt_edge_env.files.tables.times import to_seconds
 
-Cells = dict[str, pa.ChunkedArray]  # role -> text, and "place"
+Cells = dict[str, pa.ChunkedArray]  # role -> text, numbers or times, and "place"
 
+# With spaces or a stronger mark between them, the numbers may have decimal commas.
+_PAIR = r"^(?:(?P<a>[^\s,;/]+(?:,\d+)?)(?:\s*[;/]\s*|,?\s+)(?P<b>[^\s;/]+)|(?P<c>[^\s,]+),(?P<d>[^\s,]+))$"
 _NAMES = {"lat": "a latitude", "lon": "a longitude", "x": "a number", "y": "a number"}
 
 
@@ -30,15 +32,17 @@ def gathered(blocks: Iterable[pa.Table], reading: Reading) -> Cells:
         reading.check_rows(rows)
     if not rows:
         return {}
+    fields = Counter(field.name for field in {field for block in kept for field in block.schema})
+    for role in [role for role in fields if fields[role] > 1]:  # only text can hold what differs in type
+        kept = [b.drop_columns(role).append_column(role, b[role].cast(pa.string())) for b in kept]
     table = pa.concat_tables(kept, promote_options="default")
-    return {
-        role: table[role].fill_null("") if role == "label" else table[role] for role in table.column_names
-    }
+    columns = zip(table.column_names, table.columns, strict=True)
+    return {role: cells.fill_null("") if cells.type == pa.string() else cells for role, cells in columns}
 
 
 def describe(index: Index, header: Sequence[str], file: int, reading: Reading) -> None:
     """Record the first file's columns and the units that their names give. Later files must agree."""
-    roles = [role for role in index if role != "label" and not role.startswith(("id_", "person_"))]
+    roles = [role for role in index if role[0] != "_"]
     if reading.columns:
         if set(roles) != reading.columns.keys():
             raise ValueError(
@@ -66,7 +70,7 @@ def to_points(
     def checked(values: Floats, column: pa.ChunkedArray, what: str) -> Floats:
         if len(bad := np.flatnonzero(np.isnan(values) & good)):
             cell = column[int(bad[0])].as_py()
-            why = f"{shown(cell)} is not {what}" if cell else f"a cell that should hold {what} is empty"
+            why = f"{shown(str(cell))} is not {what}" if cell else f"a cell that should hold {what} is empty"
             reading.broken(np.unique(places[bad]) if "step" in cells else places[bad], why)
             good[bad] = False
         return values
@@ -74,7 +78,7 @@ def to_points(
     for pair in cells.keys() & {"lat_lon", "lon_lat", "x_y"}:
         cells.update(zip(pair.split("_"), _halves(cells.pop(pair)), strict=True))
     axes = ("lon", "lat") if "lat" in cells else ("x", "y")
-    time = _times(cells)
+    time = _times(cells, reading)
     if decimal is None:
         numeric = [cells[axis] for axis in axes] + ([] if time is None else [time])
         decimal = decimal_mark(numeric, places, semicolons, reading)
@@ -84,81 +88,74 @@ def to_points(
         xy[:, i] = checked(to_numbers(cells[axis], decimal, angles), cells.pop(axis), _NAMES[axis])
     if time is None:
         points = Points(xy, places, np.zeros(len(places), np.int32)).take(good)
-        doubt_sites(points, cells["label"].filter(good) if "label" in cells else None, reading, timed)
+        spare = {role.removeprefix(SPARE): cells[role].filter(good) for role in cells if SPARE in role}
+        doubt_sites(points, spare, reading, timed)
         return points
     if "id" in cells:
         checked(np.where(pc.binary_length(cells["id"]).to_numpy() > 0, 0, np.nan), cells["id"], "an id")
-        ids = pc.unique(cells["id"])
-        device = number_devices(ids.to_pylist())[pc.index_in(cells.pop("id"), ids).to_numpy()]
-    else:
-        device = _devices_from_paths(reading)[places >> 32]
+        for role in [role for role in cells if role.startswith(RECORDING)]:
+            cells["id"] = suffixed(cells["id"], cells[role])
+            _note_recordings(role.removeprefix(RECORDING), pc.unique(cells.pop(role)).to_pylist(), reading)
+    ids = {role: _numbered(cells.pop(role)) for role in list(cells) if role == "id" or SPARE in role}
     pa.default_memory_pool().release_unused()
-    name = reading.columns.get("time", "")
-    if "step" in cells:
-        seconds = checked(to_seconds(time, places, decimal, name, reading), time, "a time")
-        seconds = seconds + cells["step"].to_numpy() / _rate_hz("has no time for each point", reading)
-        reading.columns["time"] = f"{name}, then a fix every {1 / _rate_hz('', reading):g} s"
-        reading.good_rows = Counter((np.unique(places[good]) >> 32).tolist())
-    elif (
-        reading.rate_hz
-        or "frame" in reading.columns
-        or (is_called("frame", name) and not reading.source.time_unit)
-    ):
-        rate_hz = _rate_hz("counts frames, not seconds", reading)
+    name = reading.columns.get("time") or reading.columns.get("frame", "")
+    framed = "frame" in reading.columns or (is_called("frame", name) and "frame" in plain(name))
+    rate_hz, lined = reading.rate_hz, "step" in cells
+    if rate_hz is None and (lined or (framed and not reading.source.time_unit)):
+        why = "has no time for each point." if lined else f"has no times. Does {shown(name)} count frames?"
+        raise ValueError(
+            f"{reading.source.file} {why} Set frame_rate_hz to the number of frames or points per second, "
+            "such as 25, or to 1 if each is a second."
+        )
+    if rate_hz and not lined:
         seconds = checked(to_numbers(time, decimal), time, "a frame number") / rate_hz
     else:
         seconds = checked(to_seconds(time, places, decimal, name, reading), time, "a time")
-    points = Points(xy, places, device, seconds)
-    return points if good.all() else points.take(good)
+    if rate_hz and lined:
+        seconds = seconds + cells["step"].to_numpy() / rate_hz
+        reading.columns["time"], reading.guessed_unit = f"{name}, then a fix every {1 / rate_hz:g} s", None
+        reading.good_rows = Counter((np.unique(places[good]) >> 32).tolist())
+    piece = cells["_piece"].to_numpy() if "_piece" in cells else None
+    points = Points(xy, places, np.zeros(len(places), np.int32), seconds, piece=piece)
+    if not good.all():
+        points, ids = points.take(good), {role: device[good] for role, device in ids.items()}
+    return with_devices(points, ids, reading)
 
 
-def _rate_hz(why: str, reading: Reading) -> float:
-    if reading.rate_hz is None:
-        raise ValueError(
-            f"{reading.source.file} {why}. Set frame_rate_hz to the frame rate: the number of frames or "
-            "points per second, such as 25."
+def _numbered(ids: pa.ChunkedArray) -> np.ndarray:
+    distinct = pc.unique(ids)
+    return number_devices(distinct.to_pylist())[pc.index_in(ids, distinct).to_numpy()]
+
+
+def _note_recordings(name: str, values: list[str], reading: Reading) -> None:
+    if len(values) > 1:
+        reading.note(
+            f"found {counted(len(values), 'recording')} ({shown(', '.join(values))}), each with its own ids "
+            f'and perhaps its own coordinates; to choose one, set where = "{name}={values[0][:80]}".'
         )
-    return reading.rate_hz
 
 
 def _halves(cells: pa.ChunkedArray) -> list[pa.ChunkedArray]:
     """The two numbers in ``POINT(a b)``, ``(a, b)`` or ``a b``. Other cells stay whole, and fail later."""
-    halves: tuple[list[pa.Array], list[pa.Array]] = ([], [])
-    for chunk in cells.chunks:
-        inner = pc.utf8_trim(chunk, "POINTpoint ()[]")
-        spaced = pc.match_substring_regex(inner, r"^[^\s,;]+[,;]?\s+\S+$|^[^\s,;]+,\d+\s+\S+$")
-        joined = pc.match_substring_regex(inner, r"^[^\s,]+,[^\s,]+$")
-        two = pc.if_else(spaced, inner, pc.if_else(joined, pc.replace_substring(inner, ",", " "), "? ?"))
-        parts = pc.ascii_split_whitespace(two)
-        for i, half in enumerate(halves):
-            half.append(
-                pc.if_else(pc.or_(spaced, joined), pc.utf8_rtrim(pc.list_element(parts, i), ",;"), chunk)
-            )
-    return [pa.chunked_array(half, pa.string()) for half in halves]
+    parts = pc.extract_regex(pc.utf8_trim(cells, "POINTpoint ()[]"), _PAIR)
+    a, b, c, d = (pc.struct_field(parts, name) for name in "abcd")
+    return [pc.coalesce(pc.binary_join_element_wise(*half, ""), cells) for half in ((a, c), (b, d))]
 
 
-def _times(cells: Cells) -> pa.ChunkedArray | None:
+def _times(cells: Cells, reading: Reading) -> pa.ChunkedArray | None:
     date, time = cells.pop("date", None), cells.pop("time", cells.pop("frame", None))
     if date is None or time is None:
         return time if date is None else date
-    clocks = pc.match_substring_regex(time[:1000], r"^\d\d?[:.]\d\d([:.]\d\d|\s*[apAP]|$)")
-    dates = pc.match_substring_regex(date[:1000], r"\d{4}|\d[-/.]\d|\d[- ]\pL")
-    # Beside a full timestamp, a date adds nothing.
-    if pc.mean(pc.and_(clocks, dates)).as_py() < 0.5:
-        return time
-    return pc.binary_join_element_wise(date, time, " ")
-
-
-def _devices_from_paths(reading: Reading) -> np.ndarray:
-    """With no id column, each file is a device; in GeoLife, each user's folder is."""
-    by_folder = reading.source.layout == "geolife"
-    reading.columns["id"] = "the folder's name" if by_folder else "the file's name"
-    if len(reading.paths) == 1 and not (reading.source.layout or reading.source.columns):
-        reading.note(
-            'found no id column, so took all rows as one device; if there is one, set columns = "id=NAME".'
-        )
-
-    def name(path: Path) -> str:
-        return str(path.parent if by_folder else without_gz(path).with_suffix(""))
-
-    return number_devices([name(path) for path in reading.paths])
+    if time.type == pa.string():
+        days = (date.cast(pa.date32()) if pa.types.is_timestamp(date.type) else date).cast(pa.string())
+        clocks = pc.match_substring_regex(time[:1000], r"^\d\d?[:.]\d\d([:.]\d\d|\s*[apAP]|$)")
+        dates = pc.match_substring_regex(days[:1000].fill_null(""), r"\d{4}|\d[-/.]\d|\d[- ]\pL")
+        if pc.mean(pc.and_(clocks, dates)).as_py() >= 0.5:
+            return pc.binary_join_element_wise(days.fill_null(""), time, " ")
+    # Beside a full timestamp, a date adds nothing, unless that is only the start of a whole trip.
+    starts = re.fullmatch(START_TIME, plain(reading.columns.get("time", "")))
+    if starts and len(pc.unique(date)) > len(pc.unique(time)):
+        reading.columns["time"] = reading.columns["date"]
+        time = date
+    reading.columns.pop("date", None)
+    return time

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from dt_edge_env.files.points import Reading, shown
 from dt_edge_env.files.sources import DataFile
@@ -22,7 +23,7 @@ LAYOUTS = {
 _NGSIM = ["Vehicle_ID", "Frame_ID", "Total_Frames", "Global_Time", "Local_X", "Local_Y"]
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?:[\d.,'\u2019]|\s\d{3}(?!\d))*(?:e[-+]?\d+)?[\s°]*[NSEW]?", re.I)
-_PAIR = re.compile(r"[a-z ]*[(\[]?\s*[-+]?\d[\d.]*[\s,;]+[-+]?\d", re.I)
+_PAIR = re.compile(r"[a-z ]*[(\[]?\s*[-+]?\d[\d.]*[\s,;/]+[-+]?\d", re.I)
 _PATTERNS = dict.fromkeys(("lat_lon", "lon_lat", "x_y"), _PAIR) | {"polyline": re.compile(r"\[")}
 
 
@@ -35,11 +36,12 @@ class Shape:
     width: int
     index: Index
     header: tuple[str, ...] = ()
+    repeated: range = range(0)  # the columns that come again for each fix, where a row is a whole track
 
     @property
     def needed(self) -> int:
         """The fewest cells that a row can have."""
-        return 1 + max(column for role, column in self.index.items() if role != "label")
+        return 1 + max(column for role, column in self.index.items() if role[0] != "_")
 
     def fits(self, cells: list[str]) -> bool:
         """Whether the cells have coordinates in the right places."""
@@ -66,12 +68,34 @@ def find_shape(lines: list[str], file: int, reading: Reading, timed: bool) -> Sh
     elif by_name := _by_name(lines, file, reading, timed):
         shape, header, found = by_name, list(by_name.header), find_roles(by_name.header, source)
     else:
-        raise no_header(lines, reading.paths[file], source)
+        raise no_header(lines, *_likely_header(lines), reading.paths[file], source)
     index = adapted(shape.index, header, reading)
-    if not clock_roles(index):
-        rows = (split(line, shape.delimiter) for line in lines[shape.start :])
-        index = watched(header, rows, found, reading, timed) | index
-    return replace(shape, index=index)
+    rows = (split(line, shape.delimiter) for line in lines[shape.start :])
+    index = watched(header, rows, found, reading, timed, bool(clock_roles(index))) | index
+    return replace(shape, index=index, repeated=_repeated(lines, shape))
+
+
+def _likely_header(lines: list[str]) -> tuple[list[str], list[str]]:
+    """The first line of words that has a row of as many cells under it, and that row."""
+    for delimiter in _DELIMITERS:
+        for header, row in pairwise(split(line, delimiter) for line in lines if line.strip(",; \t\n")):
+            words = not any(re.match(r"[-+]?\d", name) for name in header)
+            if words and len(header) == len(row) > 1 and re.search(r"\d[.,]?\d", " ".join(row)):
+                return header, row
+    return [], []
+
+
+def _repeated(lines: list[str], shape: Shape) -> range:
+    """As in pNEUMA, a row may go on past the header with more of the device's positions and times."""
+    first = min(column for role, column in shape.index.items() if role != "id")
+    if shape.header and clock_roles(shape.index) and shape.index.get("id", first) < first:
+        end = 1 + max(column for column, name in enumerate(shape.header) if name)
+        for line in lines[shape.start : shape.start + 20]:
+            cells = split(line, shape.delimiter)
+            whole = shape.delimiter != "," or "." in line  # and not cut at its decimal commas
+            if whole and len(cells) >= 2 * end - first and shape.fits(cells[:first] + cells[end:]):
+                return range(first, end)
+    return range(0)
 
 
 def roles_in_order(source: DataFile) -> list[str]:

@@ -7,8 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dt_edge_env.files.points import Reading, shown
-from dt_edge_env.files.tables.names import Index, named_columns, plain
+from dt_edge_env.files.tables.names import Index, is_called, named_columns, plain
 
+_RECORDINGS = ("recordingid", "scenarioid", "sceneid", "caseid")
+RECORDING = "_recording "  # and then its name: a column of recordings, each with its own ids and coordinates
 _PORTO_RATE_HZ = 1 / 15
 _PAIR = r"\[[^\[\],]+,[^\[\],]+\]"
 
@@ -23,15 +25,25 @@ def adapted(index: Index, header: Sequence[str], reading: Reading) -> Index:
     """The columns to read from a table whose header is a known one. Its units and rate go to ``reading``."""
     column = {plain(name): i for i, name in enumerate(header)}
     source, named, index = reading.source, named_columns(reading.source), dict(index)
+    recordings: tuple[str, ...] = _RECORDINGS
     if {"vehicleid", "frameid", "globaltime", "localx", "localy"} <= column.keys() and "x" in index:
         if source.units is None and not reading.feet:
             reading.feet, reading.degrees = True, False
             if source.columns:
-                reading.note(
-                    'took x and y as feet, as in NGSIM; if they were converted, set units = "metres".'
-                )
+                reading.note('took x and y as feet, as in NGSIM; if they are not, set units = "metres".')
+        if index.get("time") == column["globaltime"]:
+            reading.time_unit = "ms"
         if index.get("id") == column["vehicleid"] and "totalframes" in column:
-            index["id_suffix"] = column["totalframes"]  # each recording numbers its vehicles anew
+            index["_frames"] = column["totalframes"]  # each quarter of an hour numbers its vehicles anew
+        recordings = ("location",)
+    if "id" in index and any(is_called("frame", name) for name in header):
+        index |= {RECORDING + header[column[name]]: column[name] for name in recordings if name in column}
+    if source.where:
+        if (name := plain(source.where.partition("=")[0])) not in column or "=" not in source.where:
+            raise ValueError(
+                f'{source.file} has the columns {shown(", ".join(header))}. Set where = "NAME=VALUE".'
+            )
+        index["_where"] = column[name]
     if "lon_lat" in index and index["lon_lat"] == column.get("polyline"):
         index["polyline"] = index.pop("lon_lat")
     if "polyline" in index and {"tripid", "taxiid"} & column.keys():
@@ -42,8 +54,11 @@ def adapted(index: Index, header: Sequence[str], reading: Reading) -> Index:
         kinds = [
             kind for kind in ("vehicle", "person") if {kind + "id", kind + "x", kind + "y"} <= column.keys()
         ]
-        for prefix, kind in zip(("", "person_"), kinds, strict=False):
+        for prefix, kind in zip(("", "_person_"), kinds, strict=False):
             index |= {prefix + role: column[kind + role] for role in ("id", "x", "y")}
+        tag = plain(header[index["id"]]).removesuffix("id")
+        if len(kinds) < 2 and {tag + "edge", tag + "lane"} <= column.keys():
+            index |= {"_edge": column[tag + "edge"], "_lane": column[tag + "lane"]}
         if "containerx" in column:
             reading.tally("file", "left out the containers in {count} (first: {first}).", source.file)
     return index
@@ -51,17 +66,24 @@ def adapted(index: Index, header: Sequence[str], reading: Reading) -> Index:
 
 def as_fixes(block: pa.Table, header: Sequence[str], reading: Reading) -> pa.Table:
     """A block of rows with one fix in each."""
-    if "id_suffix" in block.column_names:
-        block = _with(block, "id", _suffixed(block["id"], block["id_suffix"])).drop_columns("id_suffix")
-    if "person_id" in block.column_names:
-        block = _with(block, "person_id", _suffixed(block["person_id"], "person"))
-        walks = pc.not_equal(block["person_id"], "")
+    if "_where" in block.column_names:
+        wanted = str(reading.source.where).partition("=")[2].strip().lower()
+        block = block.filter(pc.equal(pc.utf8_lower(block["_where"]), wanted)).drop_columns("_where")
+    if "_frames" in block.column_names:
+        block = _with(block, "id", suffixed(block["id"], block["_frames"])).drop_columns("_frames")
+    if "_edge" in block.column_names:  # a person and a vehicle may share an id, but a person has no lane
+        kind = pc.if_else(pc.and_(_blank(block["_lane"]), pc.invert(_blank(block["_edge"]))), "p", "v")
+        block = _with(block, "id", suffixed(block["id"], kind)).drop_columns(["_edge", "_lane"])
+    if "_person_id" in block.column_names:
+        block = _with(block, "_person_id", suffixed(block["_person_id"], "person"))
+        walks = pc.not_equal(block["_person_id"], "")
         for role in ("id", "x", "y"):
-            merged = pc.if_else(walks, block[f"person_{role}"], block[role])
-            block = _with(block, role, merged).drop_columns(f"person_{role}")
+            merged = pc.if_else(walks, block[f"_person_{role}"].cast(block[role].type), block[role])
+            block = _with(block, role, merged).drop_columns(f"_person_{role}")
     if is_sumo(header) and {"id", "time", "x", "y"} <= set(block.column_names):
-        nobody = pc.equal(pc.binary_join_element_wise(block["id"], block["x"], block["y"], ""), "")
-        block = block.filter(pc.invert(pc.and_(nobody, pc.match_substring_regex(block["time"], r"^\d"))))
+        nobody = pc.and_(_blank(block["id"]), pc.and_(_blank(block["x"]), _blank(block["y"])))
+        step = pc.match_substring_regex(block["time"].cast(pa.string()).fill_null(""), r"^\d")
+        block = block.filter(pc.invert(pc.and_(nobody, step)))
     return _unrolled(block, reading) if "polyline" in block.column_names else block
 
 
@@ -69,7 +91,12 @@ def _with(block: pa.Table, role: str, cells: pa.ChunkedArray) -> pa.Table:
     return block.set_column(block.column_names.index(role), role, cells)
 
 
-def _suffixed(ids: pa.ChunkedArray, suffix: pa.ChunkedArray | str) -> pa.ChunkedArray:
+def _blank(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.equal(cells, "") if cells.type == pa.string() else cells.is_null()
+
+
+def suffixed(ids: pa.ChunkedArray, suffix: pa.ChunkedArray | str) -> pa.ChunkedArray:
+    """Ids that are told apart by the suffix too. An empty one stays empty."""
     return pc.if_else(pc.equal(ids, ""), ids, pc.binary_join_element_wise(ids, suffix, " "))
 
 
@@ -88,6 +115,5 @@ def _unrolled(block: pa.Table, reading: Reading) -> pa.Table:
     halves = pc.split_pattern(points.flatten(), ",")
     block = block.drop_columns("polyline").filter(good).take(row)
     block = block.append_column("step", pa.array(np.arange(len(row)) - points.offsets.to_numpy()[row]))
-    return block.append_column("lon", pc.list_element(halves, 0)).append_column(
-        "lat", pc.list_element(halves, 1)
-    )
+    block = block.append_column("lon", pc.list_element(halves, 0))
+    return block.append_column("lat", pc.list_element(halves, 1))

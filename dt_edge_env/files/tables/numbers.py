@@ -49,6 +49,10 @@ def decimal_mark(
 
 def to_numbers(cells: pa.ChunkedArray, decimal: str, angles: bool = False) -> Floats:
     """The cells' values, and NaN for each that is not a finite number."""
+    if cells.type != pa.float64():
+        cells = cells.cast(pa.string()).fill_null("")
+    else:
+        angles, decimal = False, "."
     if angles:  # an angle has no thousands, so a comma can only be its decimal mark
         cells, decimal = pc.replace_substring(cells, ",", "."), "."
     try:

@@ -23,7 +23,7 @@ _TOTAL = re.compile(r'\n"?(grand )?(total|sum)\b.*\s*$', re.IGNORECASE)
 _PADDING = " \t\xa0\u202f\u200b\ufeff\x1a\"'"
 
 
-def read_line(stream: TextIO, file: int, reading: Reading, limit: int = MAX_LINE) -> str:
+def read_line(stream: TextIO, file: int, reading: Reading, limit: int = _MAX_PATH) -> str:
     """The rest of the current line."""
     line = stream.readline(limit + 1)
     if len(line) > limit:
@@ -34,7 +34,7 @@ def read_line(stream: TextIO, file: int, reading: Reading, limit: int = MAX_LINE
 def long_lines(stream: TextIO, file: int, reading: Reading) -> Iterator[tuple[int, str]]:
     """The place and text of each line that is not blank, where one line may be a device's whole path."""
     place = reading.place(file, 0)
-    while line := read_line(stream, file, reading, _MAX_PATH):
+    while line := read_line(stream, file, reading):
         place += 1
         if line := line.strip(_PADDING + "\n"):
             yield place, line
@@ -42,8 +42,10 @@ def long_lines(stream: TextIO, file: int, reading: Reading) -> Iterator[tuple[in
 
 def read_head(stream: TextIO, file: int, reading: Reading) -> list[str]:
     """The first lines, among which the header is sought."""
-    head: list[str] = []
-    while len(head) < _HEAD_LINES and (line := read_line(stream, file, reading)):
+    head = [read_line(stream, file, reading, MAX_LINE)]
+    while len(head) < _HEAD_LINES and sum(map(len, head)) < _MAX_PATH:
+        if not (line := read_line(stream, file, reading)):
+            break
         head.append(line)
     return head
 
@@ -81,6 +83,7 @@ def _regular_rows(text: str, lines: int, shape: Shape, place: int) -> pa.Table |
     if "#" in text and (text.startswith("#") or "\n#" in text):
         return None
     names = {role: str(column) for role, column in shape.index.items()}
+    types = dict.fromkeys(names.values(), pa.string())
     try:
         parsed = arrow_csv.read_csv(
             pa.BufferReader(text.encode()),
@@ -88,9 +91,7 @@ def _regular_rows(text: str, lines: int, shape: Shape, place: int) -> pa.Table |
             arrow_csv.ParseOptions(
                 delimiter=shape.delimiter, newlines_in_values=True, ignore_empty_lines=False
             ),
-            arrow_csv.ConvertOptions(
-                include_columns=list(names.values()), column_types=dict.fromkeys(names.values(), pa.string())
-            ),
+            arrow_csv.ConvertOptions(include_columns=list(types), column_types=types),
         )
     except pa.ArrowInvalid:
         return None
@@ -124,6 +125,11 @@ def _irregular_rows(text: str, shape: Shape, place: int, reading: Reading) -> pa
                 reading.broken(here + np.arange(spanned), "a quotation mark is not closed")
             elif not whole.strip(_PADDING) or (whole.startswith("#") and not _is_row(row, shape)):
                 continue
+            elif shape.repeated and (fixes := _fixes_in(row, shape.repeated)):
+                places += [here] * fixes
+                for role, column in shape.index.items():
+                    step = len(shape.repeated) if column in shape.repeated else 0
+                    cells[role] += [row[column + step * fix] for fix in range(fixes)]
             elif len(row) < needed or "".join(row[shape.width :]).strip():
                 line = shown(shape.delimiter.join(row))
                 reading.broken(here, f"expected {shape.width} cells but found {len(row)} in {line}")
@@ -138,6 +144,13 @@ def _irregular_rows(text: str, shape: Shape, place: int, reading: Reading) -> pa
         where = reading.where(place + done)
         raise ValueError(f"{where}: a cell is too long. Is a quotation mark not closed?") from None
     return _table({role: pa.array(column, pa.string()) for role, column in cells.items()}, np.array(places))
+
+
+def _fixes_in(row: list[str], repeated: range) -> int:
+    """How many times the repeated columns come in a row, or 0 if it ends in the middle of them."""
+    filled = next((end for end in range(len(row), repeated.start, -1) if row[end - 1].strip()), 0)
+    fixes, rest = divmod(filled - repeated.start, len(repeated))
+    return 0 if rest or not filled else fixes
 
 
 def _is_row(cells: list[str], shape: Shape) -> bool:

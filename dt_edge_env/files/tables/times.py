@@ -1,4 +1,4 @@
-"""Columns of text as seconds: plain numbers, Unix times, times of day, and dates in any usual spelling.
+"""Columns as seconds: plain numbers, Unix times, times of day, and dates in any usual spelling.
 
 Millions of times have few spellings and few dates. So the clock's digits are read with array arithmetic, once
 for each spelling, and only the distinct dates go through dateutil.
@@ -9,12 +9,12 @@ from datetime import datetime
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from dateutil import parser
 
-from dt_edge_env.files.points import Floats, Reading, shown
+from dt_edge_env.files.points import UNIT_S, Floats, Reading, shown
 from dt_edge_env.files.tables.numbers import matches, to_numbers
 
-_UNIT_S = {"days": 86_400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _ZONE_H = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9}
 _ZONE_H |= {"AEST": 10, "AEDT": 11, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 _ZONE_H |= {"Z": 0, "UTC": 0, "GMT": 0}
@@ -40,22 +40,48 @@ def to_seconds(
     cells: pa.ChunkedArray, places: np.ndarray, decimal: str, name: str, reading: Reading
 ) -> Floats:
     """The cells' times, and NaN for each that is not one. ``name`` is the column's, which may give a unit."""
+    if pa.types.is_duration(cells.type):
+        return _from_ticks(cells)
+    if pa.types.is_timestamp(cells.type):
+        seconds, reading.dated = _from_ticks(cells), True
+        _keep_clock(seconds, np.round(_from_ticks(pc.local_timestamp(cells)) - seconds), reading)
+        return seconds
     sample = cells.take(np.arange(0, len(cells), 1 + len(cells) // 1000))
+    if cells.type == pa.float64():
+        sample = pa.chunked_array([[f"{value:.17g}" for value in sample.to_numpy()]], pa.string())
     compact = matches(sample, r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?$").mean() > 0.9
     numeric = np.isfinite(to_numbers(sample, decimal)).mean() >= 0.5
     if numeric and (reading.source.time_unit or not compact):
         return _from_numbers(to_numbers(cells, decimal), name, reading)
+    if cells.type == pa.float64():  # digits such as 20190324091502
+        cells = cells.cast(pa.int64(), safe=False).cast(pa.string()).fill_null("")
     return _from_text(cells.combine_chunks(), places, reading)
+
+
+def _from_ticks(cells: pa.ChunkedArray) -> Floats:
+    per_s = round(1 / UNIT_S[cells.type.unit])
+    whole, rest = np.divmod(cells.cast(pa.int64()).fill_null(0).to_numpy(), per_s)
+    return np.where(cells.is_null().to_numpy(), np.nan, whole + rest / per_s)
+
+
+def _keep_clock(seconds: Floats, offsets_s: Floats, reading: Reading) -> None:
+    """Record the zone's offsets. Each begins half way between the fixes on either side of the change."""
+    if len(rows := np.flatnonzero(np.isfinite(seconds))):
+        rows = rows[np.argsort(seconds[rows], kind="stable")] if np.ptp(offsets_s[rows]) else rows[:1]
+        at = np.flatnonzero(np.diff(offsets_s[rows]))
+        reading.changes_s = (seconds[rows[at]] + seconds[rows[at + 1]]) / 2
+        reading.offsets_s = offsets_s[rows[np.append(0, at + 1)]]
 
 
 def _from_numbers(values: Floats, name: str, reading: Reading) -> Floats:
     sample = np.unique(values[np.isfinite(values)][:100_000])
     typical = abs(float(np.median(sample)))
     named = re.search(r"(?:time|stamp|\bt)(?:[\W_]+|(?=[mun]s))(ms|us|ns|min|h|s)\W*$", name.lower())
-    unit: str | None = reading.source.time_unit or (named[1] if named else None)
+    known = reading.source.time_unit or (None if (sample % 1).any() else reading.time_unit)
+    unit: str | None = known or (named[1] if named else None)
     if unit is None:
-        # Read as seconds, each of these sizes would be a Unix time thousands of years away.
-        unit = "ns" if typical > 1e17 else "us" if typical > 1e14 else "ms" if typical > 1e11 else "s"
+        # Read as seconds, each of these sizes would be a Unix time centuries away.
+        unit = "ns" if typical > 1e17 else "us" if typical > 1e14 else "ms" if typical > 2e10 else "s"
         # A spreadsheet counts these years in days, with finer fractions than seconds usually have.
         fine = (sample != sample.round(3)).any() or (len(sample) > 1 and np.median(np.diff(sample)) < 0.0099)
         if 30_000 < typical < 60_000 and fine:
@@ -65,8 +91,8 @@ def _from_numbers(values: Floats, name: str, reading: Reading) -> Floats:
             )
     if unit == "days" and typical > _SPREADSHEET_EPOCH_DAYS:
         values = values - _SPREADSHEET_EPOCH_DAYS
-    reading.dated = typical * _UNIT_S[unit] > 1e8
-    return values * _UNIT_S[unit]
+    reading.dated, reading.guessed_unit = typical * UNIT_S[unit] > 1e8, None if known else unit
+    return values * UNIT_S[unit]
 
 
 def _from_text(cells: pa.StringArray, places: np.ndarray, reading: Reading) -> Floats:
@@ -94,9 +120,8 @@ def _from_text(cells: pa.StringArray, places: np.ndarray, reading: Reading) -> F
     date_of, dates = encoded(rest)
     day_s, zone_s = _dates(dates.to_pylist(), date_of, cells, places, reading)
     seconds += (day_s - np.nan_to_num(zone_s))[date_of]
-    if np.isfinite(seconds).any():
-        reading.utc_offset_s = float(np.nan_to_num(zone_s[date_of[np.nanargmin(seconds)]]))
     if np.isfinite(zone_s).any():
+        _keep_clock(seconds, np.nan_to_num(zone_s)[date_of], reading)
         unzoned = places[(np.isnan(zone_s) & np.isfinite(day_s))[date_of]]
         reading.report("time", "took {count} with no zone, among others with one, as UTC ({first}).", unzoned)
     return seconds

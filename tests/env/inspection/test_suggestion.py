@@ -12,7 +12,9 @@ from journey import facts, save
 from support import run
 from taxis import write_taxis
 
+from dt_edge_baselines import evaluate
 from dt_edge_baselines.bounds.world import foresee
+from dt_edge_bench import compare
 from dt_edge_env import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -113,3 +115,53 @@ def test_saving_loses_nothing(tmp_path, capsys):
         status, _, errors = run(capsys, "inspect", path, *arguments)
         assert status == 2 and message in errors
     assert out.read_text() == "# edited"
+
+
+def circling(path, speed_m_s, hold_s=1):
+    """Forty devices on circles of 100 to 490 m around one point, for four minutes."""
+    radius_m, times_s = np.arange(100, 500, 10), np.arange(0, 241, 1)
+    angle = radius_m + speed_m_s * (times_s // hold_s * hold_s)[:, None] / radius_m
+    xy = 900 + 900j + radius_m * np.exp(1j * angle)
+    rows = [f"{i},{t},{xy[t, i].real:.2f},{xy[t, i].imag:.2f}" for t in times_s for i in range(40)]
+    return save(path, "\n".join(["id,t,x,y", *rows]))
+
+
+def test_the_movement_in_the_file_decides(tmp_path, capsys):
+    driving = suggested(capsys, circling(tmp_path / "a.csv", 10), "--suggest")[1]
+    with pytest.warns(UserWarning, match="nothing about movement"):
+        parked = suggested(capsys, circling(tmp_path / "b.csv", 0), "--suggest")[1]
+    costs = [evaluate("never-migrate", scenario, range(4))["cost"].mean() for scenario in (driving, parked)]
+    assert costs[0] > 1.8 * costs[1]
+
+
+def test_slow_devices_get_longer_episodes_and_a_word_if_that_is_not_enough(tmp_path, capsys):
+    for seconds, slots, doubted in ((900, 10_000, False), (50, 1001, True)):
+        path = save(
+            tmp_path / f"{seconds}.csv",
+            f"id,t,x,y\na,0,300,400\na,{seconds},{300 + seconds * 1.4},{400 + seconds * 1.4}",
+        )
+        text = run(capsys, "inspect", path, "--suggest")[1]
+        assert tomllib.loads(text)["num_slots"] == pytest.approx(slots, rel=0.03)
+        assert ("Movement will decide little" in text) == doubted
+
+
+def test_held_fixes_are_dropped(tmp_path, capsys):
+    with pytest.warns(UserWarning, match="dropped 8,640 held fixes"):
+        assert (
+            suggested(capsys, circling(tmp_path / "a.csv", 15, hold_s=10), "--suggest")[1].trace.jumps
+            == "keep"
+        )
+
+
+def test_compare_says_when_migration_only_undoes_the_first_hosts(tmp_path, capsys):
+    cured = suggested(capsys, circling(tmp_path / "a.csv", 10), "--suggest")[1]
+    scenario, options = (
+        cured.replace(num_slots=200, first_hosts="random"),
+        {"episodes": 2, "show_progress": False},
+    )
+    with pytest.warns(UserWarning, match='first_hosts = "nearest"') as caught:
+        never, moving = compare(["never-migrate", "lookahead"], scenario, **options).summary
+    assert f"saves {never['cost'] - moving['cost']:.3g} over" in str(caught[0].message)
+    compare(["never-migrate"], scenario, **options)
+    for quiet in (cured, cured.replace(first_hosts="random"), "paper"):
+        compare(["always-migrate"], quiet, **options)
