@@ -12,7 +12,7 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 
 from dt_edge_env import feature_names
-from dt_edge_env.envs import amount_of, native_task
+from dt_edge_env.envs import DOUBLINGS_PER_LEVEL, amount_of, native_task
 
 _FEATURES = feature_names("network")
 _SLOTS_LEFT = _FEATURES.index("slots_left")
@@ -23,6 +23,13 @@ _LEAST_SPREAD = 0.1  # of a feature, so that a nearly constant one is not blown 
 # A twin is asked in every slot. With this chance of a move each time, the noisy policy would move it soon.
 _FAIR_CHANCE = 0.1
 _LONG_SLOTS = 500  # the long value grows with the slots left, and levels off beyond about this many
+
+
+def _amount_of(level: torch.Tensor) -> torch.Tensor:
+    """A seed's weights depend on NumPy's last bit. But an export can follow only torch."""
+    if torch.jit.is_tracing() or torch.compiler.is_compiling():
+        return 2 ** (level * DOUBLINGS_PER_LEVEL) - 1
+    return torch.from_numpy(amount_of(level.numpy()))
 
 
 class TwoPartPolicy(ActorCriticPolicy):
@@ -67,13 +74,12 @@ class TwoPartPolicy(ActorCriticPolicy):
         """Of each bid and each destination, as [choices, rows]: that way round, softmax is much faster."""
         head, latent = self.action_net, self.mlp_extractor.forward_actor(inputs)
         logits = torch.addmm(head.bias[:, None], head.weight, latent.T)
-        missing = torch.zeros(1 + CANDIDATES, len(inputs))
-        missing[1:] = (observations[:, _DISTANCES] == 0).T
+        missing = torch.nn.functional.pad((observations[:, _DISTANCES] == 0).T.float(), (0, 0, 1, 0))
         return [logits[:BIDS].log_softmax(0), (logits[BIDS:] - 50 * missing).log_softmax(0)]
 
     def _values(self, observations: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
-        short, offset, rate = self.value_net(self.mlp_extractor.forward_critic(inputs)).T
-        left = torch.from_numpy(amount_of(observations[:, _SLOTS_LEFT].numpy()))
+        short, offset, rate = self.value_net(self.mlp_extractor.forward_critic(inputs)).unbind(1)
+        left = _amount_of(observations[:, _SLOTS_LEFT])
         return torch.stack([short, 0.3 * offset + 3 * rate * left / (left + _LONG_SLOTS)])
 
     def _choose(self, parts: list[torch.Tensor], deterministic: bool) -> torch.Tensor:
@@ -81,11 +87,10 @@ class TwoPartPolicy(ActorCriticPolicy):
         if deterministic:
             bids = (parts[0].exp().cumsum(0)[:-1] < 0.5).sum(0)
             moves = parts[1][0] < math.log(1 - _FAIR_CHANCE)
-            destinations = torch.zeros_like(bids)
-            destinations[moves] = parts[1][1:, moves].argmax(0) + 1
+            destinations = moves * (parts[1][1:].max(0).indices + 1)
         else:
             bids, destinations = (
-                (part.exp().cumsum(0)[:-1] < torch.rand(part.shape[1])).sum(0) for part in parts
+                (part.exp().cumsum(0)[:-1] < torch.rand_like(part[0])).sum(0) for part in parts
             )
         return bids + BIDS * destinations
 

@@ -68,7 +68,7 @@ def test_a_bad_setting_is_refused_by_name_and_leaves_no_run(tmp_path, options, m
 def test_the_true_reward_is_the_environments_times_a_constant(env):
     ours = build_model(with_hyper(default_recipe(env, "ppo", TINY, None, 0), BRIEF), TINY).env
     plain = EdgeVecEnv(env, 2, TINY)
-    ours.seed(5), plain.seed(5), ours.reset(), plain.reset(), plain.action_space.seed(0)
+    plain.seed(ours.seed(5)[0]), ours.reset(), plain.reset(), plain.action_space.seed(0)
     actions = [np.array([plain.action_space.sample() for _ in range(2)]) for _ in range(12)]
     ratios = np.array([ours.step(action)[1] / plain.step(action)[1] for action in actions])
     assert ratios.min() > 0 and ratios.max() == pytest.approx(ratios.min())

@@ -5,8 +5,9 @@ import pytest
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from support import SMALL
+from torch.export import Dim
 
-from dt_edge_agents import DeviceVecEnv
+from dt_edge_agents import DeviceVecEnv, load_agent
 from dt_edge_agents.two_part_buffer import TwoPartBuffer
 from dt_edge_agents.two_part_policy import TwoPartPolicy
 
@@ -55,3 +56,31 @@ def test_each_parts_returns_are_those_of_a_plain_buffer():
         at = (ours.observations == sample.observations[row].numpy()).all(-1)
         assert sample.actions[row] == ours.actions[at].item()
         assert sample.returns[row::460].tolist() == ours.returns.swapaxes(1, 2)[at][0].tolist()
+
+
+class Exported(torch.nn.Module):
+    """As in Stable-Baselines3's page on exporting."""
+
+    def __init__(self, policy):
+        super().__init__()
+        self.policy = policy
+
+    def forward(self, observation):
+        return self.policy(observation, deterministic=True)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+@pytest.mark.parametrize("tracing", [True, False])
+def test_an_exported_policy_serves_any_number_of_devices(tracing):
+    envs, policy = DeviceVecEnv("network", 1, "campus"), Exported(load_agent("campus-network").network)
+    envs.seed(0)
+    first = torch.from_numpy(envs.reset()[:7])
+    later = torch.from_numpy([envs.step(np.zeros(200, int))[0] for _ in range(9)][-1])
+    with torch.no_grad():
+        if tracing:
+            exported = torch.jit.trace(policy, first)
+        else:
+            exported = torch.export.export(policy, (first,), dynamic_shapes=({0: Dim("devices")},)).module()
+        for seen in (later, later[:31]):
+            torch.testing.assert_close(exported(seen), policy(seen), rtol=1e-4, atol=1e-4)
+        assert 0 < (policy(later)[0] >= 8).sum() < 200

@@ -2,14 +2,20 @@
 
 from unittest.mock import ANY
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecMonitor
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 from support import ENVS, SMALL, env_id
 
 from dt_edge_agents import DeviceVecEnv, EdgeVecEnv
+from dt_edge_baselines import evaluate
+from dt_edge_baselines.policies import Constant
+from dt_edge_env import Scenario
 
 
 def random_actions(envs):
@@ -29,9 +35,52 @@ def test_the_native_vec_env_equals_stable_baselines_own(env):
         for mine, other in zip(our_infos, their_infos, strict=True):
             if "episode" in other:
                 assert mine.pop("episode") == pytest.approx(other.pop("episode") | {"t": ANY}, abs=1e-5)
-            assert data_equivalence(mine, {key: other[key] for key in mine}, exact=True)
-            assert set(other) - set(mine) <= {"TimeLimit.truncated"}
+            assert data_equivalence(mine, other, exact=True)
+        assert data_equivalence(tuple(ours.reset_infos), tuple(theirs.reset_infos), exact=True)
+    for method in ("get_episode_rewards", "get_episode_lengths", "get_total_steps"):
+        np.testing.assert_allclose(ours.env_method(method), theirs.env_method(method), rtol=1e-12)
     ours.close()
+
+
+@pytest.mark.parametrize("kind", [EdgeVecEnv, DeviceVecEnv])
+def test_a_vec_env_answers_as_a_dummy_vec_env_of_monitors_does(kind):
+    ours = kind("network", 2, **SMALL)
+    theirs = make_vec_env(env_id("network"), ours.num_envs, env_kwargs=SMALL | {"render_mode": None})
+
+    def answers(envs):
+        seeds, _ = envs.seed(3), envs.reset()
+        envs.set_attr("mine", 7, [-1])
+        with pytest.warns(UserWarning, match="rgb_array"):
+            pictures = set(envs.get_images()) | set(envs.env_method("render"))
+        for call, error in [
+            (lambda: envs.get_attr("mine", 0), AttributeError),
+            (lambda: envs.env_method("absent"), AttributeError),
+            (lambda: envs.get_attr("scenario", [envs.num_envs]), IndexError),
+        ]:
+            with pytest.raises(error):
+                call()
+        return [
+            (len(seeds), seeds[0], pictures, envs.metadata["render_fps"], envs.get_attr("spec", 1)[0].id),
+            (envs.get_attr("mine", -1), envs.get_attr("scenario"), envs.get_attr("render_mode", [0, 1])),
+            (envs.has_attr("action_masks"), envs.has_attr("absent")),
+            (envs.env_is_wrapped(Monitor), envs.env_is_wrapped(gym.wrappers.ClipReward, 0)),
+            envs.env_method("get_wrapper_attr", "scenario", indices=1),
+            np.array_equal(envs.get_attr("action_masks", 1)[0](), envs.env_method("action_masks")[1]),
+        ]
+
+    assert answers(ours) == answers(theirs)
+    with pytest.raises(NotImplementedError, match="frozen scenario"):
+        ours.set_attr("area_m", 5)
+
+
+@pytest.mark.parametrize("kind", [EdgeVecEnv, DeviceVecEnv])
+def test_behind_vec_normalize_an_evaluation_has_the_true_returns(kind):
+    envs, policy = VecNormalize(kind("network", 2, **SMALL), norm_obs=False), Constant("network", 0)
+    if kind is DeviceVecEnv:
+        policy.predict = lambda seen, **_: (np.zeros(len(seen), int), None)
+    envs.seed(5)
+    cost = evaluate(Constant("network", 0), Scenario(**SMALL), [5, 6])["cost"].mean()
+    assert evaluate_policy(policy, envs, envs.num_envs)[0] == pytest.approx(-cost * SMALL["num_slots"])
 
 
 @pytest.mark.parametrize("max_aoi", [5, 30])
@@ -75,7 +124,8 @@ def test_a_schedule_row_is_its_devices_part_of_the_environment(congestion):
 
 @pytest.mark.parametrize("env", ["twins", "schedule"])
 def test_a_devices_row_reports_its_episode_as_a_monitor_would(env):
-    ours, monitored = DeviceVecEnv(env, 1, **SMALL), VecMonitor(DeviceVecEnv(env, 1, **SMALL))
+    with pytest.warns(UserWarning, match="already wrapped"):
+        ours, monitored = DeviceVecEnv(env, 1, **SMALL), VecMonitor(DeviceVecEnv(env, 1, **SMALL))
     episodes = []
     for envs in (ours, monitored):
         envs.seed(0), envs.action_space.seed(0), envs.reset()

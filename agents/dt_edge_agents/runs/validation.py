@@ -17,8 +17,7 @@ from dt_edge_env.support import whole_number
 from ..recipes.environments import TRAINABLE
 from .events import draw_flat_lines
 
-# Both are far from the seeds that anyone reports on.
-FIRST_VALIDATION_SEED, FIRST_TRAINING_SEED = 2**62, 2**63
+FIRST_VALIDATION_SEED = 2**62
 
 
 class Validation:

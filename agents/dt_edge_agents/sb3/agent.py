@@ -3,21 +3,22 @@
 from pathlib import Path
 
 import numpy as np
-import torch
 
+from dt_edge_baselines.adapters import Chance
 from dt_edge_baselines.policies import Predictor
 from dt_edge_env.support import one_thread
 
 from ..recipes.algorithms import build_policy
 from ..recipes.recipe import Recipe
 from ..runs.files import Weights
+from ..runs.origin import Trained
 from ..vec_envs.shaping import Translated
 from .learner import arrays_of
 
 _ROWS_AT_ONCE = 4096  # their hidden layers stay in the cache
 
 
-class Agent(Predictor):
+class Agent(Trained, Predictor):
     """`predict` takes observations of the environment named by `env`. It plays without exploration noise."""
 
     def __init__(self, recipe: Recipe, weights: Path) -> None:
@@ -25,8 +26,7 @@ class Agent(Predictor):
         self._translated = recipe.trainable.algorithms[recipe.algo] or Translated
         seen, done = self.task.seat_spaces()
         self._dtype, self._in_parts = done.dtype, recipe.two_part
-        # Building a network draws from the user's random stream. Forking a GPU's too would start that GPU.
-        with torch.random.fork_rng(devices=[]), one_thread():
+        with Chance(()), one_thread():  # building a network must not draw from the user's random stream
             self.network = build_policy(recipe, seen, self._translated.space() or done)
         Weights(arrays_of(self.network)).restore(weights)
 

@@ -1,22 +1,25 @@
 """From a recipe to a Stable-Baselines3 model that learns."""
 
+import random
 import warnings
 from typing import Any
 
 import numpy as np
+import torch
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 
+from dt_edge_baselines.adapters import Chance
 from dt_edge_env import Scenario
 from dt_edge_env.envs import find_task
 
 from ..recipes.algorithms import ALGORITHM_CLASSES, algorithm_options, policy_class
 from ..recipes.recipe import Recipe
 from ..runs.files import Weights
-from ..runs.validation import FIRST_TRAINING_SEED, Validation
+from ..runs.validation import Validation
 from ..vec_envs.devices import DeviceVecEnv
 from ..vec_envs.networks import EdgeVecEnv
-from ..vec_envs.shaping import Payback, Scaled
+from ..vec_envs.shaping import Payback, Scaled, training_seed
 from .callback import TensorBoardCallback
 from .imitation import imitate
 
@@ -35,7 +38,10 @@ def _training_env(recipe: Recipe, scenario: Scenario) -> Any:
 
 
 def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
+    """It seeds the process's generators, as Stable-Baselines3 would, but no GPU's."""
     env, rate = _training_env(recipe, scenario), recipe.learning_rate
+    for seed in (random.seed, np.random.seed, torch.default_generator.manual_seed):
+        seed(recipe.seed)
     with warnings.catch_warnings():
         # Where the rollout has no fitting factor, the last minibatch is barely smaller than the others.
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
@@ -45,15 +51,14 @@ def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
                 policy_class(recipe),
                 env,
                 learning_rate=LinearSchedule(rate, rate / recipe.learning_rate_decay, 1.0),
-                seed=recipe.seed,
                 device="cpu",
                 **algorithm_options(recipe),
             )
         except (AssertionError, TypeError, ValueError) as error:
             raise ValueError(f"{recipe.algo.upper()} refuses these hyperparameters: {error}") from error
-    model.num_timesteps = steps_done
-    # New worlds after each resumption.
-    env.seed(FIRST_TRAINING_SEED + int(np.random.default_rng([recipe.seed, steps_done]).integers(2**62)))
+    model.seed, model.num_timesteps = recipe.seed, steps_done
+    model.action_space.seed(recipe.seed)
+    env.unwrapped.seed(training_seed(recipe.seed, steps_done))  # new worlds after each resumption
     return model
 
 
@@ -62,9 +67,12 @@ def arrays_of(policy: Any) -> dict[str, np.ndarray]:
 
 
 class ModelLearner:
+    """Stable-Baselines3 draws from the process's generators. Inside `with chance` they are its own."""
+
     def __init__(self, recipe: Recipe, scenario: Scenario, done: int) -> None:
         self._recipe, self._scenario, self.label = recipe, scenario, f"{recipe.algo.upper()} on {recipe.env}"
-        self.model = model = build_model(recipe, scenario, done)
+        with Chance(()) as self.chance:
+            self.model = model = build_model(recipe, scenario, done)
         owners = ("actor", "critic") if hasattr(model, "critic") else ("policy",)
         optimisers, others = {name: getattr(model, name).optimizer for name in owners}, {}
         if getattr(model, "ent_coef_optimizer", None):  # SAC's, with ent_coef="auto"
@@ -95,12 +103,13 @@ class ModelLearner:
 
     def learn(self, validation: Validation, logger: Logger) -> None:
         model, recipe, done = self.model, self._recipe, self.model.num_timesteps
-        if recipe.trainable.teacher and not done:
-            imitate(model, recipe.trainable.teacher(self._scenario), recipe.imitation_samples)
-        self._start_episodes()
-        if recipe.two_part and not done:
-            model.policy.standardise_like(model._last_obs)
         callback = TensorBoardCallback()
         callback._validation, model.tensorboard_log = validation, logger.dir
         model.set_logger(logger)
-        model.learn(recipe.steps - done, callback, log_interval=None, reset_num_timesteps=False)
+        with self.chance:
+            if recipe.trainable.teacher and not done:
+                imitate(model, recipe.trainable.teacher(self._scenario), recipe.imitation_samples)
+            self._start_episodes()
+            if recipe.two_part and not done:
+                model.policy.standardise_like(model._last_obs)
+            model.learn(recipe.steps - done, callback, log_interval=None, reset_num_timesteps=False)

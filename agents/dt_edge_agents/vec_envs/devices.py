@@ -43,7 +43,7 @@ class DeviceVecEnv(BatchVecEnv):
             )
         self._congestion = congestion
         super().__init__(batch, True, render_mode)
-        self._steps = -(-scenario.num_slots // (1 if self._scout is None else scenario.max_aoi))
+        self.episode_steps = -(-scenario.num_slots // (1 if self._scout is None else scenario.max_aoi))
 
     def _cycle(self) -> range:
         """The phases that are left of this cycle. On Twins, all networks are in the same slot."""
@@ -88,5 +88,4 @@ class DeviceVecEnv(BatchVecEnv):
         return costs
 
     def step_wait(self) -> VecEnvStepReturn:
-        rewards = (-self._advance()).astype(np.float32).ravel()
-        return self._finish(rewards, [{} for _ in range(self.num_envs)], self._steps)
+        return self._finish((-self._advance()).astype(np.float32).ravel())

@@ -1,5 +1,6 @@
 """The rewards and actions that agents are trained on. They are always judged by the true cost."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,25 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from dt_edge_baselines.policies import beta_migrates
 from dt_edge_env import feature_names
 from dt_edge_env.envs import amount_of
+from dt_edge_env.support import valid_seed
 
 from .networks import BatchVecEnv
 
 _LEFT, _PREMIUM, _SAVING = map(feature_names("migrate").index, ("syncs_left", "premium", "saving"))
+FIRST_TRAINING_SEED = 2**63  # far from the seeds that anyone reports on
+
+
+def training_seed(*keys: int) -> int:
+    return FIRST_TRAINING_SEED + int(np.random.default_rng(keys).integers(2**62))
 
 
 class _Shaping(VecEnvWrapper):
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Any seed, such as a model's own, leads to training worlds."""
+        return self.unwrapped.seed(
+            training_seed(valid_seed(np.random.randint(2**31) if seed is None else seed))
+        )
+
     def reset(self) -> np.ndarray:
         return np.asarray(self.venv.reset())
 

@@ -1,6 +1,6 @@
 """How a name, a scheduler or a model becomes something that plays."""
 
-from .chance import PROCESS_LOCK
+from .chance import PROCESS_LOCK, Chance
 from .contents import PACKAGES, Contents, fingerprint, may_be_same
 from .placing import task_of, task_trained_in
 from .player import Kind, Player, admit, admit_all
@@ -10,6 +10,7 @@ from .wrappers import check_training_env, scalers, warn_of_doubt
 __all__ = [
     "PACKAGES",
     "PROCESS_LOCK",
+    "Chance",
     "Contents",
     "EnvLike",
     "Kind",

@@ -29,7 +29,7 @@ _ATOMS = (type(None), bool, int, float, complex, str, bytes)
 # What Gymnasium's, torch's and Stable-Baselines3's objects note in passing. It decides no action.
 _INCIDENTAL = {
     *("_np_random", "_np_random_seed", "_cached_spec", "t_start", "episode_times", "_made_at"),
-    *("training", "optimizer", "action_dist"),
+    *("training", "optimizer", "action_dist", "_home"),
 }
 
 

@@ -81,3 +81,23 @@ def test_a_shipped_agent_is_far_better_than_lookahead(name):
         evaluate(policy, name, [10**6])["cost"] for policy in (f"agent:{name}-value", "lookahead")
     )
     assert ours < 0.85 * theirs
+
+
+GAINS = {"mean_gain": 10 ** np.random.default_rng(0).uniform(-12, -9, (60, 60, 18)), "shadowing_db": 0}
+
+
+@pytest.mark.parametrize(
+    ("fields", "meaningless"),
+    [
+        (GAINS, {"speed_m_s": 1, "movement": "random-walk", "path_loss_db": 100, "min_distance_m": 80}),
+        ({"twins_per_server": None, "shadowing_db": 0}, {"twins_per_server": 1000, "shadowing_m": 200}),
+        ({"backhaul_j_per_bit": 0, "migration_j_per_bit": 0}, {"hop_m": 100, "twin_bits": 9e7}),
+        ({"trace": np.random.default_rng(0).uniform(0, 9, (60, 60, 2)).cumsum(0)}, {"speed_m_s": 1}),
+    ],
+)
+def test_a_field_without_meaning_changes_no_result(fields, meaningless):
+    first, second = (
+        evaluate(load_agent("city-value"), load_scenario("city", **TOWN | fields | more), range(3))["cost"]
+        for more in ({}, meaningless)
+    )
+    assert first.tolist() == second.tolist()

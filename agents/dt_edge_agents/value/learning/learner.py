@@ -12,7 +12,8 @@ from dt_edge_env import Scenario
 from ...recipes.recipe import Recipe
 from ...recipes.value import checked_settings
 from ...runs.files import Weights
-from ...runs.validation import FIRST_TRAINING_SEED, Validation
+from ...runs.validation import Validation
+from ...vec_envs.shaping import FIRST_TRAINING_SEED
 from ..policy.scheduler import ValueAgent, random_networks
 from .bid_targets import bid_targets, vary_aois
 from .endings import ending_slots, ending_targets

@@ -117,7 +117,9 @@ def choose_hosts(
                 continue
             twins[n, host[n, k]] -= 1
             twin = Twin(world.backhaul[n, k], migration, booked, held)
-            step_m = np.hypot(motion[n, k, 2], motion[n, k, 3]) * terms.slot_s * terms.period
+            step_m = (
+                np.hypot(motion[n, k, 2], motion[n, k, 3]) * terms.slot_s * terms.period * terms.geometric
+            )
             memory.nearest[n, k] = survey(terms, world, seen, n, k, path)
             pick_candidates(path, host[n, k], hops_to)
             forecast(terms, world, seen, n, k, radio, path)

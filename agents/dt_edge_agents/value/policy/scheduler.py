@@ -8,6 +8,7 @@ import numpy as np
 from dt_edge_env import BatchView, Decision, View, match
 from dt_edge_env.machinery import WIDTH, padded
 
+from ...runs.origin import Trained
 from . import bids, corrections, rates
 from .hosts import choose_hosts
 from .network import Network, random_network, workspace
@@ -138,7 +139,7 @@ class Episodes:
         return Decision(server, host)
 
 
-class ValueAgent:
+class ValueAgent(Trained):
     """A scheduler for any scenario: call it on a `View`, or give `decide` a `BatchView`.
 
     It keeps the twins' plans from slot to slot. A view that does not follow the last one starts them afresh.
@@ -152,6 +153,7 @@ class ValueAgent:
         if (view.slot != view.slot[0]).any():
             raise ValueError("the value agent needs all networks of a batch to be in the same slot.")
         if self._episodes is None or not self._episodes.go_on_in(view):
+            self.check(view.scenario)
             self._episodes = Episodes(self, view)
         return self._episodes.decide(view)
 

@@ -72,14 +72,15 @@ def floats(values: Any) -> np.ndarray:
 
 
 def new_world(view: BatchView, per_j: float) -> World:
-    scenario = view.scenario
+    scenario = view.scenario.effective
     sites = np.zeros((len(view), 2, padded(scenario.num_servers)), np.float32)
     sites[..., : scenario.num_servers] = view.server_xy.swapaxes(1, 2)
     radio = {"bandwidth_hz": scenario.bandwidth_hz, "slot_s": scenario.slot_s, "noise_w": scenario.noise_w}
     j_at_1km = optimal_power_w(view.sync_bits, 10 ** (-scenario.path_loss_db / 10), **radio) * scenario.slot_s
+    priced = per_j * (scenario.backhaul_j_per_bit + scenario.migration_j_per_bit) > 0
     return World(
         sites=sites,
-        hops_to=floats(view.hops.swapaxes(1, 2)),
+        hops_to=floats(view.hops.swapaxes(1, 2) * priced),
         at_1km=floats(np.log2(np.maximum(j_at_1km * per_j, 1e-30))),
         backhaul=floats(view.backhaul_j * per_j),
         migration=floats(view.migration_j * per_j),

@@ -34,8 +34,10 @@ class Terms(NamedTuple):
 
 
 def terms_of(scenario: Scenario, period: int) -> Terms:
+    scenario = scenario.effective
     forwarding = scenario.cost_per_j * scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
     unit = max(_UNIT_AOI * scenario.cost_per_aoi, forwarding / _MOST_FORWARDING) or 1.0
+    room = scenario.twins_per_server or math.inf
     return Terms(
         per_j=scenario.cost_per_j / unit,
         per_aoi=scenario.cost_per_aoi / unit,
@@ -43,7 +45,7 @@ def terms_of(scenario: Scenario, period: int) -> Terms:
         max_aoi=scenario.max_aoi,
         hard=scenario.overdue_cost is None,
         most_j=np.float32(max_transmit_j(scenario)),
-        capacity=scenario.twins_per_server or scenario.num_devices + 1,
+        capacity=int(room) if room < scenario.num_devices else scenario.num_devices + 1,  # or it never binds
         period=period,
         geometric=scenario.mean_gain is None,
         slot_s=scenario.slot_s,
