@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -11,17 +11,15 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dt_edge_env import load_scenario
-from dt_edge_env.envs import Batch, find_task
+from dt_edge_env.envs import Adapter, Batch, find_task
 from dt_edge_env.scenario import Scenario, ScenarioLike
-from dt_edge_env.support import Fixed, check_reset_options, unknown, valid_seed
+from dt_edge_env.support import check_reset_options, unknown, valid_seed
 
 from .rows import Row
 
 
-class BatchVecEnv(VecEnv):
+class BatchVecEnv(Adapter, VecEnv):
     """What a VecEnv needs besides stepping, when its rows are parts of one batch and not separate objects."""
-
-    scenario = Fixed[Scenario]()
 
     def __init__(self, batch: Batch, by_device: bool, render_mode: str | None = None) -> None:
         if render_mode not in (None, "rgb_array"):
@@ -35,7 +33,7 @@ class BatchVecEnv(VecEnv):
         self.spec = gym.registry.get(batch.task.id)
         whole = batch.observation_space, batch.action_space
         super().__init__(rows, *(batch.task.seat_spaces(self.scenario) if by_device else whole))
-        self.metadata = {"render_modes": ["rgb_array"], "render_fps": 20}
+        self.metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 20}
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Network i starts from `seed + i` at the next reset."""
@@ -59,13 +57,6 @@ class BatchVecEnv(VecEnv):
     def observe(self) -> np.ndarray:
         return self.batch.observation.reshape(self.num_envs, *(self.observation_space.shape or ())).copy()
 
-    @property
-    def action_masks(self) -> Callable[[], np.ndarray]:
-        """For sb3-contrib, on Network: a method that gives each row's mask."""
-        if self.batch.task.masks is None:
-            raise AttributeError(f"{self.batch.task.id} has no action masks.")
-        return lambda: self.batch.action_masks().reshape(self.num_envs, -1)
-
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
@@ -82,10 +73,9 @@ class BatchVecEnv(VecEnv):
             for row in rows:
                 infos[row]["episode"] = self._rows[row].end_episode(returns[row], time_s)
                 infos[row]["terminal_observation"] = final[row]
-            for network, summary in zip(np.flatnonzero(ended), self.batch.summary_rows(ended), strict=True):
+            for network, summary in self.batch.restart_done().items():
                 infos[network * each]["summary"] = summary
             self._returns[dones] = 0
-            self.batch.reset(mask=ended)
             fresh = self._infos()
             for row in rows:
                 self.reset_infos[row] = fresh[row]

@@ -3,36 +3,35 @@
 import numpy as np
 import pytest
 
-from dt_edge_agents.value.policy.radio_map import look_up, measure, new_map
 from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_networks
-from dt_edge_agents.value.policy.terms import terms_of
+from dt_edge_baselines.policies import look_up, measure, new_map
 from dt_edge_env import BatchSimulator, load_scenario
 from dt_edge_env.machinery import entry, positions, store
 
-TERMS = terms_of(load_scenario("city"), 10)
+CITY = load_scenario("city", num_servers=16, twins_per_server=None)
 
 
 @entry
-def _read(terms, radio, x, y, out):
-    means, unknown = look_up(terms, radio, 0, x, y, positions())
+def _read(radio, x, y, out):
+    means, unknown = look_up(radio, 0, x, y, positions())
     store(out, 0, means)
     return unknown
 
 
 @entry
-def _write(terms, radio, x, y, shadows):
-    measure(terms, radio, 0, x, y, shadows)
+def _write(radio, x, y, shadows):
+    measure(radio, 0, x, y, shadows)
 
 
-def read(radio, x, y, terms=TERMS):
+def read(radio, x, y):
     out = np.zeros(16, np.float32)
-    return out, _read(terms, radio, float(x), float(y), out)
+    return out, _read(radio, float(x), float(y), out)
 
 
 @pytest.mark.parametrize(("east", "north"), [(0, 0), (25, 0), (-25, 25), (0, -50), (400, 0)])
 def test_one_measurement_gives_the_conditional_normal(east, north):
-    radio, seen = new_map(TERMS, 1, 200, 16), np.linspace(-4, 4, 16, dtype=np.float32)
-    _write(TERMS, radio, 500.0, 300.0, seen.copy())
+    radio, seen = new_map(CITY, 1), np.linspace(-4, 4, 16, dtype=np.float32)
+    _write(radio, 500.0, 300.0, seen.copy())
     correlation = np.exp(-(east**2 + north**2) / 50**2)
     means, unknown = read(radio, 500 + east, 300 + north)
     assert means == pytest.approx(seen * correlation / 1.03, abs=1e-5)
@@ -40,15 +39,14 @@ def test_one_measurement_gives_the_conditional_normal(east, north):
 
 
 def test_a_map_that_wraps_round_forgets_and_never_mixes_places_up():
-    terms = TERMS._replace(width_m=1e5, height_m=1e5)
-    radio, ones = new_map(terms, 1, 10, 16), np.ones(16, np.float32)
+    radio, ones = new_map(CITY.replace(area_m=1e5, num_devices=10), 1), np.ones(16, np.float32)
     lap = radio.side * 25.0
     assert radio.means.nbytes < 1e6
-    _write(terms, radio, 500.0, 500.0, ones.copy())
-    assert read(radio, 500 + lap, 500, terms)[1] == read(radio, 500, 500 - lap, terms)[1] == 1
-    _write(terms, radio, 500.0 + lap, 500.0, -ones)
-    assert read(radio, 500 + lap, 500, terms)[0] == pytest.approx(-ones / 1.03)
-    assert not read(radio, 500, 500, terms)[0].any()
+    _write(radio, 500.0, 500.0, ones.copy())
+    assert read(radio, 500 + lap, 500)[1] == read(radio, 500, 500 - lap)[1] == 1
+    _write(radio, 500.0 + lap, 500.0, -ones)
+    assert read(radio, 500 + lap, 500)[0] == pytest.approx(-ones / 1.03)
+    assert not read(radio, 500, 500)[0].any()
 
 
 def test_it_foresees_most_of_the_shadowing_that_devices_meet_later():
@@ -67,4 +65,4 @@ def test_it_foresees_most_of_the_shadowing_that_devices_meet_later():
 
 @pytest.mark.parametrize("fields", [{"shadowing_db": 0}, {"shadowing_db": 0, "area_m": 1e5}])
 def test_there_is_no_map_without_shadowing(fields):
-    assert new_map(terms_of(load_scenario("city", **fields), 10), 4, 200, 40).means.size == 0
+    assert new_map(load_scenario("city", **fields), 4).means.size == 0

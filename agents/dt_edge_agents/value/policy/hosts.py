@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dt_edge_baselines.policies import RadioMap
 from dt_edge_env.machinery import (
     WIDTH,
     Lanes,
@@ -20,7 +21,6 @@ from .corrections import FEATURES, correct, describe
 from .network import clip, every, put, row
 from .paths import Path, forecast, pick_candidates, survey
 from .plans import BARRED, TWINS, Planner, Twin, best_of, book, follow, solve
-from .radio_map import RadioMap
 from .state import KEPT, Choices, Memory, Seen, World
 from .terms import Terms
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dt_edge_baselines.policies import RadioMap, look_up, measure
 from dt_edge_env.machinery import (
     WIDTH,
     Lanes,
@@ -25,7 +26,6 @@ from dt_edge_env.machinery import (
 )
 
 from .network import clip, every, put, row
-from .radio_map import RadioMap, look_up, measure
 from .state import Seen, World, array
 from .terms import Terms
 
@@ -100,7 +100,7 @@ def map_shadows(terms: Terms, world: World, seen: Seen, radio: RadioMap, path: P
         for k in range(seen.aoi.shape[1]):
             if seen.aoi[n, k]:
                 _read_links(terms, world, seen, n, k, path)
-                measure(terms, radio, n, seen.motion[n, k, 0], seen.motion[n, k, 1], path.shadows)
+                measure(radio, n, seen.motion[n, k, 0], seen.motion[n, k, 1], path.shadows)
 
 
 @kernel
@@ -150,11 +150,11 @@ def forecast(terms: Terms, world: World, seen: Seen, n: int, k: int, radio: Radi
     servers, motion, sites = row(path.servers, 0), seen.motion[n, k], world.sites[n]
     x, y, missed = gather(sites[0], servers), gather(sites[1], servers), gather(path.shadows, servers)
     if radio.side:
-        missed = missed - look_up(terms, radio, n, motion[0], motion[1], servers)[0]
+        missed = missed - look_up(radio, n, motion[0], motion[1], servers)[0]
     for i in range(stages_of(path)):
         link = _path_loss(terms, _square(x - path.x[i], y - path.y[i])) + world.at_1km[n, k]
         if radio.side:
             away = ((path.x[i] - motion[0]) ** 2 + (path.y[i] - motion[1]) ** 2) / terms.shadowing_m**2
-            shadow, path.unknown[i] = look_up(terms, radio, n, path.x[i], path.y[i], servers)
+            shadow, path.unknown[i] = look_up(radio, n, path.x[i], path.y[i], servers)
             link = link + shadow + missed * max(1 - _MISS_FADING * away, 0.0)
         put(path.links, i, link if terms.geometric else gather(path.now, servers))

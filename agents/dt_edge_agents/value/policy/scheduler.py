@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dt_edge_baselines.policies import new_map
 from dt_edge_env import BatchView, Decision, View, match
 from dt_edge_env.machinery import WIDTH, padded
 
@@ -14,7 +15,6 @@ from .hosts import choose_hosts
 from .network import Network, random_network, workspace
 from .paths import Path, cut_stages, map_shadows
 from .plans import Plan, Planner
-from .radio_map import new_map
 from .state import Choices, Memory, Seen, allocate, floats, new_world
 from .syncs import keep_the_limit, note_crowds, price_syncs, sort_twins, take_along
 from .terms import terms_of
@@ -47,7 +47,7 @@ class Episodes:
         self.world, self.sync_bits = new_world(view, self.terms.per_j), view.sync_bits
         self.first_slot = self.next_slot = int(view.slot[0])
         self.memory = allocate(Memory, N=count, K=devices, M=servers)
-        self.radio = new_map(self.terms, count, devices, servers)
+        self.radio = new_map(view.scenario, count)
         self._mapping = agent.radio_map and self.radio.side > 0  # else only the present shadowing is known
         self.crowds, self._by_aoi = np.zeros(count), np.zeros(min(self.terms.max_aoi, _CROWDED_AOIS))
         self.fresh = np.ones((count, devices), bool)  # who has entered since the last choice of hosts
