@@ -13,7 +13,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
 from .envs import Adapter
-from .scenario import Scenario, ScenarioLike, dump, load_scenario
+from .scenario import Effect, Scenario, ScenarioLike, as_tables, dump, load_scenario
 from .support import unknown
 
 _SEED_BITS = 63  # leaves room for the seeds of a vector's other rows
@@ -22,6 +22,8 @@ _SEED_BITS = 63  # leaves room for the seeds of a vector's other rows
 def _as_json(value: Any) -> Any:
     if isinstance(value, Scenario):
         return value.to_dict()
+    if isinstance(value, Effect):
+        return as_tables((value,))
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Enum):

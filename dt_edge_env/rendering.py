@@ -25,6 +25,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 _LINES: dict[str, dict[str, Any]] = {
     "uplink": {"color": "#0072B2", "linewidth": 1.5},
     "backhaul": {"color": "#E69F00", "linewidth": 1.1, "linestyle": "--"},
+    "lost sync": {"color": _FULL, "linewidth": 1.5, "linestyle": ":"},
 }
 _ARROW: dict[str, Any] = {"color": "#D6249F", "linewidth": 2, "arrowstyle": "-|>", "mutation_scale": 16}
 
@@ -45,7 +46,7 @@ class Renderer:
         marks = {}
         if view.scenario.overdue_cost is not None:
             marks["AoI above the maximum"] = view.aoi > view.scenario.max_aoi
-        if view.scenario.max_power_w is not None:
+        if view.scenario.max_power_w is not None or view.scenario.has_hook("links"):
             marks["no usable link"] = view.present & ~view.usable.any(axis=1)
         return marks
 
@@ -56,8 +57,8 @@ class Renderer:
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.tick_params(labelsize=8)
         self._lines = {name: LineCollection([], zorder=2, **style) for name, style in _LINES.items()}
-        for lines in self._lines.values():
-            axes.add_collection(lines)
+        for collection in self._lines.values():
+            axes.add_collection(collection)
         size = min(22, 6000 / scenario.num_devices + 2)
         self._devices = axes.scatter(
             view.device_xy[:, 0],
@@ -96,10 +97,11 @@ class Renderer:
         bar = self._figure.add_axes((0.89, 0.25, 0.02, 0.58))
         self._figure.colorbar(self._devices, bar, label="AoI (slots)", ticks=MaxNLocator(5, integer=True))
         bar.tick_params(labelsize=8)
+        lines = {name: Line2D([], [], label=name, **style) for name, style in _LINES.items()}
         handles = [
             Line2D([], [], marker="s", color=_SERVER, linestyle="", label="server and its twin count"),
             Line2D([], [], marker="o", color="#21918c", linestyle="", markersize=5, label="device"),
-            *(Line2D([], [], label=name, **style) for name, style in _LINES.items()),
+            *(lines[name] for name in ("uplink", "backhaul")),
             Line2D(
                 [],
                 [],
@@ -112,9 +114,10 @@ class Renderer:
         ]
         full = Line2D([], [], marker="s", color=_FULL, linestyle="", label="full server")
         limits = [*self._rings.values(), *[full] * (scenario.twins_per_server is not None)]
+        limits += [lines["lost sync"]] * scenario.has_hook("arrives")
         if limits:
             self._figure.legend(
-                handles=limits, loc="center", bbox_to_anchor=(0.5, 0.062), ncols=3, fontsize=8, frameon=False
+                handles=limits, loc="center", bbox_to_anchor=(0.5, 0.062), ncols=4, fontsize=8, frameon=False
             )
         self._figure.legend(
             handles=handles, loc="lower center", ncols=5, fontsize=8, frameon=False, columnspacing=1
@@ -161,10 +164,12 @@ class Renderer:
         if not self._laid_out:
             self._lay_out(view)
         servers, present = view.server_xy, view.present
-        synced = (outcome.server >= 0) & present
+        sent = (outcome.server >= 0) & present
+        synced, lost = sent & outcome.arrived, sent & ~outcome.arrived
         forwarded, moved = synced & (outcome.server != outcome.host), outcome.host != outcome.previous_host
         ends = {
             "uplink": (view.device_xy[synced], servers[outcome.server[synced]]),
+            "lost sync": (view.device_xy[lost], servers[outcome.server[lost]]),
             "backhaul": (servers[outcome.server[forwarded]], servers[outcome.host[forwarded]]),
         }
         self._draw_migrations(servers[outcome.previous_host[moved]], servers[outcome.host[moved]])

@@ -35,7 +35,7 @@ class Batch(Networks, ABC):
             "listed": task.listed(scenario),
             "costed": scenario.num_devices if task.per_device else 0,
             "actions": int(np.prod(self.action_space.shape)),
-            "observations": int(np.prod(self.observation_space.shape)),
+            "observations": task.seats(scenario) * len(getattr(task, "features", ())),  # that kernels write
         }
         super().__init__(scenario, whole_number("num_envs", rows, 1), sizes, record, self.threads)
         self.started = False
@@ -47,16 +47,17 @@ class Batch(Networks, ABC):
             self.more_info["present"] = self.net.counted
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return (self.task, self.scenario, self.rows, self.threads), self.started, self._memory.own
+        return (self.task, self.scenario, self.rows, self.threads), self.stored()
 
-    def __setstate__(self, stored: tuple[Any, ...]) -> None:
-        type(self).__init__(self, *stored[0])
-        self.started = stored[1]
-        self._memory.fill(stored[2])
+    def stored(self) -> tuple[Any, ...]:
+        return (*super().stored(), self.started)
+
+    def restore(self, stored: tuple[Any, ...]) -> None:
+        super().restore(stored)
+        self.started = stored[2]
 
     def copy_from(self, other: "Batch") -> None:
-        self._memory.fill(other._memory.own)
-        self.started = other.started
+        self.restore(other.stored())
 
     def reset(self, seeds: Sequence[int | None] | None = None, mask: np.ndarray | None = None) -> None:
         if mask is not None and not self.started and not mask.all():

@@ -1,8 +1,8 @@
 """What makes an environment. A native one is its name, spaces, features, own state and three kernels."""
 
 import copy
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,13 +10,15 @@ import numpy as np
 from gymnasium import spaces
 
 from dt_edge_env.machinery.driver import Driver
-from dt_edge_env.scenario import Scenario
+from dt_edge_env.scenario import Scenario, ScenarioLike, load_scenario
+from dt_edge_env.simulation.networks import added_names
 
 from .batch import Batch
+from .effect_batch import EffectBatch
 from .native_batch import NativeBatch
 from .registry import find_task
 from .stepping import Interface, compile_driver
-from .task import Spaces, Task
+from .task import WIDEST, Spaces, Task
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +32,9 @@ class NativeTask(Task):
     decide: Callable[[Any], None]  # turns the action into the listed devices' `server` and `new_host`
     observes_again: bool = False  # whether `observe` may be repeated, and always writes the whole observation
     device_info: tuple[str, ...] = ()  # fields of `state` for `info`
+    proposals: str = ""  # the field of `state` with the servers that each seat's twin can move to
+    proposed: tuple[str, ...] = ("target",)  # what features call them
+    shown: tuple[str, ...] | None = None  # the effects' features that are observed, if not all
 
     @property
     def id(self) -> str:
@@ -37,36 +42,70 @@ class NativeTask(Task):
 
     @cached_property
     def features(self) -> tuple[str, ...]:
+        """The environment's own."""
         return tuple(self.bounds)
 
     @cached_property
     def drive(self) -> Driver:
+        if self.shown is not None:
+            return native_task(self.name).drive
         return compile_driver(self.name, self.state, self.begin, self.observe, self.decide, self.action_space)
 
+    def showing(self, features: Iterable[str]) -> "NativeTask":
+        """This environment with only these of the effects' features, for a policy that knows no others."""
+        return replace(self, shown=tuple(name for name in features if name not in self.features))
+
+    def effect_features(self, scenario: Scenario) -> dict[str, tuple[str, int | None]]:
+        """Each that follows its own: the name that its hook gives it, and whose it is.
+
+        That is None for the device, 0 for the host, and 1 and on for the proposed servers.
+        """
+        found: dict[str, tuple[str, int | None]] = {}
+        for name, of_server in added_names(scenario)[0].items():
+            places = enumerate(("host", *self.proposed)) if of_server and self.per_device else [(None, "")]
+            for place, prefix in places:
+                label = f"{prefix}_{name}" if prefix else name
+                if label in found or label in self.features:
+                    raise ValueError(
+                        f"an effect's feature claims the name {label!r}, which {self.id} has. Rename it."
+                    )
+                found[label] = name, place
+        if missing := [name for name in self.shown or () if name not in found]:
+            raise ValueError(f"the policy observes {missing[0]!r}, which no effect of this scenario shows.")
+        return found if self.shown is None else {name: found[name] for name in self.shown}
+
     def seat_spaces(self, scenario: Scenario | None = None) -> Spaces:
-        low, high = np.array(list(self.bounds.values()), np.float32).T
+        added = [(-WIDEST, WIDEST)] * (len(self.effect_features(scenario)) if scenario else 0)
+        low, high = np.array([*self.bounds.values(), *added], np.float32).T
         return spaces.Box(low, high), copy.deepcopy(self.action_space)  # a space has a generator
 
     def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> NativeBatch:
-        return NativeBatch(self, scenario, rows, threads)
+        return (EffectBatch if scenario.effects else NativeBatch)(self, scenario, rows, threads)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return find_task, (self.name,)
+        if self.shown is None:
+            return find_task, (self.name,)
+        return NativeTask.showing, (find_task(self.name), self.shown)
 
 
-def native_task(env: str) -> NativeTask:
+def native_task(env: str | Task) -> NativeTask:
     task = find_task(env)
     if not isinstance(task, NativeTask):
         raise ValueError(f"{task.id} is an environment of your own, and this needs one of the built-in ones.")
     return task
 
 
-def feature_names(env: Any) -> tuple[str, ...]:
+def feature_names(env: Any, scenario: ScenarioLike | None = None) -> tuple[str, ...]:
     """The names of an observation's components; for Twins, Schedule and Network, of each device's.
 
-    `env` is a short name, an id or an environment: single, vector or PettingZoo's, and wrapped or not.
+    `env` is a short name, an id or an environment: single, vector or PettingZoo's, and wrapped or not. The
+    last are those of the effects: of `scenario`, or else of the environment's.
     """
-    return native_task(env if isinstance(env, str) else _batch_in(env).task.name).features
+    if not isinstance(env, str | Task):
+        batch = _batch_in(env)
+        env, scenario = batch.task, scenario or batch.scenario
+    task = native_task(env)
+    return (*task.features, *(task.effect_features(load_scenario(scenario)) if scenario else ()))
 
 
 def _batch_in(env: Any) -> Batch:

@@ -266,7 +266,7 @@ def decide(env: Network) -> None:
 
 def action_masks(observation: np.ndarray) -> np.ndarray:
     """[..., ACTIONS] from devices' features: no sync without a usable link, no move without a candidate."""
-    distances = observation[..., _FIRST_CANDIDATE + list(_OF_SERVER).index("distance") :: _STRIDE]
+    distances = observation[..., _FIRST_CANDIDATE + list(_OF_SERVER).index("distance") : _COUNT : _STRIDE]
     may_go = np.concatenate([np.ones_like(distances[..., :1], bool), distances > 0], axis=-1)
     may_bid = (observation[..., 1:2] > 0) | (np.arange(BIDS) == 0)
     return (may_go[..., None] & may_bid[..., None, :]).reshape(*observation.shape[:-1], ACTIONS)
@@ -284,4 +284,6 @@ TASK = NativeTask(
     decide=decide,
     device_info=("auction.congestion_cost", "auction.forced", "candidates"),
     masks=action_masks,
+    proposals="candidates",
+    proposed=tuple(f"candidate{number}" for number in range(1, CANDIDATES + 1)),
 )

@@ -38,8 +38,10 @@ def register(task: Task) -> None:
     )
 
 
-def find_task(env: str) -> Task:
+def find_task(env: str | Task) -> Task:
     """The environment with this short name or Gymnasium id."""
+    if isinstance(env, Task):
+        return env
     for task in TASKS.values():
         if env in (task.name, task.id):
             return task

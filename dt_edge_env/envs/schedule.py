@@ -195,7 +195,7 @@ def _read_bids(env: Schedule, beyond_j: float) -> None:
         store(bid_j, start, action)
         highest = max(action, highest)
     anything_j = _price_of_anything_j(env) if lowest(0 - highest) == -1 else 0.0
-    if net.extended and (net.has_hops or net.max_transmit_j < NO_CAP_J):
+    if net.extended and (net.has_hops or net.max_transmit_j < NO_CAP_J or len(net.link_factor) > 0):
         anything_j = max(beyond_j, 2 * _HIGHEST_BID * net.energy_unit_j)
     for start in range(0, net.num_devices, WIDTH):
         action = min(load(bid_j, start), 1)
@@ -258,5 +258,6 @@ TASK = NativeTask(
     observe=observe,
     decide=decide,
     observes_again=True,
+    proposals="aims.target",
     device_info=("auction.congestion_cost", "auction.forced"),
 )

@@ -62,6 +62,8 @@ def compile_driver(
             begin(env)
         elif command == RESET:
             return
+        if net.extended and net.has_effects and command != OBSERVE:
+            return  # their hooks come first
         observe(env)
 
     @inline

@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from dt_edge_env.scenario import Scenario
 
+WIDEST = float(np.finfo(np.float32).max)  # the bound of a feature that has none
 Spaces = tuple[Any, Any]  # of observations, and of actions
 
 

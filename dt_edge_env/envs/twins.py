@@ -128,4 +128,5 @@ TASK = NativeTask(
     begin=begin,
     observe=observe,
     decide=decide,
+    proposals="aims.target",
 )

@@ -217,6 +217,11 @@ def price_listed(net: Network) -> None:
             warm_next_devices(net, start)
             prefetch_next_row(net.most_j, start)
     price_links(net, net.listed[: net.count], net.mean_j, net.transmit_j)
+    if net.extended and len(net.link_factor):
+        for i in range(net.count):
+            transmit_j, factor = net.transmit_j[i], net.link_factor[net.listed[i]]
+            for start in range(0, net.num_servers, WIDTH):
+                store(transmit_j, start, load(transmit_j, start) * load(factor, start))
 
 
 @kernel

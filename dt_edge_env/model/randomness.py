@@ -16,8 +16,8 @@ from dt_edge_env.machinery.lanes import Lanes, convert, fma, positions, sqrt, wh
 from .state import Network
 
 SERVERS, DEVICES, DEVICE_STARTS, MOVEMENT, FADING, SITE_PICKS, DEVICE_PICKS, STRETCH = range(8)
-SHADOW_GRID, SHADOW_CORNERS, ENTRIES = range(8, 11)
-_STREAMS = 16
+SHADOW_GRID, SHADOW_CORNERS, ENTRIES, EFFECTS = range(8, 12)
+STREAMS = 16
 _LOW = 0xFFFFFFFF
 
 
@@ -35,7 +35,7 @@ def philox(key: np.uint64, c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes) -> tuple[
 @inline
 def source(net: Network, stream: int) -> tuple[np.uint64, int]:
     """The key and the last counter. Read once before a loop, they let its draws share their first steps."""
-    return net.seed, net.episode * _STREAMS + stream
+    return net.seed, net.episode * STREAMS + stream
 
 
 @inline

@@ -56,6 +56,7 @@ class Network:
     shadowing_m = shared(np.float64)
     nearest_first = shared(np.int64)
     devices_leave = shared(np.int64)
+    has_effects = shared(np.int64)
 
     # The user's data; empty where there is none
     site_xy = shared(np.float32, "sites", 2)
@@ -92,6 +93,7 @@ class Network:
     # The world, beyond the paper
     entered = own(np.bool_, "K if extended")  # in this slot
     most_j = own(np.float32, "K if extended")  # the highest usable transmit energy; -1 for an absent device
+    link_factor = own(np.float32, "K if factored", "M")  # the effects', on this slot's transmit energy
     extra_hops = own(np.float32, "hop rows", "M")
     grid = own(np.float32, 4)  # the shadowing's: cells per metre along x and y, and its offset
     cell = own(np.int32, "K if shadowed", 2)

@@ -37,10 +37,11 @@ NAMED: dict[str, dict[str, Any]] = {
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
     """The scenario with this name, in this TOML file, or given as it is, with some fields overridden.
 
-    `sites`, `devices`, `trace` and `crop` may be overridden one option at a time, as in "trace.units".
+    `sites`, `devices`, `trace` and `crop` may be overridden one option at a time, as in "trace.units",
+    and so may the effects, as in "effects.packet_loss.probability".
     """
     if isinstance(scenario, Scenario):
-        tables = {key.partition(".")[0] for key in overrides if "." in key}
+        tables = {key.partition(".")[0] for key in overrides if "." in key} - {"effects"}
         stored = scenario.to_dict() if tables else {}
         return scenario.replace(**_merge({name: stored.get(name) for name in tables}, overrides))
     if isinstance(scenario, str) and scenario in NAMED:
@@ -63,17 +64,21 @@ def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     merged = dict(fields)
     for key, value in overrides.items():
         table, dot, option = key.partition(".")
-        if dot:
+        if table == "effects":  # `Scenario.replace` reads these. A whole list drops the changes before it.
+            merged = {old: item for old, item in merged.items() if dot or not old.startswith("effects.")}
+            table = key
+        elif dot:
             held = merged.get(table) or {}
             value = (held if isinstance(held, dict) else {"file": held}) | {option: value}
         merged[table] = value
     return merged
 
 
-def _tidy(path: Path, table: dict[str, Any]) -> dict[str, Any]:
-    """Keys in lower case, as people do not always type them."""
+def _tidy(path: Path, table: dict[str, Any], name: str = "") -> dict[str, Any]:
+    """Keys in lower case, as people do not always type them. An effect's parameters are Python's names."""
+    effects = name.strip().lower() == "effects"
     tidy = {
-        key.strip().lower(): _tidy(path, item) if isinstance(item, dict) else item
+        key.strip().lower(): _tidy(path, item, key) if isinstance(item, dict) and not effects else item
         for key, item in table.items()
     }
     if len(tidy) < len(table):
@@ -99,6 +104,8 @@ def _read(path: Path) -> tuple[str, dict[str, Any]]:
     base = fields.pop("base", "paper")
     if not isinstance(base, str) or base not in NAMED:
         raise ValueError(f"{path}: {unknown('base', base, NAMED)}")
+    if isinstance(fields.get("effects"), dict):  # they change the base's, one at a time
+        fields |= {f"effects.{name}": table for name, table in fields.pop("effects").items()}
     for name in FILE_FIELDS:
         if isinstance(fields.get(name), str):
             fields[name] = {"file": fields[name]}

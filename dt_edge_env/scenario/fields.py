@@ -8,13 +8,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from dt_edge_env.files.sources import DataFile, Geography, Tracks
+from dt_edge_env.files.sources import DataFile, Geography
 from dt_edge_env.support import explain
 
-from . import consistency, traces, user_data
+from . import consistency, effect_tables, traces, user_data
+from .effect import has_hook, name_of
 from .plausibility import oddities
 
-_OVERDUE_COST_UNDER_A_CAP = 10.0
+_OVERDUE_COST = 10.0  # where a cap or an effect can keep a sync from happening
 _PATH_LOSS = ("path_loss_db", "path_loss_db_per_decade", "min_distance_m")
 # Fields beyond the paper. While they have their defaults, a stored scenario does not name them.
 _OPTIONAL = (
@@ -27,12 +28,6 @@ _OPTIONAL = (
     "shadowing_m",
     "first_hosts",
 )
-
-
-def _mean_speed_m_s(tracks: Tracks) -> float:
-    within = ~tracks.starts[1:]  # the steps from fix to fix within a visit
-    way_m = np.hypot(*np.diff(tracks.xy_m, axis=0).T).sum(where=within, dtype=np.float64)
-    return min(float(way_m / (np.diff(tracks.time_s).sum(where=within) or 1)), 1e4)
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -111,6 +106,7 @@ class Scenario(BaseModel):
     shadowing_db: Annotated[_Real, Field(ge=0, le=20), _off(0.0)] = 0.0
     shadowing_m: _Real = Field(50.0, ge=1, le=1e6)
     first_hosts: Literal["random", "nearest"] = "random"
+    effects: Any = ()  # a tuple of Effect
 
     sites: Any = None
     devices: Any = None
@@ -125,6 +121,7 @@ class Scenario(BaseModel):
 
     def __init__(self, **fields: Any) -> None:
         fields |= {name: user_data.parse(name, fields.get(name)) for name in user_data.DATA_FIELDS}
+        fields["effects"] = effect_tables.parse(fields.get("effects"))
         self._validate(fields)
         geography = user_data.place(self)
         if geography.tracks is not None:
@@ -134,8 +131,8 @@ class Scenario(BaseModel):
             )
         available = self._available(geography)
         derived: dict[str, Any] = {name: count for name, (count, _) in available.items()}
-        if self.max_power_w is not None:
-            derived["overdue_cost"] = _OVERDUE_COST_UNDER_A_CAP
+        if self.max_power_w is not None or self.has_hook("links") or self.has_hook("arrives"):
+            derived["overdue_cost"] = _OVERDUE_COST
             fields["overdue_cost"] = (
                 derived["overdue_cost"] if self.overdue_cost is None else self.overdue_cost
             )
@@ -188,6 +185,14 @@ class Scenario(BaseModel):
         return getattr(self.trace, "absent", None) == "leave"
 
     @property
+    def effect_names(self) -> tuple[str, ...]:
+        return tuple(map(name_of, self.effects))
+
+    def has_hook(self, hook: str) -> bool:
+        """Whether any of the effects has this hook."""
+        return any(has_hook(effect, hook) for effect in self.effects)
+
+    @property
     def noise_w(self) -> float:
         """sigma^2: the noise power in the whole band."""
         return 10 ** (self.noise_dbm_per_hz / 10 - 3) * self.bandwidth_hz
@@ -211,16 +216,17 @@ class Scenario(BaseModel):
     def effective(self) -> Self:
         """This scenario with standard values in the fields that have no meaning in it. Compute from it.
 
-        On a trace the speed is the trace's mean; for devices that stand still it is 0.
+        On a trace the speed is the default: the trace's own would tell of the future.
         """
         if "effective" not in self._memo:
             tracks, still = self._geography.tracks, self.movement == "none" or self.devices is not None
             idle = ["turn_rad"] * (tracks is not None or still or self.movement != "steady")
+            idle += ["speed_m_s"] * (tracks is not None)
             idle += ["shadowing_m"] * (self.shadowing_db == 0)
             idle += _PATH_LOSS * (self.mean_gain is not None)
             values = {name: Scenario.model_fields[name].default for name in idle}
             if tracks is not None:
-                values |= {"movement": "steady", "speed_m_s": (_mean_speed_m_s(tracks),) * 2}
+                values |= {"movement": "steady"}
             elif still:
                 values |= {"movement": "none", "speed_m_s": (0.0, 0.0)}
             effective = self._memo["effective"] = BaseModel.model_copy(self, update=values)
@@ -231,9 +237,15 @@ class Scenario(BaseModel):
         return {name: getattr(self, name) for name in Scenario.model_fields}
 
     def replace(self, **changes: Any) -> Self:
-        """A scenario with some fields changed. New data brings its own counts unless they are given too."""
+        """A scenario with some fields changed. New data brings its own counts unless they are given too.
+
+        "effects.NAME.PARAMETER" changes or adds an effect, and "effects.NAME" set to None takes one out.
+        """
         if not changes:
             return self
+        if dotted := {key: changes.pop(key) for key in list(changes) if key.startswith("effects.")}:
+            effects = effect_tables.parse(changes.get("effects", self.effects))
+            changes["effects"] = effect_tables.changed(effects, dotted)
         recount = set(self._counted)
         for field in ("sites", "devices", "trace", "mean_gain"):
             if changes.get(field) is not None:
@@ -259,13 +271,20 @@ class Scenario(BaseModel):
         for name in _OPTIONAL:
             if fields[name] == Scenario.model_fields[name].default:
                 del fields[name]
+        del fields["effects"]
+        if self.effects:
+            fields["effects"] = effect_tables.as_tables(self.effects)
+        if len(self.effects) > 1:  # tables compare equal in any order, and some tools sort them
+            fields["effect_order"] = list(self.effect_names)
         return fields | {"checksums": dict(self._geography.checksums)}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`. It refuses files that have changed since."""
         fields = dict(stored)
-        checksums = fields.pop("checksums", None)
+        checksums, order = fields.pop("checksums", None), fields.pop("effect_order", [])
+        if isinstance(fields.get("effects"), Mapping):
+            fields["effects"] = effect_tables.from_stored(fields["effects"], order)
         scenario = cls(**fields)
         found = scenario._geography.checksums
         if checksums is not None and checksums != found:
@@ -277,9 +296,8 @@ class Scenario(BaseModel):
         return isinstance(other, Scenario) and (self is other or self.to_dict() == other.to_dict())
 
     def __hash__(self) -> int:
-        return hash(
-            tuple(value for name, value in self._fields().items() if name not in user_data.DATA_FIELDS)
-        )
+        fields = self._fields() | {"effects": self.effect_names}
+        return hash(tuple(value for name, value in fields.items() if name not in user_data.DATA_FIELDS))
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return self

@@ -1,6 +1,7 @@
 """The model seen from Python: networks in memory, what a scheduler sees, and the simulators."""
 
 from .measures import MEASURES, SUMMARY_NAMES, Measure
+from .networks import measure_names
 from .outcomes import BatchOutcome
 from .settings import max_transmit_j
 from .simulator import LinkSimulator, networks_of
@@ -15,5 +16,6 @@ __all__ = [
     "Measure",
     "copy_of",
     "max_transmit_j",
+    "measure_names",
     "networks_of",
 ]

@@ -105,6 +105,10 @@ def _describe(networks: Networks, row: int, fault: int, server: np.ndarray, host
             f"C4 (the AoI limit) is broken: {len(late)} devices, first {late[:5].tolist()}, are at "
             f"max_aoi = {scenario.max_aoi} and do not sync."
         )
+    if fault == POWER_EXCEEDED and np.isinf(view.transmit_j[culprit, server[culprit]]):
+        return (
+            f"an effect forbids the link from device {culprit} to server {server[culprit]}. See view.usable."
+        )
     if fault == POWER_EXCEEDED:
         return (
             f"the power cap is broken: device {culprit} needs "

@@ -31,9 +31,12 @@ MEASURES = {
 SUMMARY_NAMES = tuple(MEASURES)
 
 
-def summarise(net: Any) -> dict[str, np.ndarray]:
-    """For each network's episode so far: the means per device and slot, and the counts and peaks."""
+def summarise(net: Any, sums: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """For each network's episode so far: the means per device and slot, and the counts and peaks.
+
+    `sums` are those of the effects' measures.
+    """
     slots = np.maximum(net.slots_counted, 1e-300)
     counts = net.totals[:, -1].astype(np.int64), net.peak_aoi.copy(), net.fullest.copy()
     figures = (*(net.totals.T[:-1] / slots), *counts, net.overdue_total / slots)
-    return dict(zip(MEASURES, figures, strict=True))
+    return dict(zip(MEASURES, figures, strict=True)) | {name: sums[name] / slots for name in sums}

@@ -18,8 +18,9 @@ from dt_edge_env.model.world import begin_episode
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.support import valid_seed
 
-from .measures import summarise
+from .measures import SUMMARY_NAMES, summarise
 from .outcomes import BatchOutcome, Outcome
+from .physics import Physics
 from .reading import locate_all, read_decisions, read_links
 from .settings import shared_values, sizes_of
 from .views import BatchView, View, hops_between, room_beside
@@ -76,6 +77,8 @@ class Networks:
         self.scenario, self.rows, self._sizes = scenario, rows, sizes
         values = shared_values(scenario)
         sizes = sizes_of(scenario, sizes["listed"]) | sizes
+        if scenario.has_hook("cost"):
+            sizes["costed"] = scenario.num_devices
         self._memory = Memory(record, rows, threads, sizes, values, values["extended"])
         self.table, self.net = self._memory.table, getattr(self._memory.state, "net", self._memory.state)
         self.net.episode[:], self.net.stop[:] = _UNSEEDED, scenario.num_slots
@@ -83,6 +86,8 @@ class Networks:
         self._scratch = np.zeros(WIDTH, np.int32), aligned_zeros((2, WIDTH, sizes["M"]), np.float32)
         self._episodes: tuple[bytes, dict[str, np.ndarray], dict[str, np.ndarray]] = b"", {}, {}
         self._mirror: Networks | None = None
+        self.net.link_factor[...] = 1
+        self.physics = Physics(self) if scenario.effects else None
 
     def seed(self, row: int, seed: int | None) -> None:
         """Make a row's next episode the first of this seed. With None it stays the next of the last."""
@@ -105,14 +110,36 @@ class Networks:
 
     def _restart(self, mask: np.ndarray) -> None:
         begin_episodes(self.table, mask)
+        self.open_slot(mask)
+
+    def open_slot(self, starting: np.ndarray) -> None:
+        """Run the effects' hooks that come before a decision. The rows of `starting` begin an episode."""
+        if self.physics:
+            self.physics.open_slot(self._bare_view(), starting)
+
+    def close_slot(self, active: np.ndarray) -> None:
+        """Run those that come after it, in the rows that have just committed one."""
+        if self.physics:
+            self.physics.close_slot(
+                BatchOutcome(*self._last_slot(slice(0, self.rows))), active, added_names(self.scenario)[1]
+            )
+
+    def stored(self) -> tuple[Any, ...]:
+        """All that `restore` needs to make another batch of this kind the same as this one."""
+        return self._memory.own, self.physics and self.physics.stored()
+
+    def restore(self, stored: tuple[Any, ...]) -> None:
+        self._memory.fill(stored[0])
+        if self.physics and stored[1]["ready"]:
+            self.physics.restore(stored[1], self._bare_view())
 
     # The table holds addresses, so a copy needs its own.
     def __getstate__(self) -> tuple[Any, ...]:
-        return self.scenario, self.rows, self._sizes, self._memory.own
+        return (self.scenario, self.rows, self._sizes), self.stored()
 
-    def __setstate__(self, stored: tuple[Any, ...]) -> None:
-        Networks.__init__(self, *stored[:3])
-        self._memory.fill(stored[3])
+    def __setstate__(self, pickled: tuple[Any, ...]) -> None:
+        type(self).__init__(self, *pickled[0])
+        self.restore(pickled[1])
 
     @contextmanager
     def alone(self) -> Iterator[None]:
@@ -132,7 +159,10 @@ class Networks:
         return self.net.slot == self.net.stop
 
     def summaries(self) -> dict[str, np.ndarray]:
-        return summarise(self.net)
+        if not self.physics:
+            return summarise(self.net, {})
+        sums = self.physics.sums or dict.fromkeys(added_names(self.scenario)[1], np.zeros(self.rows))
+        return summarise(self.net, sums)
 
     def summary_rows(self, rows: Any = slice(None)) -> list[dict[str, Any]]:
         columns = {name: column[rows].tolist() for name, column in self.summaries().items()}
@@ -161,7 +191,8 @@ class Networks:
             links = self._links(np.arange(self.scenario.num_devices)[None], int(row))
             fields: dict[str, Any] = {name: read(self.net, *places) for name, read in _READERS.items()}
             fields["transmit_j"], fields["mean_transmit_j"] = (one[0].astype(np.float64) for one in links)
-            return View(self.scenario, int(self.net.slot[row]), **fields)
+            view = View(self.scenario, int(self.net.slot[row]), **fields)
+            return self.physics.affect(view, row) if self.physics else view
 
     def _worlds(self) -> bytes:
         return bytes(self.net.seed.tobytes() + self.net.episode.tobytes())
@@ -178,6 +209,9 @@ class Networks:
         return self._mirror._links(devices)
 
     def batch_view(self) -> BatchView:
+        return self.physics.policy_view() if self.physics else self._bare_view()
+
+    def _bare_view(self) -> BatchView:
         scenario, (k, m) = self.scenario, self._places(slice(None))
         with self.alone():
             if shared_values(scenario)["movement"] == TRACE:
@@ -219,9 +253,37 @@ class Networks:
     def outcome(self, row: int) -> Outcome:
         server, host, previous, power_w, energy_j, *totals = self._last_slot(slice(row, row + 1))
         transmit, backhaul, migration, cost = (total.item() for total in totals)
-        return Outcome(
-            server[0], host[0], previous[0], power_w[0], transmit, backhaul, migration, cost, energy_j[0]
-        )
+        arrived = self.physics.arrived[row].copy() if self.physics else None
+        decided = server[0], host[0], previous[0], power_w[0]
+        return Outcome(*decided, transmit, backhaul, migration, cost, energy_j[0], arrived=arrived)
 
     def batch_outcome(self) -> BatchOutcome:
-        return BatchOutcome(*self._last_slot(slice(0, self.rows)))
+        arrived = self.physics.arrived.copy() if self.physics else None
+        return BatchOutcome(*self._last_slot(slice(0, self.rows)), arrived=arrived)
+
+
+def added_names(scenario: Scenario) -> tuple[dict[str, bool], tuple[str, ...]]:
+    """The effects' features, with whether each is a server's, and their measures.
+
+    Only their hooks can tell, so they are tried once: on a number of networks that is neither K nor M, which
+    also finds a hook that mixes up its axes.
+    """
+    if not scenario.effects:
+        return {}, ()
+    if "added names" not in scenario._memo:
+        rows = min({2, 3, 4} - {scenario.num_devices, scenario.num_servers})
+        trial = Networks(scenario, rows, {"listed": 0})
+        trial.reset(range(rows))
+        assert trial.physics
+        features = {name: feature.of_server for name, feature in trial.physics.features().items()}
+        with np.errstate(all="ignore"):  # nothing has happened yet, so nothing counts
+            measures = trial.physics.measure(
+                trial.batch_outcome(), np.zeros((rows, scenario.num_devices), bool)
+            )
+        scenario._memo["added names"] = features, tuple(measures)
+    return scenario._memo["added names"]
+
+
+def measure_names(scenario: Scenario) -> tuple[str, ...]:
+    """Of an episode's summary: those of MEASURES, and then the effects'."""
+    return (*SUMMARY_NAMES, *added_names(scenario)[1])

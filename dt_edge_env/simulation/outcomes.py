@@ -1,6 +1,6 @@
 """What a slot's decision was, and what it cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,11 @@ class _Decided:
     host: np.ndarray  # [K]
     previous_host: np.ndarray  # [K]
     power_w: np.ndarray  # [K] 0 for no sync
+    arrived: Any = field(default=None, kw_only=True)  # [K] the syncs that no effect lost
+
+    def __post_init__(self) -> None:
+        if self.arrived is None:
+            object.__setattr__(self, "arrived", np.asarray(self.server) >= 0)
 
 
 @dataclass(frozen=True, eq=False)

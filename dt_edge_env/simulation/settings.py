@@ -38,6 +38,7 @@ def _beyond_the_paper(scenario: Scenario) -> dict[str, Any]:
         "shadowing_db": scenario.shadowing_db,
         "nearest_first": scenario.first_hosts == "nearest",
         "devices_leave": scenario.devices_leave,
+        "has_effects": bool(scenario.effects),
     }
     return switches | {
         "extended": any(switches.values()) or scenario.twins_per_server is not None,
@@ -108,5 +109,6 @@ def sizes_of(scenario: Scenario, listed: int) -> dict[str, int]:
         "K if extended": devices * values["extended"],
         "R if extended": padded(listed) * values["extended"],
         "K if shadowed": devices * (scenario.shadowing_db > 0),
+        "K if factored": scenario.num_devices * scenario.has_hook("links"),
         "hop rows": scenario.num_servers + len(values["given_hops"]) if values["has_hops"] else 1,
     }

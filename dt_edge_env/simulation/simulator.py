@@ -11,7 +11,7 @@ from dt_edge_env.scenario import Scenario, ScenarioLike, load_scenario
 from dt_edge_env.support import Fixed
 
 from .deciding import carry_out, check_first_hosts
-from .networks import Networks
+from .networks import Networks, added_names
 from .outcomes import BatchOutcome, Outcome
 from .views import BatchView, Decision, View
 
@@ -21,6 +21,7 @@ class _Simulator:
 
     def __init__(self, scenario: Scenario, seeds: Sequence[int | None]) -> None:
         self.scenario = scenario
+        added_names(scenario)  # tries the effects' hooks
         self._networks = Networks(scenario, len(seeds), {"listed": scenario.num_devices})
         self._networks.reset(seeds)
 
@@ -31,7 +32,15 @@ class _Simulator:
     def _advance(self, decision: Any, batched: bool) -> None:
         if self.done:
             raise ResetNeeded(f"the episode ended after its {self.scenario.num_slots} slots. Call reset().")
-        carry_out(self._networks, decision, batched)
+        networks = self._networks
+        if networks.physics is None:
+            return carry_out(networks, decision, batched)
+        if not networks.physics.ready:
+            raise ResetNeeded("an effect's hook failed in the middle of a slot. Call reset().")
+        with networks.alone():
+            carry_out(networks, decision, batched)
+            networks.close_slot(np.ones(networks.rows, bool))
+            networks.open_slot(np.zeros(networks.rows, bool))
 
 
 class Simulator(_Simulator):
@@ -54,6 +63,7 @@ class Simulator(_Simulator):
         hosts = net.host[0, : self.scenario.num_devices] = check_first_hosts(self._networks, host)
         net.twins[0] = np.bincount(hosts[self.view().present], minlength=net.twins.shape[1])
         net.fullest[0] = net.twins.max()
+        self._networks.open_slot(np.ones(1, bool))  # the effects start from these hosts
 
     def view(self) -> View:
         return self._networks.view(0)

@@ -1,8 +1,8 @@
 """What a scheduler sees and what it decides, for one network and for a batch of N."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,34 @@ def room_beside(scenario: Scenario, twins: np.ndarray) -> np.ndarray:
     return scenario.twins_per_server - twins.astype(np.int64)
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    locked = array.view()
+    locked.flags.writeable = False
+    return locked
+
+
+class State(Mapping[str, np.ndarray]):
+    """The effects' arrays by name. Neither it nor they can be written in."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray] | None = None) -> None:
+        self._arrays = dict(arrays or {})
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return read_only(np.asarray(self._arrays[name]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __repr__(self) -> str:
+        return repr(self._arrays)
+
+
+_NO_STATE = State()
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     """A network at the start of a slot: the present, and no future draw. The arrays are yours to keep.
@@ -50,6 +78,7 @@ class View:
     velocity: np.ndarray  # [K, 2] metres a second; 0 on a random walk, which has no heading
     server_xy: np.ndarray  # [M, 2] metres
     entered: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))  # [K] who has just entered
+    state: Mapping[str, np.ndarray] = field(default_factory=lambda: _NO_STATE)  # of the scenario's effects
 
     @property
     def backhaul_j(self) -> np.ndarray:
@@ -74,7 +103,7 @@ class View:
 
     @cached_property
     def gain(self) -> np.ndarray:
-        """[K, M] h: the linear power gain of each link in this slot."""
+        """[K, M] h: the linear power gain of each link in this slot. No effect changes it."""
         radio = {name: getattr(self.scenario, name) for name in ("bandwidth_hz", "slot_s", "noise_w")}
         return (optimal_power_w(self.sync_bits, 1, **radio) * radio["slot_s"])[..., None] / self.transmit_j
 
@@ -102,7 +131,11 @@ class View:
                 for energy_j in (self.transmit_j, self.mean_transmit_j)
             )
 
-        return BatchView(self.scenario, lambda name: np.asarray(getattr(self, name))[None], price)
+        state = State({name: array[None] for name, array in self.state.items()}) if self.state else _NO_STATE
+        batch = BatchView(self.scenario, lambda name: np.asarray(getattr(self, name))[None], price, state)
+        if self.scenario.has_hook("links"):  # then it does not follow from `transmit_j`
+            vars(batch)["gain"] = self.gain[None]
+        return batch
 
 
 class Links(NamedTuple):
@@ -113,7 +146,7 @@ class Links(NamedTuple):
     usable: np.ndarray
 
 
-_READ = {one.name for one in fields(View)} - {"scenario"} | {"room", "hops"}
+_READ = {one.name for one in fields(View)} - {"scenario", "state"} | {"room", "hops"}
 _DERIVED = {  # View's formulas hold with a further first axis too
     name: getattr(vars(View)[name], "fget", None) or vars(View)[name].func
     for name in ("backhaul_j", "migration_j", "present", "gain")
@@ -131,8 +164,9 @@ class BatchView:
         scenario: Scenario,
         source: Callable[[str], np.ndarray],
         price: Callable[[np.ndarray], tuple[np.ndarray, ...]],
+        state: Mapping[str, np.ndarray] = _NO_STATE,
     ) -> None:
-        self.scenario, self._source, self._price = scenario, source, price
+        self.scenario, self.state, self._source, self._price = scenario, state, source, price
 
     def __getattr__(self, name: str) -> np.ndarray:
         if name not in _FIELDS:
@@ -160,10 +194,14 @@ class BatchView:
             )
         if devices.size and (devices.min() < -1 or devices.max() >= count):
             raise ValueError(f"devices must lie between 0 and {count - 1}, or be -1 for none.")
-        transmit_j, mean_j = self._price(np.ascontiguousarray(devices, np.int64))
+        return self._judged(devices, *self._price(np.ascontiguousarray(devices, np.int64)))
+
+    def _judged(self, devices: np.ndarray | None, transmit_j: np.ndarray, mean_j: np.ndarray) -> Links:
         usable = transmit_j <= max_transmit_j(self.scenario)
         if self.scenario.devices_leave:
-            usable &= np.take_along_axis(self.present, devices, 1)[..., None]
+            usable &= (self.present if devices is None else np.take_along_axis(self.present, devices, 1))[
+                ..., None
+            ]
         return Links(transmit_j, mean_j, usable)
 
     def must_sync(self, priority: ArrayLike | None = None, max_aoi: ArrayLike | None = None) -> np.ndarray:
@@ -196,10 +234,37 @@ class Relay(BatchView):
     """Another view's fields, each through `hand` when it is first read. They are computed once for both."""
 
     def __init__(self, view: BatchView, hand: Callable[[np.ndarray], np.ndarray]) -> None:
-        super().__init__(view.scenario, lambda name: hand(getattr(view, name)), view._price)
+        super().__init__(view.scenario, lambda name: hand(getattr(view, name)), view._price, view.state)
 
     def _make(self, name: str) -> np.ndarray:
         return self._source(name)
+
+
+class Affected(BatchView):
+    """A view with the effects' state, and their factor on the links: float32 that broadcasts to [N, K, M]."""
+
+    def __init__(self, bare: BatchView, state: State, factor: np.ndarray | None) -> None:
+        def price(devices: np.ndarray) -> tuple[np.ndarray, ...]:
+            assert factor is not None
+            transmit_j, mean_j = bare._price(devices)
+            each = np.broadcast_to(factor, (len(devices), bare.scenario.num_devices, factor.shape[2]))
+            chosen = np.where(
+                devices[..., None] < 0, np.float32(1), each[np.arange(len(each))[:, None], devices]
+            )
+            return transmit_j * chosen, mean_j
+
+        super().__init__(
+            bare.scenario, partial(getattr, bare), bare._price if factor is None else price, state
+        )
+        self._factor = factor
+
+    def _make(self, name: str) -> np.ndarray:
+        changed = self._factor is not None and name in ("transmit_j", "usable")
+        return getattr(self._all_links, name) if changed else self._source(name)
+
+    @cached_property
+    def _all_links(self) -> Links:
+        return self._judged(None, self._source("transmit_j") * self._factor, self._source("mean_transmit_j"))
 
 
 def copy_of(view: BatchView) -> BatchView:

@@ -10,7 +10,7 @@ from support import ROOT
 FOLDERS = ["dt_edge_env", "baselines/dt_edge_baselines", "agents/dt_edge_agents", "bench/dt_edge_bench"]
 PACKAGES = [folder.rpartition("/")[2] for folder in FOLDERS]
 PROMISED = {
-    "dt_edge_env": "BatchOutcome BatchSimulator BatchView Decision InfeasibleDecisionError Outcome "
+    "dt_edge_env": "BatchOutcome BatchSimulator BatchView Decision Effect InfeasibleDecisionError Outcome "
     "Scenario Simulator View cycle_aoi_sum "
     "feature_names is_feasible is_slot_feasible load_scenario match optimal_power_w "
     "parallel_env register_env",

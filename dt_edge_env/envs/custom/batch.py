@@ -8,9 +8,8 @@ from gymnasium import spaces
 from dt_edge_env.envs.batch import Batch
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation import BatchView, copy_of
+from dt_edge_env.simulation.calls import checked
 from dt_edge_env.simulation.deciding import carry_out
-
-from .calls import call, checked, name_of
 
 
 def _holds(space: Any, actions: np.ndarray) -> bool:
@@ -49,22 +48,18 @@ class CustomBatch(Batch):
         self.reward, self._device_reward = np.zeros(self.rows), np.zeros(self._leading)
         self._view: BatchView | None = None
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return (*super().__getstate__(), self.observation)
+    def stored(self) -> tuple[Any, ...]:
+        return (*super().stored(), self.observation)
 
-    def __setstate__(self, stored: tuple[Any, ...]) -> None:
-        super().__setstate__(stored)
+    def restore(self, stored: tuple[Any, ...]) -> None:
+        super().restore(stored)
+        self._view = None
         self.observation[...] = stored[-1]
 
     def _observe(self) -> None:
         self._view = self.batch_view()
-        seen = checked(
-            self._own,
-            "observe",
-            call(self._own, "observe", copy_of(self._view)),
-            [self._seen_shape],
-            self.observation.dtype,
-        )
+        returned = self._own.call("observe", copy_of(self._view))
+        seen = checked(self._own.name_of("observe"), returned, [self._seen_shape], self.observation.dtype)
         self.observation[...] = seen.reshape(self.observation.shape)
 
     def _restart(self, mask: np.ndarray) -> None:
@@ -73,21 +68,21 @@ class CustomBatch(Batch):
         self._observe()
 
     def _decide(self, view: BatchView, actions: np.ndarray) -> None:
-        decision = call(
-            self._own, "decide", view, actions.astype(self.actions.dtype).reshape(self._done_shape)
+        decision = self._own.call(
+            "decide", view, actions.astype(self.actions.dtype).reshape(self._done_shape)
         )
         try:
             carry_out(self, decision, batched=True)
         except ValueError as error:
-            raise type(error)(f"{name_of(self._own, 'decide')} gave a bad decision: {error}") from None
+            raise type(error)(f"{self._own.name_of('decide')} gave a bad decision: {error}") from None
 
     def _judge(self, view: BatchView) -> None:
         if self._own.reward is None:
             self.reward[:] = 0.0 - self.net.stats[:, 0]
             return
-        returned = call(self._own, "reward", copy_of(view), self.batch_outcome())
+        returned = self._own.call("reward", copy_of(view), self.batch_outcome())
         shapes = [(self.rows,), (self.rows, self.scenario.num_devices)]
-        reward = checked(self._own, "reward", returned, shapes, np.float64)
+        reward = checked(self._own.name_of("reward"), returned, shapes, np.float64)
         if reward.ndim == 1:
             self.reward[:] = self._device_reward.T[...] = reward
         else:
@@ -103,6 +98,7 @@ class CustomBatch(Batch):
             before, self._view = self.batch_view() if self._view is None else self._view, None
             self._decide(before if self._own.reward is None else copy_of(before), actions)
             self.started = False  # if one of the functions fails from here on, only a reset can go on
+            self.close_slot(~resting)
             self._judge(before)
         self.reward[resting] = self._device_reward[resting] = 0
         self._restart(resting)

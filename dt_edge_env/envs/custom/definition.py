@@ -10,17 +10,16 @@ from gymnasium import spaces
 from gymnasium.envs.registration import parse_env_id
 
 from dt_edge_env.envs.registry import TASKS, register
-from dt_edge_env.envs.task import Spaces, Task
+from dt_edge_env.envs.task import WIDEST, Spaces, Task
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation.calls import call
 from dt_edge_env.simulation.simulator import BatchSimulator
 
 from .batch import CustomBatch
-from .calls import call, name_of
 
 SpaceLike = spaces.Space | Callable[[Scenario], spaces.Space]
 _ACTION_SPACES = (spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary, spaces.Box)
-_WIDEST = float(np.finfo(np.float32).max)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +34,13 @@ class CustomTask(Task):
     def id(self) -> str:
         return self.name
 
+    def name_of(self, role: str) -> str:
+        function = getattr(self, role)
+        return f"{self.id}: the {role} function `{getattr(function, '__name__', type(function).__name__)}`"
+
+    def call(self, role: str, *arguments: Any) -> Any:
+        return call(self.name_of(role), getattr(self, role), *arguments)
+
     def _space(self, role: str, scenario: Scenario, kinds: tuple[type, ...]) -> Any:
         given = getattr(self, role)
         space = given(scenario) if callable(given) else given
@@ -45,14 +51,14 @@ class CustomTask(Task):
 
     def _observed_space(self, scenario: Scenario) -> spaces.Box:
         """Two networks, so that a function which forgets the first axis is found out."""
-        shape = np.shape(call(self, "observe", BatchSimulator(scenario, (0, 1)).view()))
+        shape = np.shape(self.call("observe", BatchSimulator(scenario, (0, 1)).view()))
         leading = (2, scenario.num_devices) if self.per_device else (2,)
         if shape[: len(leading)] != leading or len(shape) == len(leading):
             raise ValueError(
-                f"{name_of(self, 'observe')} returned the shape {shape} for 2 networks. It must be "
+                f"{self.name_of('observe')} returned the shape {shape} for 2 networks. It must be "
                 f"{'[networks, devices, features]' if self.per_device else '[networks, features]'}."
             )
-        return spaces.Box(-_WIDEST, _WIDEST, shape[len(leading) :], np.float32)
+        return spaces.Box(-WIDEST, WIDEST, shape[len(leading) :], np.float32)
 
     def seat_spaces(self, scenario: Scenario) -> Spaces:
         actions = self._space("action_space", scenario, _ACTION_SPACES)

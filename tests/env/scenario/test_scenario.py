@@ -138,7 +138,7 @@ def test_equal_scenarios_stay_equal_after_the_same_change(scenario, change, expe
 
 MOVES = {"movement": "steady", "speed_m_s": (30, 90), "turn_rad": 1}
 PATH_LOSS = {"path_loss_db": 90, "path_loss_db_per_decade": 20, "min_distance_m": 300}
-TRACE = SITES[:9] + np.arange(12)[:, None, None] * [0.3, 0.4]  # 10 m/s
+TRACE = SITES[:9] + np.arange(12)[:, None, None] * [0.3, 0.4]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -159,8 +159,3 @@ def test_a_field_without_meaning_changes_no_observation(fields, idle):
     for name in ("Twins", "Network"):
         envs = [gym.make(f"DTEdge/{name}-v0", scenario=scenario) for scenario in (plain, other)]
         np.testing.assert_array_equal(*(env.reset(seed=0)[0] for env in envs))
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_effective_speed_of_a_trace_is_its_own():
-    assert Scenario(trace=TRACE).effective.speed_m_s == pytest.approx((10, 10), rel=1e-4)

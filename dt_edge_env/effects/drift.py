@@ -1,0 +1,42 @@
+"""Twins that drift from their devices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import NonNegativeFloat
+
+from dt_edge_env.scenario import Effect
+from dt_edge_env.simulation import BatchOutcome, BatchView
+
+
+@dataclass(frozen=True)
+class Drift(Effect):
+    """A device's state is a Gaussian random walk. The twin's squared error replaces the AoI in the cost."""
+
+    # The range of the step's standard deviation, which is drawn for each device; or one number for all.
+    step: tuple[NonNegativeFloat, NonNegativeFloat] | NonNegativeFloat = (0.2, 1.8)
+    weight: NonNegativeFloat = 0.1
+
+    def _error(self, view: BatchView) -> np.ndarray:
+        return np.where(view.entered, 0, view.state["twin_error"])
+
+    def start(self, view: BatchView, random: Any) -> dict[str, np.ndarray]:
+        """The first AoI is 1, so the device has made one step."""
+        (least, most), devices = np.broadcast_to(self.step, 2), view.scenario.num_devices
+        step = least + (most - least) * random.uniform(devices)
+        return {"drift_step": step, "twin_error": step * random.normal(devices)}
+
+    def device_features(self, view: BatchView) -> dict[str, np.ndarray]:
+        sizes = {"error_cost": self._error(view), "step_cost": view.state["drift_step"]}
+        return {name: np.log2(1 + self.weight * size**2) / 4 for name, size in sizes.items()}
+
+    def cost(self, view: BatchView, outcome: BatchOutcome, cost: np.ndarray) -> np.ndarray:
+        return cost - view.scenario.cost_per_aoi * view.aoi + self.weight * self._error(view) ** 2
+
+    def measures(self, view: BatchView, outcome: BatchOutcome) -> dict[str, np.ndarray]:
+        return {"squared_error": self._error(view) ** 2}
+
+    def advance(self, view: BatchView, outcome: BatchOutcome, random: Any) -> dict[str, np.ndarray]:
+        steps = view.state["drift_step"] * random.normal(view.scenario.num_devices)
+        return {"twin_error": self._error(view) * ~outcome.arrived + steps}
