@@ -31,6 +31,31 @@ NAMED: dict[str, dict[str, Any]] = {
         "shadowing_db": 8,
         "first_hosts": "nearest",
     },
+    "factory": {  # docs/scenarios.md gives the reason for each figure
+        "num_devices": 64,
+        "num_servers": 16,
+        "max_aoi": 40,
+        "num_slots": 400,
+        "slot_s": 0.1,
+        "area_m": 200,
+        "movement": "steady",
+        "speed_m_s": (1, 3),
+        "bandwidth_hz": 5e6,
+        "noise_dbm_per_hz": -169,
+        "path_loss_db": 120.4,
+        "path_loss_db_per_decade": 25.5,
+        "shadowing_db": 5.7,
+        "shadowing_m": 10,
+        "max_power_w": 0.2,
+        "migration_j_per_bit": 1e-9,
+        "first_hosts": "nearest",
+        "effects": {
+            "packet_loss": {"probability": 0.2},
+            "battery": {"capacity_j": 3e-3, "harvest_j": 4e-5},
+            "computing": {"cycles_per_bit": 50, "server_hz": 2e9, "weight": 0.5},
+            "drift": {"step": (0.2, 1.8), "weight": 0.1},
+        },
+    },
 }
 
 

@@ -116,3 +116,16 @@ def test_two_classes_cannot_share_a_name_and_a_misspelt_hook_is_noticed():
     assert Scenario(effects=twins[0]()).effect_names == ("twice",)
     with pytest.warns(UserWarning, match="Did you mean arrives"):
         type("Typo", (Effect,), {"arrive": print})
+
+
+def test_the_factory_has_the_indoor_factorys_path_loss_and_a_file_changes_one_of_its_effects(tmp_path):
+    view = Simulator("factory", seed=0, shadowing_db=0, effects=None).view()
+    metres = np.linalg.norm(view.device_xy[:, None] - view.server_xy, axis=2).clip(1)
+    loss_db = -10 * np.log10(view.gain * view.transmit_j / view.mean_transmit_j)
+    np.testing.assert_allclose(loss_db, 33 + 25.5 * np.log10(metres) + 20 * np.log10(3.5), atol=0.02)
+    (tmp_path / "mine.toml").write_text('base = "factory"\n[effects]\ndrift = "off"\nbattery.harvest_j = 1\n')
+    assert load_scenario(tmp_path / "mine.toml").effects == (
+        PacketLoss(0.2),
+        Battery(3e-3, 1),
+        Computing(50, 2e9, 0.5),
+    )
