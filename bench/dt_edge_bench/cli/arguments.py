@@ -192,6 +192,10 @@ def make_parser() -> argparse.ArgumentParser:
     bulk(command("paper", "redraw the paper's figures and check its claims"), 1000, "results/paper")
     bulk(command("leaderboard", "rank every shipped policy on four scenarios"), 200, "results/leaderboard")
 
+    add = command("transfer", "play policies in 15 situations that no shipped agent was trained in", POLICIES)
+    add("--policies", nargs="+", action="extend", required=True, metavar="P", help="listed below")
+    bulk(add, 20, "results/transfer")
+
     add = command("inspect", "describe a file of sites or a trace, and suggest a scenario for it")
     add("file", metavar="FILE_OR_FOLDER", help="server sites, or a trace of device positions")
     add("--columns", metavar="id,time,lon,lat", help="the columns of a file with no usable header")

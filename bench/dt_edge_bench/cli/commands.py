@@ -97,9 +97,15 @@ def paper(args: Namespace) -> str:
 
 
 def leaderboard(args: Namespace) -> str:
-    from dt_edge_bench.comparison.leaderboard import leaderboard
+    from dt_edge_bench.rankings.leaderboard import leaderboard
 
     return "\n\n".join([*map(str, leaderboard(args.out, *_bulk(args))), f"Saved in {args.out}"])
+
+
+def transfer(args: Namespace) -> str:
+    from dt_edge_bench.rankings.transfer import transfer
+
+    return f"{transfer(args.policies, args.out, *_bulk(args))}\n\nSaved in {args.out}"
 
 
 def inspect(args: Namespace) -> str:

@@ -7,8 +7,8 @@ from dt_edge_agents.runs.events import tensorboard_command
 from dt_edge_agents.runs.files import CONFIGURATION, read_configuration
 from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench.comparison.comparing import compare
-from dt_edge_bench.comparison.leaderboard import shipped_agents
 from dt_edge_bench.output.folders import output_folder
+from dt_edge_bench.rankings.leaderboard import shipped_agents
 
 _SCENARIO, _AGENT = "campus", "new agent (Migrate, PPO)"
 _SAME_CHOICE = (*PAPER_POLICIES, "random:migrate")  # the other two controls are among the betas

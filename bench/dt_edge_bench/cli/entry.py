@@ -10,7 +10,9 @@ from .arguments import make_parser
 
 _GOING_ON = {
     "train": " Add --resume to continue from the last checkpoint.",
-    **dict.fromkeys(("demo", "compare", "paper", "leaderboard"), " Run the same command to continue."),
+    **dict.fromkeys(
+        ("demo", "compare", "paper", "leaderboard", "transfer"), " Run the same command to continue."
+    ),
 }
 
 

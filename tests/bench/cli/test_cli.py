@@ -15,7 +15,7 @@ from support import COMMAND, SET_SMALL, contents, python, run
 from dt_edge_agents import load_agent
 from dt_edge_agents.runs.files import shipped_runs
 from dt_edge_bench import load_comparison, load_record
-from dt_edge_bench.comparison import leaderboard
+from dt_edge_bench.rankings import leaderboard
 from dt_edge_bench.speed.measuring import measure_speed
 from dt_edge_env import load_scenario
 

@@ -1,8 +1,9 @@
 import pytest
 
-from dt_edge_bench.comparison import leaderboard, workers
+from dt_edge_baselines.adapters import admit
+from dt_edge_bench.comparison import workers
 from dt_edge_bench.comparison.pieces import cut, run_piece
-from dt_edge_bench.comparison.policies import enter
+from dt_edge_bench.rankings import leaderboard
 from dt_edge_env import load_scenario
 
 
@@ -39,5 +40,5 @@ def test_an_interrupted_leaderboard_goes_on_where_it_stopped(tmp_path, monkeypat
 @pytest.mark.parametrize("name", ["index", "bound:cyclic"])
 def test_a_few_episodes_of_a_large_scenario_can_be_shared_between_jobs(name):
     large = load_scenario("campus", num_devices=2000, num_servers=400)
-    pieces = cut("0", enter(name, name, large)[0], None, large, range(10))
+    pieces = cut("0", admit(name, large), None, large, range(10))
     assert len(pieces) > 2 and [seed for piece in pieces for seed in piece.seeds] == list(range(10))

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from dt_edge_baselines.policies import PAPER_POLICIES, is_control
+from dt_edge_bench.comparison.estimates import ratio_of_means
+from dt_edge_bench.comparison.results import Comparison
 from dt_edge_bench.output.tables import Table, number, percent
-
-from .estimates import ratio_of_means
-from .results import Comparison
 
 
 class Shipped(NamedTuple):

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from dt_edge_agents.runs.files import read_configuration, shipped_runs
 from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
+from dt_edge_bench.comparison.comparing import compare
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.tables import Table
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.support import write_text
 
-from .comparing import compare
-from .rankings import Shipped, full_table, short_table
+from .tables import Shipped, full_table, short_table
 
 SCENARIOS = ("paper", "campus", "vehicles", "city")
 _HAND_WRITTEN = (*PAPER_POLICIES, "rent-or-buy", "lookahead", "oldest-first", "max-weight", "index")

@@ -1,0 +1,1 @@
+"""Standard comparisons: the leaderboard, and the transfer suite."""
