@@ -38,7 +38,7 @@ def current_policy(model: Any, env: EnvLike | None, scenario: Scenario) -> Plays
     if env is not None:
         return PlaysIn(model, lambda scenario: _with_statistics(build(env, scenario), model.env))
     doubt = check_training_env(model, _REMEDY, handled="VecNormalize")
-    name = task_trained_in(model)
-    task = task_of(PlaysIn(player, name) if name else player, scenario)[0]
+    home = task_trained_in(model)
+    task = task_of(PlaysIn(player, home) if home else player, scenario)[0]
     warn_of_doubt(doubt, task.id, _REMEDY)
-    return PlaysIn(player, task.name)
+    return PlaysIn(player, task)

@@ -1,7 +1,8 @@
 """How a name, a scheduler or a model becomes something that plays."""
 
 from .chance import PROCESS_LOCK, Chance
-from .contents import PACKAGES, Contents, fingerprint, may_be_same
+from .contents import PACKAGES, Contents, fingerprint, is_ours, may_be_same
+from .lookup import import_module
 from .placing import task_of, task_trained_in
 from .player import Kind, Player, admit, admit_all
 from .plays_in import EnvLike, build
@@ -20,6 +21,8 @@ __all__ = [
     "build",
     "check_training_env",
     "fingerprint",
+    "import_module",
+    "is_ours",
     "may_be_same",
     "scalers",
     "task_of",

@@ -151,7 +151,7 @@ class Contents:
     def _instance(self, thing: Any) -> Any:
         kind, torch, attributes = type(thing), sys.modules.get("torch"), getattr(thing, "__dict__", {})
         if isinstance(thing, Scenario):
-            return [thing.to_dict()]
+            return thing.to_dict(), thing.effects
         if isinstance(thing, Batch):
             return thing.task, thing.scenario
         if isinstance(thing, MethodType | staticmethod | classmethod):

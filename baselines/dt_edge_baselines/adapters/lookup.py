@@ -17,7 +17,10 @@ CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
 ENTRY_POINTS = "dt_edge.policies"
 
 
-def _module(name: str, spec: str) -> Any:
+def import_module(name: str, spec: str) -> Any:
+    """It is looked for in the working folder too. `spec` is what asked for it."""
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise ValueError(f"{spec} needs a module's name, as in my_code for my_code.py, not {name!r}.")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
@@ -31,7 +34,7 @@ def _control(spec: str, scenario: Scenario) -> Any:
     kind, _, env = spec.partition(":")
     module_name, colon, own_id = env.partition(":")
     if colon and all(part.isidentifier() for part in module_name.split(".")):
-        _module(module_name, spec)
+        import_module(module_name, spec)
         env = own_id
     return make_control(f"{kind}:{env}", scenario)
 
@@ -42,7 +45,7 @@ def _imported(spec: str) -> Any:
         raise ValueError(
             f"{spec!r} should be py:MODULE:NAME, as in py:my_policies:Greedy for my_policies.py."
         )
-    module = _module(module_name, spec)
+    module = import_module(module_name, spec)
     if not hasattr(module, attribute):
         raise unknown(f"name in {module_name}", attribute, (key for key in vars(module) if key[0] != "_"))
     policy = getattr(module, attribute)

@@ -3,9 +3,10 @@
 from contextlib import suppress
 from typing import Any
 
-from dt_edge_env import Scenario
-from dt_edge_env.envs import TASKS, Task, find_task
+from dt_edge_env import Scenario, feature_names
+from dt_edge_env.envs import TASKS, NativeTask, Task, find_task
 
+from ..policies.predictor import Predictor
 from .plays_in import PlaysIn, cores
 from .wrappers import check_training_env, warn_of_doubt
 
@@ -13,11 +14,17 @@ _REMEDY = "Say where it plays with dt_edge_baselines.PlaysIn(model, env)."
 
 
 def _fits(task: Task, scenario: Scenario, policy: Any) -> list[tuple[Task, bool, bool]]:
-    """The ways in which a model's spaces fit: the task, by device or not, and with equal bounds or not."""
-    ways = [task.spaces(scenario), *([task.seat_spaces(scenario)] if task.per_device else [])]
+    """The first way in which a model's spaces fit: the task, by device or not, and with equal bounds or not.
+
+    A model that was trained without effects does not get their features.
+    """
+    plain = [task.showing(())] if scenario.effects and isinstance(task, NativeTask) else []
     return [
-        (task, bool(by_device), seen == policy.observation_space)
-        for by_device, (seen, done) in enumerate(ways)
+        (one, bool(by_device), seen == policy.observation_space)
+        for one in (task, *plain)
+        for by_device, (seen, done) in enumerate(
+            [one.spaces(scenario), *[one.seat_spaces(scenario)] * one.per_device]
+        )
         if getattr(policy.observation_space, "shape", None) == seen.shape and policy.action_space == done
     ][:1]
 
@@ -36,12 +43,17 @@ def _guessed(policy: Any, scenario: Scenario) -> list[tuple[Task, bool, bool]]:
 def task_of(policy: Any, scenario: Scenario) -> tuple[Task, bool]:
     """The environment of a policy with `predict`, and whether it takes one device at a time."""
     spaces = getattr(policy, "observation_space", None), getattr(policy, "action_space", None)
-    named = isinstance(getattr(policy, "env", None), str)
-    if isinstance(policy, PlaysIn) and not named:
-        return cores(policy._make(scenario))[0].batch.task, False
+    core, env = policy, getattr(policy, "env", None)
+    named = find_task(env) if isinstance(env, str) else None
+    if isinstance(policy, PlaysIn):
+        if (named := policy._task) is None:
+            return cores(policy._make(scenario))[0].batch.task, False
+        core = policy.model
+    if isinstance(core, Predictor) and isinstance(named, NativeTask) and scenario.effects:
+        return named.showing(core.features), False
     if None in spaces:
-        return find_task(policy.env if named else "migrate"), False
-    fits = _fits(find_task(policy.env), scenario, policy) if named else _guessed(policy, scenario)
+        return named or find_task("migrate"), False
+    fits = _fits(named, scenario, policy) if named else _guessed(policy, scenario)
     if not fits:
         raise ValueError(
             f"this model's spaces, {spaces[0]!s:.50} and {spaces[1]!s:.50}, fit no DTEdge environment on "
@@ -51,21 +63,24 @@ def task_of(policy: Any, scenario: Scenario) -> tuple[Task, bool]:
     return fits[0][:2]
 
 
-def task_trained_in(model: Any) -> str | None:
-    """The name of a Stable-Baselines3 model's environment, unless it is in other processes or not ours."""
+def task_trained_in(model: Any) -> Task | None:
+    """A Stable-Baselines3 model's environment, unless it is in other processes or not ours."""
     try:
-        return cores(model.env)[0].batch.task.name if getattr(model, "env", None) else None
+        batch = cores(model.env)[0].batch if getattr(model, "env", None) else None
     except ValueError:
         return None
+    if batch and isinstance(batch.task, NativeTask):
+        return batch.task.showing(feature_names(batch.task, batch.scenario))
+    return find_task(batch.task.name) if batch else None
 
 
 def placed(model: Any, scenario: Scenario) -> PlaysIn:
     """A Stable-Baselines3 model in its plain environment, if nothing speaks against that."""
     doubt = check_training_env(model, _REMEDY)
-    name = task_trained_in(model)
-    if name and hasattr(type(model.env), "player"):  # from load_model, behind our own wrapper of actions
-        return PlaysIn(model.env.player(model), name)
-    task, by_device = task_of(PlaysIn(model, name) if name else model, scenario)
+    home = task_trained_in(model)
+    if home and hasattr(type(model.env), "player"):  # from load_model, behind our own wrapper of actions
+        return PlaysIn(model.env.player(model), home)
+    task, by_device = task_of(PlaysIn(model, home) if home else model, scenario)
     plain = (task.seat_spaces if by_device else task.spaces)(scenario)[0]
     if getattr(model, "env", None) is None and model.observation_space != plain:
         raise ValueError(
@@ -73,4 +88,4 @@ def placed(model: Any, scenario: Scenario) -> PlaysIn:
             f"{task.id}. {_REMEDY}"
         )
     warn_of_doubt(doubt, task.id, _REMEDY)
-    return PlaysIn(model, task.name)
+    return PlaysIn(model, task)

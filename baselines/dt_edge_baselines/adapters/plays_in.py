@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from dt_edge_env import Scenario
-from dt_edge_env.envs import Batch, find_task
+from dt_edge_env.envs import Batch, Task, find_task
 from dt_edge_env.support import one_thread
 
 from .contents import is_users
@@ -66,18 +66,19 @@ class PlaysIn:
     masks of an `action_masks()` method go to a `predict` that takes them.
     """
 
-    def __init__(self, model: Any, env: EnvLike) -> None:
+    def __init__(self, model: Any, env: EnvLike | Task) -> None:
         if not hasattr(model, "predict"):
             raise ValueError(f"{model!r:.60} has no predict(). A scheduler needs no environment.")
-        if not (isinstance(env, str | gym.Env) or callable(env)):
+        if not (isinstance(env, str | Task | gym.Env) or callable(env)):
             raise ValueError(
                 f"env must be a name, a Gymnasium environment or a function of the scenario, not {env!r:.60}."
                 " For a VecEnv, give a function that makes it."
             )
-        self.model, self.env = model, find_task(env).name if isinstance(env, str) else env
+        self._task = find_task(env) if isinstance(env, str | Task) else None
+        self.model = model
+        self.env: Any = self._task.name if self._task else env
         self.observation_space = getattr(model, "observation_space", None)
         self.action_space = getattr(model, "action_space", None)
-        self._task = find_task(env) if isinstance(env, str) else None  # an own one goes along in a pickle
 
     @property
     def __name__(self) -> str:
@@ -97,7 +98,6 @@ class PlaysIn:
 
     def _make(self, scenario: Scenario) -> Any:
         """The wrapped environment, checked against the scenario and the model."""
-        assert not isinstance(self.env, str)
         env = build(self.env, scenario)
         if any(core.batch.scenario != scenario for core in cores(env)):
             raise ValueError(

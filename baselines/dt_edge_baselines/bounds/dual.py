@@ -14,7 +14,7 @@ from dt_edge_env.simulation import max_transmit_j
 from dt_edge_env.support import unknown
 
 from .relaxation import Relaxed, Scratch, relax
-from .world import Stays, aoi_costs, glimpses
+from .world import Stays, aoi_costs, glimpses, refuse_effects
 
 MAX_BOUND_LINKS = 200_000_000
 # Subgradient ascent with momentum: its rounds, and its first and last step. A step is a share of a usual
@@ -26,9 +26,10 @@ _ROUNDING = 1e-10  # far more than float64 can lose in these sums
 
 
 def check_size(scenario: Scenario, schedule: str) -> int:
-    """The most steps that a device has. Refuses a world too large to hold."""
+    """The most steps that a device has. Refuses a world too large to hold, or with effects."""
     if schedule not in _SEARCHES:
         raise unknown("schedule", schedule, _SEARCHES)
+    refuse_effects(scenario, f"bound:{schedule}")
     steps = scenario.num_slots if schedule == "free" else -(-scenario.num_slots // scenario.max_aoi)
     links = max(scenario.num_devices * steps, scenario.num_slots) * padded(scenario.num_servers)
     if links > MAX_BOUND_LINKS:

@@ -9,7 +9,7 @@ from dt_edge_env import Decision, Scenario, View, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 
 from .program import Program, write_program
-from .world import foresee
+from .world import foresee, refuse_effects
 
 MAX_OPTIMUM_LINKS = 3000
 _MAX_TERMS = 3_000_000
@@ -72,6 +72,7 @@ class Optimum:
 
     @staticmethod
     def check_size(scenario: Scenario) -> None:
+        refuse_effects(scenario, "the optimum")
         links = scenario.num_devices * scenario.num_servers * scenario.num_slots
         if links > MAX_OPTIMUM_LINKS:
             raise ValueError(

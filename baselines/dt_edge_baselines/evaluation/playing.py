@@ -10,7 +10,7 @@ import numpy as np
 from dt_edge_env import Outcome, Scenario, View, load_scenario
 from dt_edge_env.machinery import padded
 from dt_edge_env.scenario import ScenarioLike
-from dt_edge_env.simulation import SUMMARY_NAMES
+from dt_edge_env.simulation import measure_names
 from dt_edge_env.support import valid_seed
 
 from ..adapters.chance import Chance
@@ -84,9 +84,10 @@ def evaluate(
     function(view, outcome) of a batch of N networks, which returns shape [N], or [N, K] for the mean over the
     present devices. It is averaged over the slots.
     """
-    metrics, checked = check_metrics(metrics, SUMMARY_NAMES), [valid_seed(seed) for seed in seeds]
-    episodes = score(policy, load_scenario(scenario), checked, metrics, details=False).episodes
-    names = episodes[0] if episodes else (*SUMMARY_NAMES, *metrics)
+    scenario = load_scenario(scenario)
+    metrics, checked = check_metrics(metrics, measure_names(scenario)), [valid_seed(seed) for seed in seeds]
+    episodes = score(policy, scenario, checked, metrics, details=False).episodes
+    names = episodes[0] if episodes else (*measure_names(scenario), *metrics)
     return {name: np.array([episode[name] for episode in episodes]) for name in names}
 
 

@@ -7,19 +7,23 @@ import numpy as np
 
 from dt_edge_env.envs import NativeTask, native_task
 
+_MOST_ADDED = 100  # features that effects may add to a seat
 
-def _lines_up(observation: np.ndarray, task: NativeTask) -> bool:
-    """Some sizes fit both Twins and Schedule. Read in the wrong rows, a flag is seldom all 0 and 1."""
-    flags = observation[task.features.index("can_move") :: len(task.features)]
-    return len(observation) % len(task.features) == 0 and bool(((flags == 0) | (flags == 1)).all())
+
+def _lines_up(observation: np.ndarray, task: NativeTask, width: int) -> bool:
+    """Whether the seats may be this wide. Read in the wrong rows, a flag is seldom all 0 and 1."""
+    if not task.per_device or len(observation) % width:
+        return len(observation) == width
+    flags = observation[task.features.index("present" if "present" in task.features else "can_move") :: width]
+    return bool(((flags == 0) | (flags == 1)).all())
 
 
 class Predictor(ABC):
-    """`env` names the environment that the policy acts through."""
+    """`env` names the environment that the policy acts through, and `features` what it reads of a seat."""
 
     def __init__(self, env: str) -> None:
         self.task = native_task(env)
-        self.env = self.task.name
+        self.env, self.features = self.task.name, self.task.features
 
     def predict(
         self,
@@ -31,23 +35,25 @@ class Predictor(ABC):
         """The action for one observation, or the actions for a batch of them."""
         observation = np.asarray(observation, np.float32)
         size = observation.shape[-1] if observation.ndim in (1, 2) else 0
-        if not (size and self._fits(observation.reshape(-1, size)[0])):
+        if not (width := size and self._seat_width(observation.reshape(-1, size)[0])):
             raise ValueError(
                 f"this policy acts through {self.task.id}, and the observation of shape {observation.shape} "
                 "is not from there. Make that environment for it."
             )
-        actions = self._act(observation.reshape(-1, size))
+        seats = observation.reshape(-1, size // width, width)[..., : len(self.features)]
+        actions = self._act(seats.reshape(len(seats), -1))
         return (actions[0] if observation.ndim == 1 else actions), None
 
-    def _fits(self, observation: np.ndarray) -> bool:
-        if not self.task.per_device:
-            return len(observation) == len(self.task.features)
-        if "can_move" not in self.task.features:
-            return len(observation) % len(self.task.features) == 0
-        other = native_task("schedule" if self.env == "twins" else "twins")
-        return len(observation) % len(self.task.features) == 0 and (
-            _lines_up(observation, self.task) or not _lines_up(observation, other)
-        )
+    def _seat_width(self, observation: np.ndarray) -> int:
+        """0 if it is from another environment. A policy that knows no effect leaves out their features."""
+        if _lines_up(observation, self.task, own := len(self.features)):
+            return own
+        others = map(native_task, ("twins", "schedule", "network"))
+        if any(_lines_up(observation, other, len(other.features)) for other in others):
+            return 0
+        wider = range(own + 1, own + _MOST_ADDED) if self.features == self.task.features else ()
+        plain = own if self.task.per_device and len(observation) % own == 0 else 0
+        return next((width for width in wider if _lines_up(observation, self.task, width)), plain)
 
     @abstractmethod
     def _act(self, observations: np.ndarray) -> np.ndarray:

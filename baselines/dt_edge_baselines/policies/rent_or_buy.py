@@ -74,7 +74,8 @@ class OldestFirst(RentOrBuy):
         if scenario.overdue_cost is not None:
             least = np.maximum(-(-present // scenario.max_aoi), 1)
         count = np.minimum(np.maximum(np.rint(present * np.minimum(rate, 1)), least), scenario.num_servers)
-        aoi = view.aoi if scenario.max_power_w is None else view.aoi * view.usable.any(axis=2)
+        limited = scenario.max_power_w is not None or scenario.has_hook("links")
+        aoi = view.aoi * view.usable.any(axis=2) if limited else view.aoi
         # Among equals, the lowest host first in turn, which spreads a host's twins over the slots.
         nets, places = np.arange(len(view))[:, None], np.arange(scenario.num_devices)
         by_host = np.argsort(view.host.astype(np.int16), axis=1, kind="stable")

@@ -50,7 +50,8 @@ class StaticOptimal:
     def __call__(self, view: View) -> Decision:
         if view.slot == 0:
             self.first_hosts(view)
-        syncs = self._phase == view.slot % self._period
+        usable = view.usable[np.arange(len(self._server)), self._server]  # an effect may forbid a link
+        syncs = (self._phase == view.slot % self._period) & usable
         moves = syncs | (
             view.scenario.twins_per_server is not None
         )  # one by one, they could find a server full

@@ -99,8 +99,13 @@ def make_parser() -> argparse.ArgumentParser:
         add(flag, nargs="+", action=_Settings, type=_setting, default=[], metavar="KEY=VALUE", help=what)
 
     def scenario(add: Any) -> None:
-        add("--scenario", help="paper (default), crowded, static, campus, vehicles, city, or a TOML file")
-        settings(add, "override scenario fields, as in num_servers=30")
+        add(
+            "--scenario",
+            help="paper (default), crowded, static, campus, vehicles, city, factory, or a TOML file",
+        )
+        settings(add, "override scenario fields, as in num_servers=30 effects.packet_loss.probability=0.2")
+        what = "import your module first, so that its effects are known"
+        add("--import", dest="modules", action="append", default=[], metavar="MODULE", help=what)
 
     def bulk(add: Any, episodes: int, out: str) -> None:
         add("--episodes", type=int, default=episodes, metavar="N", help="per policy (default: %(default)s)")

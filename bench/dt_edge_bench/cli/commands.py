@@ -2,12 +2,19 @@
 
 import hashlib
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 import joblib
 
+from dt_edge_baselines.adapters import import_module
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.support import whole_number
+
+
+def import_modules(names: Sequence[str]) -> None:
+    for name in names:
+        import_module(name.removesuffix(".py"), "--import")
 
 
 def _scenario(args: Namespace) -> Scenario:

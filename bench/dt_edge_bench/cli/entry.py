@@ -28,6 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings(action="default", category=UserWarning):
             warnings.showwarning = _show_warning
+            commands.import_modules(getattr(args, "modules", ()))
             text = getattr(commands, args.command)(args)
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), flush=True)

@@ -17,7 +17,7 @@ POLICIES = """policies:
 MEASURES = """measures:
   cost  aoi  peak_aoi  overdue  gap  migrations  fullest_server
   energy_mj  transmit_mj  backhaul_mj  migration_mj
-  your own metrics, and the other measures in summary.csv
+  the effects' measures, your own metrics, and the other measures in summary.csv
   aoi_distribution    Pr(AoI <= a), for --y only
   aoi_tail            Pr(AoI > a) on a logarithmic axis, for --y only
 

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dt_edge_baselines.adapters import Contents, Player, admit_all, fingerprint
+from dt_edge_baselines.adapters import Contents, Player, admit_all, fingerprint, is_ours
 from dt_edge_baselines.evaluation import Metrics, check_metrics
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.quantities import DISTRIBUTIONS
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.scenario import ScenarioLike
-from dt_edge_env.simulation import SUMMARY_NAMES
+from dt_edge_env.simulation import SUMMARY_NAMES, measure_names
 from dt_edge_env.support import MAX_SEED, differences, unknown, whole_number
 
 from .cautions import warn_of_first_hosts
@@ -65,16 +65,27 @@ def _warn_of_mixed_runs(label: str, row: list[Player]) -> None:
             return
 
 
-def _checked(metrics: Metrics | None) -> Metrics:
-    taken = {*SUMMARY_COLUMNS, *Scenario.model_fields, "seed", "member", *DISTRIBUTIONS}
-    metrics = check_metrics(metrics, taken)
-    for name in metrics:
+def _further_measures(points: list[Point], metrics: Metrics) -> list[str]:
+    """The effects' measures and then the user's metrics. All are reported alike."""
+    of_effects = dict.fromkeys(
+        name for _, point in points for name in measure_names(point)[len(SUMMARY_NAMES) :]
+    )
+    taken, names = (
+        {*SUMMARY_COLUMNS, *Scenario.model_fields, "seed", "member", *DISTRIBUTIONS},
+        [*of_effects, *metrics],
+    )
+    for name in names:
         if clash := taken.intersection(columns := metric_columns([name])):
             raise ValueError(
-                f"the metric {name!r} needs the column {min(clash)!r}, which is taken. Rename it."
+                f"the measure {name!r} needs the column {min(clash)!r}, which is taken. Rename it."
             )
         taken.update(columns)
-    return metrics
+    return names
+
+
+def _own_effects(scenario: Scenario) -> dict[str, type]:
+    kinds = zip(scenario.effect_names, map(type, scenario.effects), strict=True)
+    return {name: kind for name, kind in kinds if not is_ours(kind)}
 
 
 def _plan(
@@ -84,12 +95,16 @@ def _plan(
     plan: Plan = {}
     classes: set[type] = set()
     for p, (_, point) in enumerate(points):
+        sent = point if _own_effects(point) else None  # a worker may lack their module
         for r, (label, row) in enumerate(players[p].items()):
             for m, one in enumerate(row):
-                contents = Contents(things := (one, metrics))
+                contents = Contents(things := (one, metrics, sent))
                 classes.update(contents.classes)
                 packed = pack(one.label + " or a metric" * bool(metrics), things, contents, where)
-                plan.setdefault((p, label), []).append(cut(f"{p}-{r}-{m}", one, packed, point, seeds))
+                pieces = cut(f"{p}-{r}-{m}", one, packed, point, seeds)
+                plan.setdefault((p, label), []).append(
+                    [piece._replace(scenario=None) for piece in pieces] if sent else pieces
+                )
     return plan, classes
 
 
@@ -114,9 +129,9 @@ def _aoi_histogram(members: list[list[Result]]) -> dict[str, list[int]]:
 
 
 def _rows(
-    label: str, seeds: range, episodes: list[dict[str, Any]], extra: dict[str, Any], metrics: Metrics
+    label: str, seeds: range, episodes: list[dict[str, Any]], extra: dict[str, Any], further: list[str]
 ) -> list[dict[str, Any]]:
-    names = (*SUMMARY_NAMES, *metrics)
+    names = (*SUMMARY_NAMES, *further)
     return [
         {"policy": label, "seed": seed} | {name: episode.get(name) for name in names} | extra
         for seed, episode in zip(seeds, episodes, strict=True)
@@ -152,7 +167,8 @@ def compare(
     specs, scenario, seeds = _labelled(policies), load_scenario(scenario), range(seed, seed + episodes)
     if reference is not None and reference not in specs:
         raise unknown("reference", reference, specs)
-    points, metrics = sweep_points(scenario, sweep or {}), _checked(metrics)
+    points, metrics = sweep_points(scenario, sweep or {}), check_metrics(metrics, SUMMARY_COLUMNS)
+    further = _further_measures(points, metrics)
     players = [{label: _members(label, spec, point) for label, spec in specs.items()} for _, point in points]
     for label, row in players[0].items():
         _warn_of_mixed_runs(label, row)
@@ -167,9 +183,11 @@ def compare(
         "reference": reference,
         "sweep": swept_values(points),
     }
-    if metrics:
-        settings["metrics"] = list(metrics)
-        settings["fingerprints"] |= {f"the metric {n}": [[n, fingerprint(f)]] for n, f in metrics.items()}
+    if further:
+        settings["metrics"] = further
+    effects = {name: kind for _, point in points for name, kind in _own_effects(point).items()}
+    for role, own in (("metric", metrics), ("effect", effects)):
+        settings["fingerprints"] |= {f"the {role} {n}": [[n, fingerprint(code)]] for n, code in own.items()}
     where = "cluster" if cluster is not None else "processes" if jobs > 1 else "here"
     plan, classes = _plan(points, players, seeds, metrics, where)
     pieces = [member for members in plan.values() for member in members]
@@ -187,15 +205,15 @@ def compare(
                 label: [[done[piece.key] for piece in member] for member in plan[p, label]] for label in specs
             }
             samples = {label: _sample(members) for label, members in results.items()}
-            comparison.summary.extend(row | place for row in summarise(samples, reference, list(metrics)))
+            comparison.summary.extend(row | place for row in summarise(samples, reference, further))
             for label, sample in samples.items():
                 if (histogram := _aoi_histogram(results[label]))["aoi"]:
                     comparison.aoi_histograms.append({"policy": label} | histogram | place)
-                comparison.episodes.extend(_rows(label, seeds, sample.episodes, place, metrics))
+                comparison.episodes.extend(_rows(label, seeds, sample.episodes, place, further))
                 for player, member in zip(players[p][label], sample.members, strict=True):
                     if len(sample.members) > 1:
                         comparison.members.extend(
-                            _rows(label, seeds, member, {"member": player.label} | place, metrics)
+                            _rows(label, seeds, member, {"member": player.label} | place, further)
                         )
         if out is not None:
             comparison._write(Path(out), earlier)

@@ -78,7 +78,10 @@ def full_tables(settings: Mapping[str, Any], rows: Rows) -> list[Table]:
             row[f"{name}_diff"], row[f"{name}_diff_ci"], sign="+"
         )
     tables = [table(_COSTS, _notes(settings, rows))]
-    for more in (table(own, ["Your metrics, with 95% confidence intervals."]), table(_PARTS, _PARTS_NOTES)):
+    for more in (
+        table(own, ["The effects' measures and your metrics, with 95% confidence intervals."]),
+        table(_PARTS, _PARTS_NOTES),
+    ):
         if filled := [row for row in more.rows if any(row[more.text_columns :])]:
             tables.append(replace(more, rows=filled))
     return tables

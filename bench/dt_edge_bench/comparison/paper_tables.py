@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from dt_edge_bench.output.latex import Block, column_tabulars, comments
-from dt_edge_bench.output.quantities import FIELDS
+from dt_edge_bench.output.quantities import field_quantity
 from dt_edge_bench.output.schedules import Row, Rows, by_schedule
 from dt_edge_bench.output.tables import number, percent
 
@@ -39,10 +39,13 @@ def _by_value(rows: Rows, sweep: Mapping[str, list[Any]], title: str, cell: Cell
     for place in [{field: value} for field in others for value in sweep[field]] or [{}]:
         there = [row for row in rows if all(row[field] == value for field, value in place.items())]
         for group, labels in _groups(rows).items():
-            words = [*(FIELDS[field].equals(value) for field, value in place.items()), *[group] * bool(group)]
+            words = [
+                *(field_quantity(field).equals(value) for field, value in place.items()),
+                *[group] * bool(group),
+            ]
             cells = [[label, *(cell(row) for row in there if row["policy"] == label)] for label in labels]
             blocks.append(Block(": ".join(words), cells))
-    return column_tabulars(title, [FIELDS[first].equals(value) for value in sweep[first]], blocks)
+    return column_tabulars(title, [field_quantity(first).equals(value) for value in sweep[first]], blocks)
 
 
 def paper_tables(settings: Mapping[str, Any], rows: Rows) -> str:

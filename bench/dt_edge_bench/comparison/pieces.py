@@ -26,8 +26,8 @@ Result = dict[str, Any]
 class Piece(NamedTuple):
     key: str
     name: str
-    packed: Packed  # the player and the metrics
-    scenario: Scenario
+    packed: Packed  # the player, the metrics, and the scenario if it has a user's code
+    scenario: Scenario | None
     seeds: range
     as_in_first_release: bool  # whether version 0.1.0, whose pieces have no revision, got the same figures
 
@@ -77,8 +77,8 @@ def run_piece(piece: Piece) -> tuple[str, Result]:
     """The result's "warnings" are arguments of `warn_explicit`, for the caller. They are not stored."""
     try:
         with _warnings_caught(wait=bool(piece.packed.modules)) as caught:
-            player, metrics = piece.packed.unpack()
-            scores = score(player, piece.scenario, piece.seeds, metrics)
+            player, metrics, scenario = piece.packed.unpack()
+            scores = score(player, piece.scenario or scenario, piece.seeds, metrics)
     except ValueError as error:
         raise ValueError("\n".join([f"{piece.name}: {error}", *getattr(error, "__notes__", ())])) from error
     powers = [[int(index), int(scores.power_counts[index])] for index in np.flatnonzero(scores.power_counts)]

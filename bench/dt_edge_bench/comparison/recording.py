@@ -35,6 +35,8 @@ def _arrays(slots: Slots, scenario: Scenario) -> dict[str, np.ndarray]:
         }
         if scenario.devices_leave:  # a twin's host then changes on entering too, free of charge
             now |= {"present": view.present, "entered": view.entered, "previous_host": outcome.previous_host}
+        if scenario.effects:
+            now |= {"arrived": outcome.arrived, "cost": np.array(outcome.cost)}
         if view.slot == 0:
             arrays = {
                 name: np.empty((scenario.num_slots, *value.shape), value.dtype) for name, value in now.items()

@@ -5,9 +5,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from dt_edge_env import Scenario
-from dt_edge_env.scenario import DATA_FIELDS, dump
+from dt_edge_env.scenario import DATA_FIELDS, as_tables, dump
 
 Point = tuple[dict[str, Any], Scenario]  # the swept fields' values as JSON, and the whole scenario
+
+
+def _value(scenario: Scenario, field: str) -> Any:
+    """As JSON. An effect is "on" or None, and a list of effects is text."""
+    if not field.startswith("effects"):
+        return dump(getattr(scenario, field))
+    tables, (name, _, parameter) = as_tables(scenario.effects), field.partition(".")[2].partition(".")
+    if parameter:
+        return tables[name][parameter]
+    shown = {key: key + "".join(f" {k}={v}" for k, v in table.items()) for key, table in tables.items()}
+    return ("on" if name in tables else None) if name else ", ".join(shown.values()) or None
 
 
 def sweep_points(scenario: Scenario, sweep: Mapping[str, Sequence[Any]]) -> list[Point]:
@@ -25,7 +36,7 @@ def sweep_points(scenario: Scenario, sweep: Mapping[str, Sequence[Any]]) -> list
     ]
     if not scenarios or len(set(scenarios)) < len(scenarios):
         raise ValueError(f"give a list of one or more values of {' and '.join(lists)} to sweep, each once.")
-    return [({field: dump(getattr(point, field)) for field in lists}, point) for point in scenarios]
+    return [({field: _value(point, field) for field in lists}, point) for point in scenarios]
 
 
 def swept_values(points: Sequence[Point]) -> dict[str, list[Any]]:

@@ -12,26 +12,30 @@ from dt_edge_bench.output.figures.lines import add_policy_legend, draw_band
 from dt_edge_bench.output.figures.style import checked_width, line_styles
 from dt_edge_bench.output.figures.text import literal, measure
 from dt_edge_bench.output.figures.ticks import number_ticks
-from dt_edge_bench.output.quantities import FIELDS, Quantity
+from dt_edge_bench.output.quantities import Quantity, field_quantity
 from dt_edge_bench.output.tables import csv_text
+from dt_edge_env.scenario import DATA_FIELDS
 
 from .grouping import Chart, Curve
 
+_UNSHOWN = ("checksums", "effect_order")
 _COLUMNS = ("label", "kind", "step", "seeds", "mean", "min", "max", "ci")
 
 
 def _shown(name: str, value: Any) -> Any:
     """Data is named by its file."""
-    if name in FIELDS or value is None:
+    if name not in DATA_FIELDS or value is None:
         return value
     return value.get("file", "given") if isinstance(value, dict) else "given"
 
 
 def _title(fields: Mapping[str, Any]) -> str:
     return "\n".join(
-        FIELDS[name].equals(value) if name in FIELDS else literal(f"{name} = {_shown(name, value) or 'off'}")
+        literal(f"{name} = {_shown(name, value) or 'off'}")
+        if name in DATA_FIELDS
+        else field_quantity(name).equals(value)
         for name, value in fields.items()
-        if name != "checksums"
+        if name not in _UNSHOWN
     )
 
 
@@ -86,7 +90,7 @@ def _rows(chart: Chart) -> Iterator[dict[str, Any]]:
 
 
 def curves_csv(charts: Sequence[Chart]) -> str:
-    fields = [name for name in charts[0].fields if name != "checksums"]
+    fields = [name for name in charts[0].fields if name not in _UNSHOWN]
     rows = (
         row | {name: _shown(name, chart.fields[name]) for name in fields}
         for chart in charts

@@ -8,6 +8,7 @@ from typing import Any
 
 from tensorboard.backend.event_processing.event_file_loader import LegacyEventFileLoader
 
+from dt_edge_bench.output.folders import with_dotted_effects
 from dt_edge_env.support import read_document, unknown
 
 RUN_FORMAT_VERSION = 1
@@ -54,7 +55,7 @@ def read_run(folder: Path, measure: str) -> Run:
         folder / "tensorboard/agent",
     )
     try:
-        recipe, scenario = _flat(document["recipe"]), dict(document["scenario"])
+        recipe, scenario = _flat(document["recipe"]), with_dotted_effects(document["scenario"])
         seed = recipe.pop("seed")
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ValueError(

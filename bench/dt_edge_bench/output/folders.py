@@ -20,13 +20,21 @@ def _same(stored: Any, now: list[list[str]]) -> bool:
     return all(old[0] == new[0] and may_be_same(old[1], new[1]) for old, new in zip(stored, now, strict=True))
 
 
+def with_dotted_effects(scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario's fields, with keys such as "effects.battery" and "effects.battery.capacity_j"."""
+    fields = dict(scenario)
+    for name, table in fields.pop("effects", {}).items():
+        fields |= {f"effects.{name}": "on"} | {f"effects.{name}.{key}": value for key, value in table.items()}
+    return fields
+
+
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
     """With the scenario's fields among the others, so that a message can name the one that differs."""
     flat = dict(settings)
     scenario = flat.pop("scenario", None)
     for name in ("fingerprints", "format", "format_version", "libraries"):
         flat.pop(name, None)
-    return flat | (scenario if isinstance(scenario, dict) else {})
+    return flat | (with_dotted_effects(scenario) if isinstance(scenario, dict) else {})
 
 
 @contextmanager

@@ -23,9 +23,9 @@ class Quantity(NamedTuple):
         """A swept value, without its unit. A range with equal ends is one number."""
         if isinstance(value, list):
             return "\N{EN DASH}".join(dict.fromkeys(map(self.value, value)))
-        if isinstance(value, int | float):
+        if isinstance(value, int | float) and not isinstance(value, bool):
             return short_number(value * self.scale)
-        return "off" if value is None else str(value)
+        return "off" if value is None else str(value).replace("$", r"\$")
 
     def equals(self, *values: Any) -> str:
         name, shown = f"${self.symbol}$" if self.symbol else self.words, ", ".join(map(self.value, values))
@@ -80,3 +80,9 @@ MEASURES = {
     "power_p99_w": Quantity("99th percentile of transmit power", unit="W"),
     "power_over_handset": Quantity("Syncs above 0.2 W", unit="%", scale=100),
 }
+
+
+def field_quantity(field: str) -> Quantity:
+    """One of FIELDS, or a key such as "effects.packet_loss.probability"."""
+    words = field.removeprefix("effects.").replace("_", " ").replace(".", ": ")
+    return FIELDS.get(field) or Quantity(words.capitalize())

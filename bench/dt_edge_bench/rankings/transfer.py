@@ -42,7 +42,7 @@ def transfer(policies: Sequence[str], out: Path, episodes: int, jobs: int) -> Ta
     """Each policy's cost over that of `index`, on the same episodes."""
     policies, names = list(dict.fromkeys(policies)), list(dict.fromkeys([_REFERENCE, *policies]))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* was trained ")  # playing elsewhere is the point
+        warnings.filterwarnings("ignore", "the agent .* plays far from")  # playing elsewhere is the point
         for policy in policies:  # a wrong name must not leave a folder that is marked with it
             admit_all(policy, load_scenario("campus"))
         with output_folder(out, "transfer", {"policies": names, "episodes": episodes}):

@@ -17,6 +17,7 @@ import numpy as np
 from dt_edge_baselines import evaluate
 from dt_edge_bench.output.tables import Table
 from dt_edge_env import load_scenario
+from dt_edge_env.effects import PacketLoss
 from dt_edge_env.envs import TASKS
 from dt_edge_env.support import progress
 
@@ -95,6 +96,8 @@ def _contenders() -> dict[str, Contender]:
         "Migrate on city, 100 x the links": _vector(_MIGRATE, 20, 16, scenario="city", **larger),
         "Network on city": _vector(network, 20, scenario="city"),
         "Network on city, 100 x the links": _vector(network, 10, 4, scenario="city", **larger),
+        "Migrate with PacketLoss": _vector(_MIGRATE, effects=[PacketLoss()]),
+        "Network on city with PacketLoss": _vector(network, 20, scenario="city", effects=[PacketLoss()]),
         "lookahead on campus, in evaluate": _evaluated("lookahead", "campus", 64),
         "max-weight on city, in evaluate": _evaluated("max-weight", "city", 8),
         "index on city, in evaluate": _evaluated("index", "city", 8),

@@ -11,11 +11,17 @@ import psutil
 import pytest
 from support import COMMAND, SET_SMALL, run, wait_for
 
-# A policy in a module that the cluster does not have. It waits while the file `hold` exists.
+# A policy and an effect in a module that the cluster does not have. It waits while the file `hold` exists.
 MINE = """
-import os, time
+import dataclasses, os, time
+from dt_edge_env import Effect
 from dt_edge_baselines import RentOrBuy
 HERE = os.getcwd()
+
+@dataclasses.dataclass(frozen=True)
+class Noise(Effect):
+    def measures(self, view, outcome):
+        return {"moved": outcome.host != outcome.previous_host}
 
 class Slow(RentOrBuy):
     def __call__(self, view):
@@ -31,6 +37,9 @@ def start(folder, out, *options):
     arguments = [
         "compare",
         *SET_SMALL,
+        "effects.noise=on",
+        "--import",
+        "mine",
         "--policies",
         *POLICIES,
         "--episodes",

@@ -18,11 +18,11 @@ def test_the_table_holds_ratios_to_index_and_their_geometric_mean(tmp_path, monk
     status, output, errors = run(capsys, "transfer", "--policies", "agent:campus-twins", *options)
     assert status == 0 and "warning" not in errors and (tmp_path / "transfer.png").exists()
     with pytest.warns(UserWarning, match="trained"):
-        ratios = [
-            evaluate("agent:campus-twins", one, range(2))["cost"].sum()
-            / evaluate("index", one, range(2))["cost"].sum()
-            for one in suite.values()
+        costs = [
+            [evaluate(name, one, range(2))["cost"].sum() for one in suite.values()]
+            for name in ("agent:campus-twins", "index")
         ]
+    ratios = np.divide(*costs)
     with (tmp_path / "transfer.csv").open() as file:
         assert [float(row["ratio"]) for row in csv.DictReader(file)][1::2] == pytest.approx(ratios)
     assert f"geometric mean {np.prod(ratios) ** 0.5:.3f} worst {max(ratios):.3f}" in " ".join(output.split())

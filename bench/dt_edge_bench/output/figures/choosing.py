@@ -96,7 +96,7 @@ def draw_result(
         return _against_field(rows, sweep, x, ys, styles, width)
     if x == "policy" and not sweep:
         return draw_bars(rows, ys or _usual_measures(rows), width)
-    if x in FIELDS or x == "policy":
+    if x in FIELDS or x == "policy" or x.startswith("effects."):
         swept = f"It sweeps {' and '.join(sweep)}." if sweep else f"Run compare with --sweep {x}=A,B."
         raise ValueError(f"this result does not sweep {x}. {swept}")
     if x not in measures:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dt_edge_bench.output.quantities import FIELDS, Quantity
+from dt_edge_bench.output.quantities import Quantity, field_quantity
 from dt_edge_bench.output.schedules import Rows
 
 from .grid import Grid
@@ -34,7 +34,8 @@ def panels_by(rows: Rows, sweep: Mapping[str, Sequence[Any]]) -> list[Panel]:
     for field, values in sweep.items():
         panels = [
             Panel(
-                f"{title}\n{FIELDS[field].equals(value)}".strip(), [row for row in own if row[field] == value]
+                f"{title}\n{field_quantity(field).equals(value)}".strip(),
+                [row for row in own if row[field] == value],
             )
             for title, own in panels
             for value in values
@@ -73,7 +74,7 @@ def draw_sweep(
 ) -> Figure:
     """Each line has its 95% confidence interval: as a band, or as a bar if it has one point."""
     titles = [panel.title for panel in panels]
-    grid = Grid(width, FIELDS[field], list(measures.values()), titles, values, together)
+    grid = Grid(width, field_quantity(field), list(measures.values()), titles, values, together)
     for name, row_of_axes in zip(measures, grid.panels, strict=True):
         for axes, panel in zip(row_of_axes, panels, strict=True):
             for label, style in styles.items():
@@ -113,7 +114,7 @@ def draw_trade_off(
     note = ""
     if along:
         ordered = _in_order(panels[0].rows, rows[0]["policy"], along, sweep[along])[0]
-        note = FIELDS[along].equals(*(row[along] for row in ordered))
+        note = field_quantity(along).equals(*(row[along] for row in ordered))
         note += " along each line; the large marker is the last" * (len(ordered) > 1)
     add_policy_legend(
         grid.figure, styles if along else {k: v | {"linestyle": ""} for k, v in styles.items()}, note
