@@ -255,3 +255,10 @@ def test_a_field_without_meaning_changes_no_result(name, fields, idle):
     fields = {"num_devices": 30, "num_servers": 10, "num_slots": 80, "shadowing_db": 6} | fields
     first, second = (evaluate(name, Scenario(**fields | more), [0])["cost"] for more in ({}, idle))
     assert first == second
+
+
+def test_max_error_gains_from_knowing_the_factory():
+    costs = {
+        name: evaluate(name, "factory", SEEDS)["cost"].mean() for name in ("max-error", "max-weight", "index")
+    }
+    assert costs.pop("max-error") < 0.85 * min(costs.values())

@@ -34,7 +34,7 @@ class MaxWeight:
         links, bids, own = view.links(devices), self.bids(view), (networks, devices)
         sync_j = view.hops.transpose(0, 2, 1).astype(np.float32)[networks, host[own]]  # [N, bidders, M]
         sync_j *= view.backhaul_j[own][..., None].astype(np.float32)
-        sync_j += links.transmit_j
+        sync_j += self.priced(view, devices, links.transmit_j)
         with np.errstate(divide="ignore"):
             sync_j /= links.usable  # infinite where it is not, and faster than np.where
         if scenario.overdue_cost is None:
@@ -44,6 +44,10 @@ class MaxWeight:
         server = np.full(host.shape, -1)
         server[own] = match(sync_j, bids[own])
         return Decision(server, host)
+
+    def priced(self, view: BatchView, devices: np.ndarray, transmit_j: np.ndarray) -> np.ndarray:
+        """What these devices' links count as. A subclass may know of more than their energy."""
+        return transmit_j
 
     def bids(self, view: BatchView) -> np.ndarray:
         """[N, K] the most that each device would pay for a sync, in joules."""

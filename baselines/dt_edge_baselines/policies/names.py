@@ -9,6 +9,7 @@ from dt_edge_env.support import unknown
 
 from .index import Index, IndexMap
 from .lookahead import Lookahead
+from .max_error import MaxError
 from .max_weight import MaxWeight
 from .online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
 from .rent_or_buy import OldestFirst, RentOrBuy
@@ -25,6 +26,7 @@ _PLAIN: dict[str, Callable[[], Any]] = {
     "lookahead": Lookahead,
     "oldest-first": OldestFirst,
     "max-weight": MaxWeight,
+    "max-error": MaxError,
 }
 NAMES = ("online:BETA", *_PLAIN, "index", "index-map")
 

@@ -195,7 +195,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
 
     bulk(command("paper", "redraw the paper's figures and check its claims"), 1000, "results/paper")
-    bulk(command("leaderboard", "rank every shipped policy on four scenarios"), 200, "results/leaderboard")
+    bulk(command("leaderboard", "rank every shipped policy on five scenarios"), 200, "results/leaderboard")
 
     add = command("transfer", "play policies in 15 situations that no shipped agent was trained in", POLICIES)
     add("--policies", nargs="+", action="extend", required=True, metavar="P", help="listed below")

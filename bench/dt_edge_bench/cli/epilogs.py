@@ -3,7 +3,8 @@
 POLICIES = """policies:
   online:BETA         the paper's algorithm, such as online:0.5
   always-migrate  never-migrate  static-optimal  random
-  rent-or-buy  lookahead  oldest-first  max-weight  index  index-map
+  rent-or-buy  lookahead  oldest-first
+  max-weight  max-error  index  index-map
   zeros:ENV  ones:ENV  random:ENV
                       controls: constant or random actions, such as ones:twins
   agent:DIR           a training run; agent:A,B,C or 'agent:runs/seed-*'

@@ -1,4 +1,4 @@
-"""`dt-edge leaderboard`: every shipped policy on the four main scenarios."""
+"""`dt-edge leaderboard`: every shipped policy on the four main scenarios and on `factory`."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -13,8 +13,9 @@ from dt_edge_env.support import write_text
 
 from .tables import Shipped, full_table, short_table
 
-SCENARIOS = ("paper", "campus", "vehicles", "city")
+SCENARIOS = ("paper", "campus", "vehicles", "city", "factory")
 _HAND_WRITTEN = (*PAPER_POLICIES, "rent-or-buy", "lookahead", "oldest-first", "max-weight", "index")
+_SPECIALISTS = {"city": ["index-map"], "factory": ["index-map", "max-error"]}
 _TEN_TIMES = {
     "campus": ("agent:campus-twins", [*PAPER_POLICIES, "ones:twins", "lookahead", "bound:cyclic"]),
     "city": ("agent:city-value", ["index"]),
@@ -52,7 +53,8 @@ def _tables(name: str, episodes: int, jobs: int, out: Path) -> tuple[Table, Tabl
     scenario, agents = load_scenario(name), shipped_agents(name)
     envs = ["migrate", *(agent.env for agent in agents.values())]
     controls = _contending_controls(envs, scenario, episodes, jobs, out / "controls" / name)
-    policies = [*_HAND_WRITTEN, *controls, *agents, "bound:cyclic", "bound:free"]
+    bounds = [] if scenario.effects else ["bound:cyclic", "bound:free"]
+    policies = [*_HAND_WRITTEN, *_SPECIALISTS.get(name, ()), *controls, *agents, *bounds]
     comparison = compare(policies, scenario, episodes=episodes, jobs=jobs, out=out / "scenarios" / name)
     return short_table(name, comparison, agents), full_table(f"{name}, in full", comparison)
 

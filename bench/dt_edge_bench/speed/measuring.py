@@ -98,6 +98,8 @@ def _contenders() -> dict[str, Contender]:
         "Network on city, 100 x the links": _vector(network, 10, 4, scenario="city", **larger),
         "Migrate with PacketLoss": _vector(_MIGRATE, effects=[PacketLoss()]),
         "Network on city with PacketLoss": _vector(network, 20, scenario="city", effects=[PacketLoss()]),
+        "Network on factory": _vector(network, 20, scenario="factory"),
+        "Network on factory without effects": _vector(network, 20, scenario="factory", effects=[]),
         "lookahead on campus, in evaluate": _evaluated("lookahead", "campus", 64),
         "max-weight on city, in evaluate": _evaluated("max-weight", "city", 8),
         "index on city, in evaluate": _evaluated("index", "city", 8),
