@@ -100,7 +100,7 @@ def screen(points: Points, reading: Reading, wanted: Flags) -> Points:
 def _joined(points: Points, metres: Floats, reading: Reading, wanted: Flags) -> Points:
     """The trace, with the legs that its devices really travel."""
     source, (way_m, leg_s) = reading.source, legs(points, metres)
-    leaves, limit = source.absent == "leave", source.max_speed_m_s
+    leaves, limit = source.absent == "leave", min(source.max_speed_m_s, 1e15)
     what = f"faster than max_speed_m_s = {limit:g} (first: {{first}})"
     reappears = f"the device {'leaves' if leaves else 'waits'} and then reappears at {{count}} {what}."
     if points.joined is not None:  # waypoints have neither noise nor silences, but may wrap at the edge

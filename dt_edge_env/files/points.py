@@ -71,8 +71,8 @@ class Reading:
     degrees: bool | None = None  # None until something says
     feet: bool = False
     rate_hz: float | None = None  # of frames, or of a polyline's points
-    time_unit: str | None = None  # of times that are whole numbers, if the format says
-    guessed_unit: str | None = None  # of the times, if neither the format nor the user said
+    time_unit: str | None = None  # what the data set's times usually count
+    guessed_unit: str | None = None  # of the times, unless their type or the user gave it
     maybe_time: str = ""  # a column that looks like times, and is not read as such
     start_s: float = 0.0  # the time of the earliest fix, which the points count from
     dated: bool = False  # whether start_s counts from 1970

@@ -127,12 +127,12 @@ def _on_sites(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]
     part = load_geography(source, None, None, Crop(**crop) if crop else None)
     assert part.sites_m is not None
     base, source = load_scenario(BASE), source.model_copy(update={"roam_m": source.roam_m or ROAM_M})
-    count = min(devices, len(part.sites_m) * base.max_aoi)
+    count = min(devices, len(part.sites_m) * _DEVICES_PER_SERVER)
     summary = [
         f"The densest {_size(part)}, with {counted(len(part.sites_m), 'site')}.",
         "The devices are made up: they move at random among the sites.",
     ]
     if count < devices:
-        summary.append(f"These sites cannot serve {devices:,} devices within the AoI limit.")
+        summary.append(f"With {devices:,} devices, many would find the sites near them busy.")
     slots = round(_SHORTEST_S / base.slot_s)
     return {"num_devices": count, "num_slots": slots, "sites": source, "crop": crop or None}, summary

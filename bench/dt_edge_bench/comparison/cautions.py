@@ -9,7 +9,7 @@ from dt_edge_env import Scenario
 
 _TRIAL_EPISODES = 2
 _MOST_LINKS = 10**8  # priced in one episode: beyond this, the trial would take more than seconds
-_MOST_SLOTS = 20_000
+_MOST_SLOTS = 12_000
 _NOTABLE = 0.05  # of never-migrate's cost
 
 

@@ -54,7 +54,7 @@ def check_options(reading: Reading) -> None:
     source, found = reading.source, reading.format
     if source.where and found not in _TABLES[:2]:
         raise ValueError(f"{source.file} is {found}, and where picks rows only of a table. Leave it out.")
-    if found in _TABLES:
+    if found in _TABLES and source.layout != "bonnmotion":
         return
     if found == "GeoJSON":
         entries = [entry.partition("=") for entry in source.columns or ()]
@@ -65,6 +65,7 @@ def check_options(reading: Reading) -> None:
                 f'{source.file} is GeoJSON, where columns can only name properties: "id=NAME,time=NAME".'
             )
     elif source.columns or source.layout not in (None, found.lower()):
-        raise ValueError(f"{source.file} is {found}, which takes neither columns nor layout. Leave them out.")
+        wrong = "no such layout" if found in _TABLES else "neither columns nor layout"
+        raise ValueError(f"{source.file} is {found}, which takes {wrong}. Leave it out.")
     elif source.frame_rate_hz:
         raise ValueError(f"{source.file} is {found}, which has times and no frames. Leave frame_rate_hz out.")

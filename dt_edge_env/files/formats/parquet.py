@@ -67,13 +67,14 @@ def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, time
 def _columns(schema: pa.Schema, file: int, reading: Reading, timed: bool) -> Index:
     names, source = schema.names, reading.source
     geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
+    geo = geo if isinstance(geo, dict) else {}
     roles = in_order(roles_in_order(source)) or find_roles(names, source, pairs=not geo)
     if position_roles(roles) is None and geo.get("primary_column") in names and (roles or not source.columns):
         crs = geo.get("columns", {}).get(geo["primary_column"], {}).get("crs")
         check_wgs84(crs.get("id", crs) if isinstance(crs, dict) else crs, file, reading)
         roles |= dict.fromkeys(("lon", "lat"), names.index(geo["primary_column"]))
     index = to_read(roles, timed)
-    if index is None or max(index.values()) >= len(names) or len(set(names)) < len(names):
+    if index is None or max(roles.values()) >= len(names) or len(set(names)) < len(names):
         advice = 'Set columns to say which of them give the position, as in "lat=North,lon=East".'
         advice = position_advice(names, [], source) or advice
         advice = advice if len(set(names)) == len(names) else "No two may have the same name."

@@ -1,6 +1,7 @@
 """Cells, whatever file they came from, as positions, devices and times."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -94,7 +95,7 @@ def to_points(
     if "id" in cells:
         checked(np.where(pc.binary_length(cells["id"]).to_numpy() > 0, 0, np.nan), cells["id"], "an id")
         for role in [role for role in cells if role.startswith(RECORDING)]:
-            cells["id"] = suffixed(cells["id"], cells[role])
+            cells["id"] = suffixed(cells["id"], pc.utf8_lower(cells[role]))
             _note_recordings(role.removeprefix(RECORDING), pc.unique(cells.pop(role)).to_pylist(), reading)
     ids = {role: _numbered(cells.pop(role)) for role in list(cells) if role == "id" or SPARE in role}
     pa.default_memory_pool().release_unused()
@@ -124,7 +125,8 @@ def to_points(
 
 def _numbered(ids: pa.ChunkedArray) -> np.ndarray:
     distinct = pc.unique(ids)
-    return number_devices(distinct.to_pylist())[pc.index_in(ids, distinct).to_numpy()]
+    names = [unicodedata.normalize("NFKC", name) for name in distinct.to_pylist()]
+    return number_devices(names)[pc.index_in(ids, distinct).to_numpy()]
 
 
 def _note_recordings(name: str, values: list[str], reading: Reading) -> None:
@@ -137,7 +139,7 @@ def _note_recordings(name: str, values: list[str], reading: Reading) -> None:
 
 def _halves(cells: pa.ChunkedArray) -> list[pa.ChunkedArray]:
     """The two numbers in ``POINT(a b)``, ``(a, b)`` or ``a b``. Other cells stay whole, and fail later."""
-    parts = pc.extract_regex(pc.utf8_trim(cells, "POINTpoint ()[]"), _PAIR)
+    parts = pc.extract_regex(pc.utf8_trim(pc.replace_substring(cells, "\xa0", " "), "POINTpoint ()[]"), _PAIR)
     a, b, c, d = (pc.struct_field(parts, name) for name in "abcd")
     return [pc.coalesce(pc.binary_join_element_wise(*half, ""), cells) for half in ((a, c), (b, d))]
 

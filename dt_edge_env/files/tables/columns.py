@@ -72,6 +72,7 @@ def find_shape(lines: list[str], file: int, reading: Reading, timed: bool) -> Sh
     index = adapted(shape.index, header, reading)
     rows = (split(line, shape.delimiter) for line in lines[shape.start :])
     index = watched(header, rows, found, reading, timed, bool(clock_roles(index))) | index
+    index = {role: column for role, column in index.items() if column < shape.width}
     return replace(shape, index=index, repeated=_repeated(lines, shape))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from dt_edge_env.files.folders import partitions, without_gz
 from dt_edge_env.files.points import Points, Reading, number_devices, shown
 from dt_edge_env.files.sphere import around_middle
-from dt_edge_env.files.tables.names import SPARE, columns_option, id_is_guessed, is_called
+from dt_edge_env.files.tables.names import SPARE, columns_option, id_is_guessed, is_called, plain
 
 _SAMPLE = 100_000
 _FASTEST_M_S = 350.0  # an airliner with the wind behind it
@@ -23,10 +23,12 @@ def with_devices(points: Points, ids: dict[str, np.ndarray], reading: Reading) -
     if not len(points) or (name and not id_is_guessed(name, source)):
         return replace(points, device=device)
     sample = points.take(np.arange(min(len(points), _SAMPLE)))
+    # A track is often a heading. An id is doubted only if it may number the rows.
+    fewest = {"track": 1, "id": max(len(sample) // 2, 2)}.get(plain(name), 2)
     with np.errstate(all="ignore"):  # positions out of range are found later
         sample = replace(sample, xy=around_middle(sample.xy, bool(reading.degrees)))
         for other, tracks in (others | {by_path: by_file}).items() if name else ():
-            if _changes_smoothly(device, sample, tracks):
+            if _changes_smoothly(device, sample, tracks, fewest):
                 reading.columns["id"] = other
                 doubt = f"did not take {shown(name)} for ids, since it changes along a smooth track"
                 reading.note(f"{doubt}; if it does name devices, set {columns_option(source, id=name)}.")
@@ -71,12 +73,12 @@ def _impossible(sample: Points, device: np.ndarray) -> float:
     return float((np.abs(way) > _FASTEST_M_S * seconds).mean()) if 3 * len(way) >= len(sample) else 1.0
 
 
-def _changes_smoothly(ids: np.ndarray, sample: Points, device: np.ndarray) -> bool:
-    """Whether the tracks of ``device`` mostly go on as before where ``ids`` changes."""
+def _changes_smoothly(ids: np.ndarray, sample: Points, device: np.ndarray, fewest: int) -> bool:
+    """Whether ``ids`` changes at least ``fewest`` times, mostly where ``device``'s tracks go on as before."""
     legs = _legs(sample, device)
     first, last, way, seconds = (values[legs[2] != 0] for values in legs)
     changes = ids[first] != ids[last]
-    if changes.sum() < 2 or _impossible(sample, device) >= 0.25:
+    if changes.sum() < fewest or len(way) < 2 or _impossible(sample, device) >= 0.25:
         return False
     growth, slowing = way[1:] / way[:-1], seconds[1:] / seconds[:-1]
     alike = (growth.real > 0) & (np.abs(np.log(np.abs([growth, slowing]))) < np.log(4)).all(axis=0)

@@ -19,8 +19,8 @@ from dt_edge_env.files.text import BLOCK
 MAX_LINE = 100_000
 _MAX_PATH = 20_000_000  # characters
 _HEAD_LINES = 200
-_TOTAL = re.compile(r'\n"?(grand )?(total|sum)\b.*\s*$', re.IGNORECASE)
-_PADDING = " \t\xa0\u202f\u200b\ufeff\x1a\"'"
+_TOTAL = re.compile(r'\n("?(?:grand )?(?:total|sum):?"?[,;|\t]).*\s*$', re.IGNORECASE)
+_PADDING = " \t\xa0\u202f\u200b\ufeff\x1a\0\"'"
 
 
 def read_line(stream: TextIO, file: int, reading: Reading, limit: int = _MAX_PATH) -> str:
@@ -63,11 +63,10 @@ def read_rows(
             text += more
         text = text if text.endswith("\n") else text + "\n"
         lines, place = text.count("\n"), reading.place(file, line)
-        if total := _TOTAL.search(text, max(len(text) - 2000, 0)):
-            where = reading.where(place + 1 + text.count("\n", 0, total.start()))
-            reading.tally(
-                "row", "read {count} called Total or Sum as data ({first}); remove it if it is none.", where
-            )
+        if (total := _TOTAL.search(text, max(len(text) - 2000, 0))) and text.count(total[1]) == 1:
+            text = text[: total.start() + 1]
+            last = np.array([place + text.count("\n")])
+            reading.report("row", "left out {count} called Total or Sum ({first}).", last)
         table = _regular_rows(text, lines, shape, place)
         yield _irregular_rows(text, shape, place, reading) if table is None else table
         line, text = line + lines, ""

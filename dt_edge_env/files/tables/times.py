@@ -77,8 +77,10 @@ def _from_numbers(values: Floats, name: str, reading: Reading) -> Floats:
     sample = np.unique(values[np.isfinite(values)][:100_000])
     typical = abs(float(np.median(sample)))
     named = re.search(r"(?:time|stamp|\bt)(?:[\W_]+|(?=[mun]s))(ms|us|ns|min|h|s)\W*$", name.lower())
-    known = reading.source.time_unit or (None if (sample % 1).any() else reading.time_unit)
-    unit: str | None = known or (named[1] if named else None)
+    usual = (
+        reading.time_unit if np.median(np.diff(sample, prepend=-np.inf)) > 9 else None
+    )  # or else they were converted
+    unit: str | None = reading.source.time_unit or (named[1] if named else usual)
     if unit is None:
         # Read as seconds, each of these sizes would be a Unix time centuries away.
         unit = "ns" if typical > 1e17 else "us" if typical > 1e14 else "ms" if typical > 2e10 else "s"
@@ -91,7 +93,10 @@ def _from_numbers(values: Floats, name: str, reading: Reading) -> Floats:
             )
     if unit == "days" and typical > _SPREADSHEET_EPOCH_DAYS:
         values = values - _SPREADSHEET_EPOCH_DAYS
-    reading.dated, reading.guessed_unit = typical * UNIT_S[unit] > 1e8, None if known else unit
+    reading.dated, reading.guessed_unit = (
+        typical * UNIT_S[unit] > 1e8,
+        None if reading.source.time_unit else unit,
+    )
     return values * UNIT_S[unit]
 
 

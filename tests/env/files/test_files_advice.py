@@ -4,6 +4,8 @@ import re
 import tomllib
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from journey import facts, save, trace
 from support import run
@@ -54,9 +56,10 @@ def test_a_heading_is_no_id(tmp_path, names, digits):
     assert facts(path, **followed(path))["count"] == len({row[3] for row in rows})
 
 
-def test_a_rows_number_is_no_id(tmp_path):
-    rows = [(i, 5 * i, 300 + 9 * i, 400) for i in range(8)]
-    assert facts(save(tmp_path / "a.csv", table("id,t,x,y", rows)))["count"] == 1
+@pytest.mark.parametrize(("name", "run_length", "count"), [("id", 1, 1), ("id", 3, 4), ("track", 6, 1)])
+def test_a_rows_number_is_no_id_but_devices_may_follow_each_other(tmp_path, name, run_length, count):
+    rows = [(i // run_length, 5 * i, 300 + 9 * i, 400) for i in range(12)]
+    assert facts(save(tmp_path / "a.csv", table(f"{name},t,x,y", rows)))["count"] == count
 
 
 @pytest.mark.parametrize(
@@ -194,6 +197,7 @@ def test_other_names_for_a_position(tmp_path, header, cells, asked):
     [
         (["--columns", "lat=P,lon=p"], "lat_lon=P"),
         (["--columns", "id=P,time=P,lat_lon=P"], "is not a time"),
+        (["--columns", "_,lat_lon,id,time"], "no row has"),
         (["--columns", "lat_lon=P", "--set", "where=t"], "NAME=VALUE"),
         (["--columns", "lat_lon=P", "--set", "where=t=7"], "no positions where t=7"),
         (["--columns", "lat_lon=P", "--set", "roam_m=9", "--suggest"], "option of sites"),
@@ -223,6 +227,25 @@ def test_recordings_have_their_own_ids_and_one_can_be_chosen(tmp_path, header):
     assert facts(path)["count"] == 4
     options = followed(path)
     assert speeds(path, **options) == pytest.approx([12.192] * 6) and not said(path, **options)
+
+
+def test_an_id_past_the_last_column_and_a_layout_that_is_no_table(tmp_path):
+    assert facts(save(tmp_path / "a.csv", "300,400\n310,400"), columns="x,y,id")["count"] == 2
+    pq.write_table(pa.table({"x": [300], "y": [400]}), path := tmp_path / "a.parquet")
+    assert "no such layout" in said(path, layout="bonnmotion") and "'x, y'" in said(path, columns="x,y,id")
+
+
+def test_a_row_of_sums_and_ids_in_another_spelling(tmp_path):
+    rows = [("é1", 0, 300, 400), ("e\u0301\uff11", 2, 310, 400), ("Total", 2, 610, 800)]
+    found = facts(save(tmp_path / "a.csv", table("id,t,x,y", rows)))
+    assert (found["count"], found["width_m"]) == (1, 10) and "line 4" in found["oddities"][0]
+
+
+@pytest.mark.parametrize("per_s", [1, 1000])
+def test_ngsims_times_may_have_been_converted(tmp_path, per_s):
+    rows = [(1, 10 * t, 1_118_847_000 + per_s * t, 12, 50 * t) for t in range(4)]
+    path = save(tmp_path / "a.csv", table("Vehicle_ID,Frame_ID,Global_Time,Local_X,Local_Y", rows))
+    assert speeds(path) == pytest.approx([15.24] * 3)
 
 
 @pytest.mark.parametrize("fixes", [2, 4000])

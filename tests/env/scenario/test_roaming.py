@@ -49,6 +49,12 @@ def test_a_suggestion_puts_the_devices_where_the_sites_are(path, tmp_path, capsy
     assert (scenario.num_devices, scenario.num_servers) == (100, 20) and over_handset(scenario) < 0.1
 
 
+def test_a_few_sites_along_a_road_get_fewer_devices(tmp_path, capsys):
+    path = save(tmp_path / "a.csv", "x,y\n" + "".join(f"{290 * n},500\n" for n in range(10)))
+    scenario = load_scenario(save(tmp_path / "s.toml", run(capsys, "inspect", path, "--suggest")[1]))
+    assert scenario.num_devices == 50 and over_handset(scenario.replace(num_slots=300)) < 0.2
+
+
 def test_devices_keep_their_speed_stay_near_the_sites_and_share_them_evenly(path):
     sites = {"file": path, "roam_m": 150}
     scenario = Scenario(sites=sites, num_devices=400, speed_m_s=(3, 6), slot_s=1.0, num_slots=300)
