@@ -55,11 +55,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def _smallest(geography: Geography, wanted: float) -> Window:
-    """The smallest window that holds as many as wanted or, if none does, most of what any holds."""
+def _smallest(geography: Geography, wanted: float, share: float) -> Window:
+    """The smallest window that holds as many as wanted or, if none does, this share of the most."""
     windows = busiest(geography, _SIDES_M)
     most = max(window.holds for window in windows)
-    return next(window for window in windows if window.holds >= (wanted if most >= wanted else 0.8 * most))
+    return next(window for window in windows if window.holds >= (wanted if most >= wanted else share * most))
 
 
 def _legs(geography: Geography) -> int:
@@ -86,7 +86,7 @@ def _on_trace(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]
     if whole.tracks.starts.all():
         why = f"cannot suggest a scenario: of the devices in {source.file}, {unjoined(whole, source)}"
         raise ValueError("\n".join([why, *whole.oddities]))
-    crop = as_crop(_smallest(whole, devices), whole)
+    crop = as_crop(_smallest(whole, devices, 0.8), whole)
     part = load_geography(None, None, source, Crop(**crop) if crop else None)
     tracks = part.tracks
     assert tracks is not None
@@ -123,7 +123,7 @@ def _on_trace(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]
 
 def _on_sites(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]]:
     whole = load_geography(source, None, None, None)
-    crop = as_crop(_smallest(whole, devices / _DEVICES_PER_SERVER), whole)
+    crop = as_crop(_smallest(whole, devices / _DEVICES_PER_SERVER, 1), whole)
     part = load_geography(source, None, None, Crop(**crop) if crop else None)
     assert part.sites_m is not None
     base, source = load_scenario(BASE), source.model_copy(update={"roam_m": source.roam_m or ROAM_M})
