@@ -61,6 +61,7 @@ def load_model(
     if recipe.algo == VALUE:
         raise ValueError(f"{run} is a value agent and no Stable-Baselines3 model. Use load_agent.")
     chosen = Scenario.from_dict(stored) if scenario is None else load_scenario(scenario)
+    Home(os.fspath(run), recipe, stored).check_features(chosen)
     if seed is not None:
         recipe = replace(recipe, seed=whole_number("seed", seed, 0, 2**32 - 1))
     with one_thread():

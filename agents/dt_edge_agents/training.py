@@ -16,6 +16,7 @@ from .recipes.environments import VALUE
 from .recipes.hyper import settings_of, with_hyper
 from .recipes.recipe import Recipe, default_recipe, is_shaped
 from .runs.files import CONFIGURATION, read_configuration, write_configuration
+from .runs.origin import flat
 from .runs.run import Learner, Run
 from .sb3.learner import ModelLearner
 from .value.learning.learner import ValueLearner
@@ -38,7 +39,7 @@ def _resumed(
     ours = vars(recipe) | {"reward": "shaped" if recipe.shaped else "true"}
     changed = differences({name: ours[name] for name in given}, given)
     changed += differences(settings_of(recipe), settings_of(with_hyper(recipe, hyper)))
-    changed += [] if scenario is None else differences(stored, scenario.to_dict())
+    changed += [] if scenario is None else differences(flat(stored), flat(scenario.to_dict()))
     if changed:
         raise ValueError(
             f"{folder} holds a run with other settings: {'; '.join(changed)}. Choose another folder."
@@ -52,6 +53,7 @@ def _resumed(
         )
     if steps is not None and steps != recipe.steps and steps >= done:  # a last rollout may have gone past it
         recipe = dataclasses.replace(recipe, steps=steps)
+        _learner(recipe, scenario, done)  # a run that cannot go on here stays as it is
         write_configuration(folder, recipe, scenario)
     return recipe, scenario
 
@@ -84,9 +86,8 @@ def train(
         chosen, seed = given or load_scenario(), 0 if seed is None else seed
         recipe = default_recipe(env or "migrate", algo or "ppo", chosen, steps, seed, reward)
         recipe = with_hyper(recipe, hyper)
-        if hyper:
-            with one_thread():
-                _learner(recipe, chosen, 0)  # what the algorithm refuses must leave no run behind
+        with one_thread():
+            _learner(recipe, chosen, 0)  # what a learner refuses must leave no run behind
     with claim(folder) as contents:
         if going_on:
             asked = {"env": env and find_task(env).name, "algo": algo, "seed": seed, "reward": reward}

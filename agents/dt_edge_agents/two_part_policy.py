@@ -57,8 +57,8 @@ class TwoPartPolicy(ActorCriticPolicy):
         for module, gain in gains.items() if self.ortho_init else ():
             module.apply(lambda layer, gain=gain: self.init_weights(layer, gain))  # type: ignore[misc]
         self.action_net.bias.data[BIDS] = math.log(CANDIDATES * (1 / self._first_move_chance - 1))
-        self.register_buffer("feature_mean", torch.zeros(len(_FEATURES)))
-        self.register_buffer("feature_scale", torch.ones(len(_FEATURES)))
+        self.register_buffer("feature_mean", torch.zeros(self.features_dim))
+        self.register_buffer("feature_scale", torch.ones(self.features_dim))
         options = self.optimizer_kwargs | {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dt_edge_env import Scenario
-from dt_edge_env.envs import native_task
+from dt_edge_env.envs import NativeTask, native_task
 from dt_edge_env.support import unknown, whole_number
 
 from .environments import TRAINABLE, VALUE, Trainable
@@ -30,10 +30,18 @@ class Recipe:
     validation_episodes: int
     shaped: bool  # the reward: the payback on Migrate and Beta, and else a price for each server
     learning_rate_decay: float = 10  # the rate falls linearly, by this factor in all
+    features: list[str] = field(
+        default_factory=list
+    )  # those of the effects, which follow the environment's own
 
     @property
     def trainable(self) -> Trainable:
         return TRAINABLE[self.env]
+
+    @property
+    def task(self) -> NativeTask:
+        """The environment with the features that the run observes, whichever others a scenario has."""
+        return native_task(self.env).showing(self.features)
 
     @property
     def two_part(self) -> bool:
@@ -74,6 +82,7 @@ def default_recipe(
     settings = trainable.defaults(algo, scenario, steps, shaped)
     own = {name: settings.pop(name) for name in Recipe.__annotations__ if name in settings}
     own["steps"], own["seed"] = steps or own["steps"], whole_number("seed", seed, 0, 2**32 - 1)
+    own["features"] = [] if env == VALUE else list(native_task(env).effect_features(scenario))
     episodes = min(max(min(trainable.validation_slots, own["steps"] // 20) // scenario.num_slots, 2), 200)
     return Recipe(
         env=env, algo=algo, shaped=shaped, hyperparameters=settings, validation_episodes=episodes, **own

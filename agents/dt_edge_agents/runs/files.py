@@ -42,6 +42,8 @@ def find_weights(name: str | os.PathLike[str], checkpoint: str) -> Path:
 def write_configuration(folder: Path, recipe: Recipe, scenario: Scenario) -> None:
     body: dict[str, Any] = {"taught_by": recipe.taught_by, "training_reward": recipe.training_reward}
     body |= {"recipe": dataclasses.asdict(recipe), "scenario": scenario.to_dict()}
+    if not recipe.features:  # a run without effects keeps its format
+        del body["recipe"]["features"]
     write_document(folder / CONFIGURATION, "run", FORMAT_VERSION, body)
 
 

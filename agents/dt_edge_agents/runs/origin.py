@@ -8,22 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env import Scenario
+from dt_edge_env import Scenario, feature_names
 
 from ..recipes.hyper import settings_of
 from ..recipes.recipe import Recipe
 
 _FAR_RATIO, _FAR_DB = 1.25, 2.0
 _DEFAULTS = {name: field.default for name, field in Scenario.model_fields.items()}
-_DATA = ("sites", "devices", "trace", "mean_gain", "hops", "crop")
+
+
+def flat(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario with its effects under dotted keys, as `--set` takes them."""
+    fields = {name: value for name, value in stored.items() if name != "effects"}
+    for name, table in dict(stored.get("effects", {})).items():
+        fields |= {f"effects.{name}": "on"} | {f"effects.{name}.{key}": value for key, value in table.items()}
+    return fields
 
 
 def _fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     """All of a stored scenario's fields. Data stands as a digest, which a file's place does not change."""
-    fields, checksums = _DEFAULTS | dict(stored), sorted((stored.get("checksums") or {}).values())
+    fields, checksums = flat(_DEFAULTS | dict(stored)), sorted((stored.get("checksums") or {}).values())
     fields.pop("checksums", None)
-    for name in _DATA:
-        if isinstance(data := fields[name], dict) and data.keys() & {"file", "npy"}:
+    for name, data in fields.items():
+        if isinstance(data, dict) and data.keys() & {"file", "npy"}:
             text = json.dumps(data | {"file": checksums} if "file" in data else data, sort_keys=True)
             fields[name] = f"data {hashlib.sha256(text.encode()).hexdigest()[:8]}"
     return fields
@@ -31,7 +38,7 @@ def _fields(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def _as_felt(fields: Mapping[str, Any]) -> dict[str, Any]:
     """What each field means to one device. More of the same network, or a longer episode, feels the same."""
-    felt = {name: value for name, value in fields.items() if name != "num_slots"}
+    felt = {name: value for name, value in fields.items() if name not in ("num_slots", "effect_order")}
     felt["num_devices"] = fields["num_devices"] / fields["num_servers"]
     felt["area_m"] = fields["area_m"] / fields["num_servers"] ** 0.5
     felt["num_servers"] = felt["num_devices"], felt["area_m"]
@@ -46,10 +53,12 @@ def _as_felt(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _is_far(name: str, there: Any, here: Any) -> bool:
-    if not all(isinstance(value, int | float | list | tuple) for value in (there, here)):
+    try:
+        pair = np.array(np.broadcast_arrays(there, here), float)
+    except (TypeError, ValueError):  # a word, a table, or lists of two lengths
         return bool(there != here)
-    low, high = np.minimum(there, here), np.maximum(there, here)
-    return bool(np.any(high - low > _FAR_DB if "_db" in name else high > low * _FAR_RATIO))
+    most = _FAR_DB if "_db" in name else (_FAR_RATIO - 1) * abs(pair).min(axis=0)
+    return not np.all(np.ptp(pair, axis=0) <= most)  # None has become NaN
 
 
 class Home:
@@ -57,12 +66,25 @@ class Home:
 
     def __init__(self, name: str, recipe: Recipe, stored: Mapping[str, Any]) -> None:
         self._name, self._fields, self._told = name, _fields(stored), set[str]()
+        self._recipe = recipe
         self.origin = {
             key: value for key, value in settings_of(recipe).items() if key != "seed"
         } | self._fields
 
+    def check_features(self, scenario: Scenario) -> None:
+        shown = feature_names(self._recipe.env, scenario) if self._recipe.features else ()
+        if missing := [name for name in self._recipe.features if name not in shown]:
+            effects = [name for name in self._fields if name.count(".") == 1]
+            raise ValueError(
+                f"the agent {self._name} observes {', '.join(missing)}, which no effect of this scenario "
+                f"shows. It was trained with {', '.join(effects)}."
+            )
+
     def check(self, scenario: Scenario) -> None:
-        there, here = self._fields, _fields(scenario.to_dict())
+        self.check_features(scenario)
+        here = _fields(scenario.to_dict())
+        off = {name: "off" for name in self._fields | here if name.count(".") == 1}
+        there, here = off | self._fields, off | here
         ours, theirs = _as_felt(there), _as_felt(here)
         far = "; ".join(
             f"{name} was {there[name]!s:.40}, and is {here[name]!s:.40}"
@@ -89,6 +111,6 @@ class Trained:
         return dict(self._home.origin) if self._home else {}
 
     def check(self, scenario: Scenario) -> None:
-        """Warn, once, if the scenario is far from the one that it was trained on."""
+        """Refuse a scenario that lacks its features. Warn, once, of one that is far from its own."""
         if self._home:
             self._home.check(scenario)

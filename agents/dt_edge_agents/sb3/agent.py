@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from gymnasium import spaces
 
 from dt_edge_baselines.adapters import Chance
 from dt_edge_baselines.policies import Predictor
@@ -23,15 +24,16 @@ class Agent(Trained, Predictor):
 
     def __init__(self, recipe: Recipe, weights: Path) -> None:
         super().__init__(recipe.env)
+        self.features = (*self.task.features, *recipe.features)
         self._translated = recipe.trainable.algorithms[recipe.algo] or Translated
-        seen, done = self.task.seat_spaces()
+        seen, done = spaces.Box(-np.inf, np.inf, (len(self.features),)), self.task.seat_spaces()[1]
         self._dtype, self._in_parts = done.dtype, recipe.two_part
         with Chance(()), one_thread():  # building a network must not draw from the user's random stream
             self.network = build_policy(recipe, seen, self._translated.space() or done)
         Weights(arrays_of(self.network)).restore(weights)
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
-        rows = observations.reshape(-1, len(self.task.features))
+        rows = observations.reshape(-1, len(self.features))
         parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)) if self._in_parts else [rows]
         with one_thread():
             actions = np.concatenate([self.network.predict(part, deterministic=True)[0] for part in parts])

@@ -8,7 +8,7 @@ import torch
 
 from dt_edge_baselines import Index
 
-from ..vec_envs.shaping import Handicapped
+from ..vec_envs.shaping import Handicapped, without_effects
 
 # The exploration that follows: bids vary by a factor of about 1.3, and so does a close call on moving.
 _BID_NOISE, _MOVE_NOISE = 0.03, 0.25
@@ -23,7 +23,7 @@ def _demonstrations(model: Any, teacher: Index, samples: int) -> list[torch.Tens
     while sum(len(part[0]) for part in kept) < samples:
         observations, slots, rewards = env.reset(), [], []
         for _ in range(teacher.scenario.num_slots):
-            actions = teacher.predict(observations)[0]
+            actions = teacher.predict(without_effects(observations, env.unwrapped.batch))[0]
             rows = np.flatnonzero(rng.random(env.num_envs) < _KEPT_SHARE)
             slots.append((rows, observations[rows], actions[rows]))
             observations, reward, _, _ = env.step(actions + Handicapped.HANDICAP)

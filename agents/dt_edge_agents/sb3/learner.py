@@ -11,7 +11,6 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from dt_edge_baselines.adapters import Chance
 from dt_edge_env import Scenario
-from dt_edge_env.envs import find_task
 
 from ..recipes.algorithms import ALGORITHM_CLASSES, algorithm_options, policy_class
 from ..recipes.recipe import Recipe
@@ -19,7 +18,7 @@ from ..runs.files import Weights
 from ..runs.validation import Validation
 from ..vec_envs.devices import DeviceVecEnv
 from ..vec_envs.networks import EdgeVecEnv
-from ..vec_envs.shaping import Payback, Scaled, training_seed
+from ..vec_envs.shaping import Payback, Scaled, training_seed, without_effects
 from .callback import TensorBoardCallback
 from .imitation import imitate
 
@@ -28,10 +27,10 @@ _MOST_WARM_UP_SLOTS = 2000
 
 def _training_env(recipe: Recipe, scenario: Scenario) -> Any:
     env: Any
-    if find_task(recipe.env).per_device:
-        env = Scaled(DeviceVecEnv(recipe.env, recipe.networks, scenario, congestion=recipe.shaped))
+    if recipe.task.per_device:
+        env = Scaled(DeviceVecEnv(recipe.task, recipe.networks, scenario, congestion=recipe.shaped))
     else:
-        env = EdgeVecEnv(recipe.env, recipe.networks, scenario)
+        env = EdgeVecEnv(recipe.task, recipe.networks, scenario)
         env = Payback(env, **recipe.reward) if recipe.shaped else Scaled(env)
     translated = recipe.trainable.algorithms[recipe.algo]
     return translated(env) if translated else env
@@ -94,7 +93,7 @@ class ModelLearner:
             slots = min(scenario.num_slots - 1, _MOST_WARM_UP_SLOTS, recipe.steps // model.n_envs)
             restarts = np.arange(batch.rows) * slots // batch.rows
             for slot in range(slots):
-                batch.step(driver.predict(batch.observation)[0])
+                batch.step(driver.predict(without_effects(batch.observation, batch))[0])
                 batch.reset(mask=restarts == slot)
         model._last_obs, model._last_episode_starts = (
             model.env.unwrapped.observe(),

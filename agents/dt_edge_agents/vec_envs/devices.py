@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dt_edge_env import feature_names, load_scenario
-from dt_edge_env.envs import find_task
+from dt_edge_env import load_scenario
+from dt_edge_env.envs import NativeTask, Task, find_task
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import whole_number
 
@@ -23,7 +23,7 @@ class DeviceVecEnv(BatchVecEnv):
 
     def __init__(
         self,
-        env: str,
+        env: str | Task,
         num_networks: int = 8,
         scenario: ScenarioLike = "paper",
         threads: int = 1,
@@ -36,7 +36,8 @@ class DeviceVecEnv(BatchVecEnv):
         if not task.per_device:
             raise ValueError(f"{task.id} makes one choice for the whole network. Use EdgeVecEnv for it.")
         batch = task.batch(scenario, whole_number("num_networks", num_networks, 1), threads)
-        self._scout = task.batch(scenario, batch.rows) if task.name == "twins" else None
+        by_cycle = isinstance(task, NativeTask) and task.schedule == "cyclic"
+        self._scout = task.batch(scenario, batch.rows) if by_cycle else None
         if congestion and self._scout is None and "congestion_cost" not in batch.more_info:
             raise ValueError(
                 f"{task.id} has no congestion cost. Put the prices of `match` in its reward instead."
@@ -54,8 +55,9 @@ class DeviceVecEnv(BatchVecEnv):
             return super().observe()
         # What a device sees in its slot depends on no decision of the slots before it in the cycle. So a
         # copy that runs ahead, moving no twin, finds exactly what each device is going to see. Only with
-        # twins_per_server may an earlier move fill or free a server, and so change a target.
-        scout, width = self._scout, len(feature_names("twins"))
+        # twins_per_server may an earlier move fill or free a server, and so change a target; and only an
+        # effect's feature, such as a server's queue, may follow from it.
+        scout, width = self._scout, self.batch.observation.size // self.batch.actions.size
         scout.copy_from(self.batch)
         observations = np.zeros((scout.rows, self.scenario.num_devices, width), np.float32)
         for phase in self._cycle():

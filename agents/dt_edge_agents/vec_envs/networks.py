@@ -11,7 +11,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dt_edge_env import load_scenario
-from dt_edge_env.envs import Adapter, Batch, find_task
+from dt_edge_env.envs import Adapter, Batch, Task, find_task
 from dt_edge_env.scenario import Scenario, ScenarioLike
 from dt_edge_env.support import check_reset_options, unknown, valid_seed
 
@@ -126,7 +126,7 @@ class EdgeVecEnv(BatchVecEnv):
 
     def __init__(
         self,
-        env: str,
+        env: str | Task,
         num_envs: int = 64,
         scenario: ScenarioLike = "paper",
         threads: int = 1,

@@ -23,6 +23,12 @@ def training_seed(*keys: int) -> int:
     return FIRST_TRAINING_SEED + int(np.random.default_rng(keys).integers(2**62))
 
 
+def without_effects(observations: np.ndarray, batch: Any) -> np.ndarray:
+    """Rows of networks or of devices, with only the environment's own features, for a hand-written policy."""
+    seats = observations.reshape(batch.rows, batch.task.seats(batch.scenario), -1)
+    return seats[..., : len(batch.task.features)].reshape(len(observations), -1)
+
+
 class _Shaping(VecEnvWrapper):
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Any seed, such as a model's own, leads to training worlds."""
@@ -39,6 +45,9 @@ class _Shaping(VecEnvWrapper):
 
     def _reward(self, rewards: np.ndarray) -> np.ndarray:
         return rewards
+
+    def player(self, model: Any) -> "AsTrained":
+        return AsTrained(model.policy, self)
 
 
 class Scaled(_Shaping):
@@ -78,9 +87,6 @@ class Translated(_Shaping):
 
     def step_async(self, actions: np.ndarray) -> None:
         self.venv.step_async(self.translate(actions))
-
-    def player(self, model: Any) -> "AsTrained":
-        return AsTrained(model.policy, self)
 
 
 class AsTrained:

@@ -44,6 +44,11 @@ class ValueLearner:
     label = "the value agent"
 
     def __init__(self, recipe: Recipe, scenario: Scenario, done: int) -> None:
+        if scenario.has_hook("cost"):
+            raise ValueError(
+                "the value agent's targets are worked out from the model's own cost, and an effect of this "
+                "scenario changes that in its hook `cost`. Train --env network there."
+            )
         self._recipe, self._settings, self._done = recipe, checked_settings(recipe.hyperparameters), done
         self._agent, weights = new_agent(recipe)
         self._random = random = np.random.default_rng([recipe.seed, done, 1])
