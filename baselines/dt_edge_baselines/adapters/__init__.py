@@ -2,7 +2,7 @@
 
 from .chance import PROCESS_LOCK, Chance
 from .contents import PACKAGES, Contents, fingerprint, is_ours, may_be_same
-from .lookup import import_module
+from .lookup import import_module, matching
 from .placing import task_of, task_trained_in
 from .player import Kind, Player, admit, admit_all
 from .plays_in import EnvLike, build
@@ -23,6 +23,7 @@ __all__ = [
     "fingerprint",
     "import_module",
     "is_ours",
+    "matching",
     "may_be_same",
     "scalers",
     "task_of",

@@ -1,5 +1,6 @@
 """From any name that the command line takes to the policies that it stands for."""
 
+import glob
 import importlib
 import inspect
 import os
@@ -15,6 +16,11 @@ from ..policies.names import NAMES, make_baseline
 
 CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
 ENTRY_POINTS = "dt_edge.policies"
+
+
+def matching(pattern: str) -> list[str]:
+    """The paths that it stands for, or else itself. Not every shell expands a pattern."""
+    return [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern)) or [pattern]
 
 
 def import_module(name: str, spec: str) -> Any:

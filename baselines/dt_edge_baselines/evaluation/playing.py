@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..adapters.player import Kind, Player, admit
 from ..bounds.dual import lower_bound
 from .metrics import Metrics, check_metrics
 from .seating import Round, Watcher, seat
-from .tally import Scores, Tally
+from .tally import Tally
 
 _BYTES_AT_ONCE = 200_000_000
 # What a network and a policy hold together: for each link, each pair of servers (the hops), each device
@@ -51,12 +50,12 @@ def _actions(
 
 def score(
     given: Any, scenario: Scenario, seeds: Sequence[int], metrics: Metrics | None = None, details: bool = True
-) -> Scores:
+) -> dict[str, Any]:
     """A bound has only the measures that it defines. For `details`, see Tally."""
     player = admit(given, scenario)
     if player.kind is Kind.BOUND:
         bounds = [lower_bound(scenario, seed, player.label.removeprefix("bound:")) for seed in seeds]
-        return replace(Tally(seeds, {}, player.schedule).scores(), episodes=bounds)
+        return Tally(seeds, {}, player.schedule).result() | {"episodes": bounds}
     together = player.kind not in (Kind.SCHEDULER, Kind.OPTIMUM) and len(seeds) > 1
     copied, chance = player.foreign and player.task is None and len(seeds) > 1, player.chance()
     # Networks of one batch would share the policy's random numbers. So if it draws any, each plays alone.
@@ -68,7 +67,7 @@ def score(
                     break
         if size == 1 or not chance.drew:
             break
-    return tally.scores()
+    return tally.result()
 
 
 def evaluate(
@@ -86,7 +85,7 @@ def evaluate(
     """
     scenario = load_scenario(scenario)
     metrics, checked = check_metrics(metrics, measure_names(scenario)), [valid_seed(seed) for seed in seeds]
-    episodes = score(policy, scenario, checked, metrics, details=False).episodes
+    episodes = score(policy, scenario, checked, metrics, details=False)["episodes"]
     names = episodes[0] if episodes else (*measure_names(scenario), *metrics)
     return {name: np.array([episode[name] for episode in episodes]) for name in names}
 

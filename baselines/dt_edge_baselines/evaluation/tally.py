@@ -1,7 +1,6 @@
 """Adding up episodes as they are played."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,14 +15,8 @@ from .power import count_powers
 _POWERS_AT_ONCE = 100_000
 
 
-@dataclass
-class Scores:
-    """What a run of episodes gave. `schedule` says which bound applies: "cyclic", "free" or "none"."""
-
-    episodes: list[dict[str, Any]]
-    power_counts: np.ndarray
-    schedule: str
-    aoi_counts: np.ndarray  # at index a, how often a present device had the AoI a in a slot
+def _bins(counts: np.ndarray) -> list[list[int]]:
+    return [[int(index), int(counts[index])] for index in np.flatnonzero(counts)]
 
 
 def _most_served(usable: np.ndarray) -> int:
@@ -105,7 +98,8 @@ class Tally:
             view, outcome = copy_of(self._view), networks.batch_outcome()  # each may write in its own
             sums[own] += weights * measure(name, self._metrics, view, outcome, seeds)
 
-    def scores(self) -> Scores:
+    def result(self) -> dict[str, Any]:
+        """As JSON. The histograms are pairs of a bin and its count; the schedule says which bound applies."""
         self._count_powers()
-        aoi_counts = np.trim_zeros(self._aoi_counts, "b")
-        return Scores(self._episodes, self._power_counts, self._schedule, aoi_counts)
+        histograms = {"powers": _bins(self._power_counts), "aoi": _bins(self._aoi_counts)}
+        return {"episodes": self._episodes, **histograms, "schedule": self._schedule}

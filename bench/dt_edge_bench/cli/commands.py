@@ -7,9 +7,9 @@ from pathlib import Path
 
 import joblib
 
-from dt_edge_baselines.adapters import import_module
+from dt_edge_baselines.adapters import import_module, matching
 from dt_edge_env import Scenario, load_scenario
-from dt_edge_env.support import whole_number
+from dt_edge_env.support import whole_number, write_text
 
 
 def import_modules(names: Sequence[str]) -> None:
@@ -75,17 +75,33 @@ def compare(args: Namespace) -> str:
     return f"{comparison}\n\nSaved in {out}"
 
 
-def plot(args: Namespace) -> str:
-    from .figures import plot
+def _suffix(out: Path, *allowed: str) -> str:
+    if out.suffix.lower() not in allowed or out.is_dir():
+        raise ValueError(f"cannot write {out}: name a file that ends in {' or '.join(allowed)}.")
+    return out.suffix.lower()
 
-    plot(args)
+
+def plot(args: Namespace) -> str:
+    from dt_edge_bench.comparison.results import load_comparison
+    from dt_edge_bench.output.figures.style import save_figure
+
+    _suffix(args.out, ".pdf", ".png")
+    save_figure(load_comparison(args.result).figure(args.x, args.y, width=args.width), args.out)
     return f"Saved {args.out}"
 
 
 def curves(args: Namespace) -> str:
-    from .figures import curves
+    from dt_edge_bench.curves.drawing import curves_csv, draw_curves
+    from dt_edge_bench.curves.grouping import make_charts
+    from dt_edge_bench.curves.reading import read_run
+    from dt_edge_bench.output.figures.style import save_figure
 
-    curves(args)
+    suffix = _suffix(args.out, ".pdf", ".png", ".csv")
+    charts = make_charts([read_run(Path(place), args.y) for name in args.runs for place in matching(name)])
+    if suffix == ".csv":
+        write_text(args.out, curves_csv(charts))
+    else:
+        save_figure(draw_curves(charts, args.y, args.width), args.out)
     return f"Saved {args.out}"
 
 

@@ -108,24 +108,17 @@ def _plan(
     return plan, classes
 
 
-def _sample(members: list[list[Result]]) -> Sample:
+def _sample(row: list[list[Piece]], done: dict[str, Result]) -> Sample:
     """Join the results of each member's pieces. One piece off the cyclic schedule takes the row off it."""
+    members = [[done[piece.key] for piece in member] for member in row]
     results = [result for pieces in members for result in pieces]
     schedules = {result["schedule"] for result in results}
     return Sample(
         [[episode for result in pieces for episode in result["episodes"]] for pieces in members],
-        [pair for result in results for pair in result["powers"]],
+        sum((Counter(dict(result["powers"])) for result in results), Counter()),
+        sum((Counter(dict(result.get("aoi", ()))) for result in results), Counter()),
         next((name for name in ("none", "free") if name in schedules), results[0]["schedule"]),
     )
-
-
-def _aoi_histogram(members: list[list[Result]]) -> dict[str, list[int]]:
-    """Of all members together. It is empty for a bound, and for the pieces of version 0.1.0."""
-    counts = Counter[int]()
-    for pieces in members:
-        for result in pieces:
-            counts.update(dict(result.get("aoi", ())))
-    return {"aoi": sorted(counts), "count": [counts[aoi] for aoi in sorted(counts)]}
 
 
 def _rows(
@@ -201,13 +194,11 @@ def compare(
             )
         comparison = Comparison(settings, [], [], [])
         for p, (place, _) in enumerate(points):
-            results = {
-                label: [[done[piece.key] for piece in member] for member in plan[p, label]] for label in specs
-            }
-            samples = {label: _sample(members) for label, members in results.items()}
+            samples = {label: _sample(plan[p, label], done) for label in specs}
             comparison.summary.extend(row | place for row in summarise(samples, reference, further))
             for label, sample in samples.items():
-                if (histogram := _aoi_histogram(results[label]))["aoi"]:
+                if ages := sorted(sample.ages):
+                    histogram = {"aoi": ages, "count": [sample.ages[aoi] for aoi in ages]}
                     comparison.aoi_histograms.append({"policy": label} | histogram | place)
                 comparison.episodes.extend(_rows(label, seeds, sample.episodes, place, further))
                 for player, member in zip(players[p][label], sample.members, strict=True):

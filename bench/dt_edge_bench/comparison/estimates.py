@@ -50,7 +50,8 @@ class Sample:
     """One row of a table. Its members are an agent's training seeds; most rows have one."""
 
     members: list[list[dict[str, Any]]]  # [member][episode]
-    powers: list[list[int]]  # histogram bins, each with a count
+    powers: dict[int, int]  # a count for each bin
+    ages: dict[int, int]  # and for each AoI. A bound has none, nor have the pieces of version 0.1.0.
     schedule: str
 
     @property
@@ -65,9 +66,9 @@ class Sample:
         ]
 
 
-def _powers(bins: Sequence[Sequence[int]]) -> dict[str, float]:
+def _powers(bins: Mapping[int, int]) -> dict[str, float]:
     counts = count_powers(np.empty(0))
-    np.add.at(counts, *np.transpose(bins))
+    counts[list(bins)] = list(bins.values())
     figures = {f"power_p{percent}_w": percentile_w(counts, percent) for percent in POWER_PERCENTILES}
     return figures | {"power_over_handset": share_above_handset(counts)}
 

@@ -9,8 +9,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from dt_edge_baselines.adapters import PACKAGES, PROCESS_LOCK, Kind, Player
 from dt_edge_baselines.evaluation import score
 from dt_edge_env import Scenario
@@ -78,12 +76,9 @@ def run_piece(piece: Piece) -> tuple[str, Result]:
     try:
         with _warnings_caught(wait=bool(piece.packed.modules)) as caught:
             player, metrics, scenario = piece.packed.unpack()
-            scores = score(player, piece.scenario or scenario, piece.seeds, metrics)
+            result = score(player, piece.scenario or scenario, piece.seeds, metrics)
     except ValueError as error:
         raise ValueError("\n".join([f"{piece.name}: {error}", *getattr(error, "__notes__", ())])) from error
-    powers = [[int(index), int(scores.power_counts[index])] for index in np.flatnonzero(scores.power_counts)]
-    ages = [[int(aoi), int(scores.aoi_counts[aoi])] for aoi in np.flatnonzero(scores.aoi_counts)]
-    result = {"episodes": scores.episodes, "powers": powers, "aoi": ages, "schedule": scores.schedule}
     raised = [(str(one.message), one.category, one.filename, one.lineno) for one in caught]
     return piece.key, result | {"revision": revision(), "warnings": raised}
 

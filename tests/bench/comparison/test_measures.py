@@ -114,8 +114,7 @@ def test_a_batched_scheduler_steps_many_networks_and_gives_the_same_for_any_batc
         monkeypatch.setattr(playing, "_batch_size", lambda _, size=size: size)
         SIZES.clear()
         together = score(Noting(), TINY, range(7))
-        assert (together.episodes, together.schedule, max(SIZES)) == (alone.episodes, "cyclic", size)
-        np.testing.assert_array_equal(together.power_counts, alone.power_counts)
+        assert (together, together["schedule"], max(SIZES)) == (alone, "cyclic", size)
 
 
 def test_a_method_that_is_merely_called_decide_gets_single_views():
@@ -126,7 +125,7 @@ def test_a_method_that_is_merely_called_decide_gets_single_views():
         __call__ = decide
 
     assert not isinstance(next(play(Older(), TINY))[0], BatchView)
-    assert score(Older(), TINY, range(3)).episodes == score(RentOrBuy(), TINY, range(3)).episodes
+    assert score(Older(), TINY, range(3)) == score(RentOrBuy(), TINY, range(3))
 
 
 def test_a_turn_missed_for_lack_of_a_link_keeps_a_policy_cyclic_and_is_reported():
