@@ -117,6 +117,8 @@ def _player(label: str, policy: Any, scenario: Scenario, named: bool) -> Player:
     core = policy.model if isinstance(policy, PlaysIn) else policy
     if hasattr(core, "check") and (is_ours(author(core, "check")) or hasattr(core, "first_hosts")):
         core.check(scenario)
+    if is_ours(author(core, "on")):  # an agent whose inputs are in the scenario's units
+        policy = core.on(scenario) if core is policy else policy._with(core.on(scenario))
     task, by_device = task_of(policy, scenario) if _predicts(policy) else (None, False)
     foreign = not is_ours(type(policy)) or isinstance(policy, PlaysIn) or isinstance(task, CustomTask)
     salts = process_salts() if foreign else {}

@@ -92,6 +92,9 @@ class PlaysIn:
         with one_thread():
             return self.model.predict(observation, *arguments, **options)
 
+    def _with(self, model: Any) -> "PlaysIn":
+        return PlaysIn(model, self._task or self.env)
+
     def _begin(self, seeds: Sequence[int]) -> None:
         if hasattr(self.model, "_begin"):
             self.model._begin(seeds)
