@@ -160,7 +160,7 @@ class Scenario(BaseModel):
             counts["num_servers"] = len(geography.sites_m), "sites"
         if geography.devices_m is not None:
             counts["num_devices"] = len(geography.devices_m), "devices"
-        if geography.tracks is not None:
+        if geography.tracks is not None and self.trace is not None:  # roam_m makes as many as are wanted
             counts["num_devices"] = geography.tracks.count, "trace"
         if isinstance(self.trace, np.ndarray):
             counts["num_slots"] = len(self.trace), "trace"

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dt_edge_env.files.points import Floats, Points, Reading, counted, number_devices, shown
+from dt_edge_env.files.points import Floats, Points, Reading, number_devices, shown
 from dt_edge_env.files.tables.devices import with_devices
 from dt_edge_env.files.tables.dialects import RECORDING, suffixed
 from dt_edge_env.files.tables.doubts import doubt_sites
@@ -79,7 +79,7 @@ def to_points(
     for pair in cells.keys() & {"lat_lon", "lon_lat", "x_y"}:
         cells.update(zip(pair.split("_"), _halves(cells.pop(pair)), strict=True))
     axes = ("lon", "lat") if "lat" in cells else ("x", "y")
-    time = _times(cells, reading)
+    date, time = cells.get("date"), _times(cells, reading)
     if decimal is None:
         numeric = [cells[axis] for axis in axes] + ([] if time is None else [time])
         decimal = decimal_mark(numeric, places, semicolons, reading)
@@ -96,7 +96,10 @@ def to_points(
         checked(np.where(pc.binary_length(cells["id"]).to_numpy() > 0, 0, np.nan), cells["id"], "an id")
         for role in [role for role in cells if role.startswith(RECORDING)]:
             cells["id"] = suffixed(cells["id"], pc.utf8_lower(cells[role]))
-            _note_recordings(role.removeprefix(RECORDING), pc.unique(cells.pop(role)).to_pylist(), reading)
+            if len(values := pc.unique(cells.pop(role)).to_pylist()) > 1:
+                found = f"found {len(values):,} recordings ({shown(', '.join(values))}) with their own ids"
+                option = f'where = "{role.removeprefix(RECORDING)}={values[0][:80]}"'
+                reading.note(f"{found} and perhaps coordinates; to choose one, set {option}.")
     ids = {role: _numbered(cells.pop(role)) for role in list(cells) if role == "id" or SPARE in role}
     pa.default_memory_pool().release_unused()
     name = reading.columns.get("time") or reading.columns.get("frame", "")
@@ -112,6 +115,8 @@ def to_points(
         seconds = checked(to_numbers(time, decimal), time, "a frame number") / rate_hz
     else:
         seconds = checked(to_seconds(time, places, decimal, name, reading), time, "a time")
+    if date is not None and not (rate_hz or reading.dated) and _starts_each_day(seconds, date):
+        seconds = seconds + checked(to_seconds(date, places, decimal, "", reading), date, "a date")
     if rate_hz and lined:
         seconds = seconds + cells["step"].to_numpy() / rate_hz
         reading.columns["time"], reading.guessed_unit = f"{name}, then a fix every {1 / rate_hz:g} s", None
@@ -129,12 +134,12 @@ def _numbered(ids: pa.ChunkedArray) -> np.ndarray:
     return number_devices(names)[pc.index_in(ids, distinct).to_numpy()]
 
 
-def _note_recordings(name: str, values: list[str], reading: Reading) -> None:
-    if len(values) > 1:
-        reading.note(
-            f"found {counted(len(values), 'recording')} ({shown(', '.join(values))}), each with its own ids "
-            f'and perhaps its own coordinates; to choose one, set where = "{name}={values[0][:80]}".'
-        )
+def _starts_each_day(seconds: Floats, date: pa.ChunkedArray) -> bool:
+    """Whether the seconds count from each date's midnight, so that the dates mingle in their order."""
+    if date.type != pa.string() or not re.fullmatch(r"\d+[-/.]\w+[-/.]\d+", date[0].as_py()):
+        return False
+    day = _numbered(date)[np.argsort(seconds, kind="stable")]
+    return not (seconds > 86_400).any() and np.count_nonzero(np.diff(day)) > day.max()
 
 
 def _halves(cells: pa.ChunkedArray) -> list[pa.ChunkedArray]:

@@ -72,6 +72,13 @@ def test_a_partition_can_hold_the_date_and_be_chosen(tmp_path):
     assert facts(tmp_path, columns="id=plate", where="plate=a/10")["fixes"] == 2
 
 
+@pytest.mark.parametrize(("seconds", "duration_s"), [([0, 10, 0, 10], 86_410), ([0, 10, 20, 30], 30)])
+def test_seconds_that_start_anew_on_each_date(tmp_path, seconds, duration_s):
+    table = {"id": [1] * 4, "date": ["2021-05-01"] * 2 + ["2021-05-02"] * 2, "t": seconds}
+    pq.write_to_dataset(pa.table(table | {"x": [300, 310, 320, 330], "y": [9] * 4}), tmp_path, ["id", "date"])
+    assert (facts(tmp_path)["fixes"], facts(tmp_path)["duration_s"]) == (4, duration_s)
+
+
 def test_files_may_differ_in_their_types(tmp_path):
     parquet(tmp_path / "a.parquet", id=IDS[:3], t=TIMES[:3], lon=LON[:3], lat=LAT[:3])
     parquet(
