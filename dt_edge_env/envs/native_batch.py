@@ -1,7 +1,6 @@
 """A batch of a compiled environment: one native call steps all its rows."""
 
 import os
-from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
@@ -23,13 +22,15 @@ _BITS = (int, np.int64)
 class NativeBatch(Batch):
     def __init__(self, task: Any, scenario: Scenario, rows: int, threads: int = 1) -> None:
         super().__init__(task, scenario, rows, threads, task.state)
-        self._state, self._drive = self._memory.state, task.drive
+        self._state = self._memory.state
         self.observation = self._state.observation
         self.actions = self._state.action.reshape(self.rows, *self.action_space.shape)
         self.more_info |= {
             path.rpartition(".")[2]: attrgetter(path)(self._state) for path in task.device_info
         }
         self._board = make_board(self.rows, self.threads)
+        # For this batch's types, which Numba then need not work out in every call.
+        self._drive = task.drive.compile(tuple(map(numba.typeof, (self.table, self._board, STEP))))
         self._bit = memoryview(self._state.action[0]) if self.action_space == Discrete(2) else None
         self._helpers: Helpers | None = None
         # A helper thread may remember addresses from one job to the next.
@@ -60,15 +61,10 @@ class NativeBatch(Batch):
                 self._bit[0] = action
             else:
                 self._put(self.numbers(action, self.actions.shape[1:]))
-            result = self._compiled(self.table, self._board, STEP)
+            result = self._drive(self.table, self._board, STEP)
         finally:
             self.lock.release()
         return result != 0 and self._check(result, action)
-
-    @cached_property
-    def _compiled(self) -> Any:
-        """`_drive` for this batch's types, which Numba then need not work out in every call."""
-        return self._drive.compile(tuple(map(numba.typeof, (self.table, self._board, STEP))))
 
     def _put(self, actions: np.ndarray) -> None:
         if actions.dtype == np.float64:  # what float32 cannot hold is to be refused, without a warning first
