@@ -13,7 +13,7 @@ from .calls import as_array, checked
 from .hooks import checked_factor, checked_state, hooks_of
 from .measures import MEASURES
 from .outcomes import BatchOutcome
-from .views import Affected, BatchView, Relay, State, View, copy_of, read_only
+from .views import Affected, BatchView, Links, Relay, State, View, copy_of, read_only
 
 _KEPT = ("state", "owners", "factor", "sums", "arrived", "ready")  # what a copy needs
 
@@ -36,7 +36,7 @@ class Physics:
         self.sums: dict[str, np.ndarray] = {}  # of the measures, over the episode so far
         self.arrived = np.zeros(self._shape, bool)  # in the last slot
         self.ready = False  # not in the middle of a slot, where a hook that fails leaves it
-        self._needs_links = False
+        self._needs_links = False  # whether a hook read all links in the last slot
 
     def stored(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _KEPT}
@@ -147,7 +147,7 @@ class Physics:
                 if self.owners.get(name) != hook.effect:
                     raise ValueError(f"{hook.who} returned {name!r}, which its `start` did not.")
                 state[name] = checked_state(who, value, active, state[name])
-        self.state, self._needs_links = state, "transmit_j" in vars(self._bare)
+        self.state, self._needs_links = state, bool(vars(self._view).keys() & {"gain", *Links._fields})
 
     def _lose_syncs(self, outcome: BatchOutcome) -> BatchOutcome:
         net, view, sent = self._net, self._view, outcome.arrived

@@ -13,6 +13,8 @@ from support import ENVS, ROOT, env_id, python, random_limits, random_scenario, 
 
 from dt_edge_env import Scenario
 
+EFFECTS = ("packet_loss", "channel_error", "migration_time", "battery", "computing", "drift")
+
 
 def soak(env, scenarios, rows, steps, folder, limits=None):
     """Returns the memory in use after each scenario."""
@@ -25,6 +27,9 @@ def soak(env, scenarios, rows, steps, folder, limits=None):
                 scenario = Scenario(
                     trace=trace, num_servers=5, max_aoi=3, num_slots=30, **random_limits(rng, 13, 5)
                 )
+        if seed % 5 == 4:
+            with warnings.catch_warnings(action="ignore"):
+                scenario = scenario.replace(effects=[name for name in EFFECTS if rng.random() < 0.5])
         envs = gym.make_vec(env_id(env), num_envs=rows, scenario=scenario)
         envs.action_space.seed(seed)
         actions, space = [envs.action_space.sample() for _ in range(7)], envs.single_observation_space
