@@ -4,9 +4,9 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, partial, wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -79,6 +79,31 @@ class _Cache(FunctionCache):
 def intrinsic(typing: Callable[..., Any]) -> Callable[..., Any]:
     """Numba's decorator for a function that writes LLVM code. Its callers leave out the first argument."""
     return numba.extending.intrinsic(typing)
+
+
+class Code(NamedTuple):
+    """Where an `instruction` writes its LLVM code, and the types of its arguments and its result."""
+
+    context: Any
+    builder: Any
+    kinds: Any
+    result: Any
+
+    def array(self, position: int, value: Any) -> Any:
+        return self.context.make_array(self.kinds[position])(self.context, self.builder, value)
+
+
+def instruction(typing: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """For a function (code, *values) that writes LLVM code. `typing` gives its signature from the types."""
+
+    def decorate(emit: Callable[..., Any]) -> Callable[..., Any]:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return emit(Code(context, builder, signature.args, signature.return_type), *values)
+
+        typed: Any = wraps(emit)(lambda _, *kinds: (typing(*kinds), lower))
+        return intrinsic(typed)
+
+    return decorate
 
 
 def kernel(function: Function) -> Function:

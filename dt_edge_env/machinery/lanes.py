@@ -6,7 +6,7 @@ A wide vector is four in one: their steps alternate, so that none waits for its 
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .compiler import intrinsic
+from .compiler import Code, instruction
 
 WIDTH = 16
 WIDE = 4 * WIDTH
@@ -117,192 +117,149 @@ _binary(max, _choice(">"))
 
 
 def _unary(name: str) -> Any:
-    def typing(_: Any, x: Any) -> Any:
-        return x(x), lambda context, builder, signature, args: _llvm(builder, name, args[0].type, *args)
-
-    return intrinsic(typing)
+    return instruction(lambda x: x(x))(lambda code, x: _llvm(code.builder, name, x.type, x))
 
 
 magnitude, floor, nearest, sqrt = map(_unary, ("fabs", "floor", "rint", "sqrt"))
 
 
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+@instruction(lambda *kinds: _common(*kinds)(*kinds))
+def fma(code: Code, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, rounded once."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        operands = _operands(context, builder, signature.args, args)
-        return _llvm(builder, "fma", operands[0].type, *operands)
-
-    return _common(a, b, c)(a, b, c), emit
+    operands = _operands(code.context, code.builder, code.kinds, (a, b, c))
+    return _llvm(code.builder, "fma", operands[0].type, *operands)
 
 
-@intrinsic
-def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(args[0], *_operands(context, builder, signature.args[1:], args[1:]))
-
-    return _common(a, b)(mask, a, b), emit
+@instruction(lambda mask, a, b: _common(a, b)(mask, a, b))
+def where(code: Code, mask: Any, a: Any, b: Any) -> Any:
+    return code.builder.select(mask, *_operands(code.context, code.builder, code.kinds[1:], (a, b)))
 
 
-@intrinsic
-def convert(_: Any, x: Any, dtype: Any) -> Any:
+def _retyped(x: Any, dtype: Any) -> Any:
+    return LanesType(dtype.instance_type, getattr(x, "width", WIDTH))(x, dtype)
+
+
+@instruction(_retyped)
+def convert(code: Code, x: Any, dtype: Any) -> Any:
     """A vector with the values of `x`, a vector or a scalar, as `dtype`."""
-    target = dtype.instance_type
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if not isinstance(x, LanesType):
-            return spread(context, builder, args[0], x, signature.return_type)
-        if isinstance(x.dtype, types.Float):
-            name = "fpext" if isinstance(target, types.Float) else "fptosi"
-        elif isinstance(target, types.Float):
-            name = "sitofp" if getattr(x.dtype, "signed", False) else "uitofp"
-        else:
-            name = "zext" if target.bitwidth > x.dtype.bitwidth else "trunc"
-        return getattr(builder, name)(args[0], context.get_value_type(signature.return_type))
-
-    return LanesType(target, getattr(x, "width", WIDTH))(x, dtype), emit
+    source, target = code.kinds[0], code.result.dtype
+    if not isinstance(source, LanesType):
+        return spread(code.context, code.builder, x, source, code.result)
+    if isinstance(source.dtype, types.Float):
+        name = "fpext" if isinstance(target, types.Float) else "fptosi"
+    elif isinstance(target, types.Float):
+        name = "sitofp" if getattr(source.dtype, "signed", False) else "uitofp"
+    else:
+        name = "zext" if target.bitwidth > source.dtype.bitwidth else "trunc"
+    return getattr(code.builder, name)(x, code.context.get_value_type(code.result))
 
 
-@intrinsic
-def reinterpret(_: Any, x: Any, dtype: Any) -> Any:
+@instruction(_retyped)
+def reinterpret(code: Code, x: Any, dtype: Any) -> Any:
     """The bits of `x`, read as `dtype`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
-
-    return LanesType(dtype.instance_type, x.width)(x, dtype), emit
+    return code.builder.bitcast(x, code.context.get_value_type(code.result))
 
 
-@intrinsic
-def positions(_: Any) -> Any:
+@instruction(lambda: LanesType(types.int32)())
+def positions(code: Code) -> Any:
     """0, 1, ..., 15 as int32."""
-    counting = ir.Constant(ir.VectorType(_I32, WIDTH), list(range(WIDTH)))
-    return LanesType(types.int32)(), lambda context, builder, signature, args: counting
+    return _whole_numbers(range(WIDTH))
 
 
-@intrinsic
-def lane(_: Any, x: Any, index: Any) -> Any:
-    return x.dtype(x, index), lambda context, builder, signature, args: builder.extract_element(*args)
+@instruction(lambda x, index: x.dtype(x, index))
+def lane(code: Code, x: Any, index: Any) -> Any:
+    return code.builder.extract_element(x, index)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, width: int = WIDTH) -> Any:
-    view = context.make_array(kind)(context, builder, array)
+def _whole_numbers(numbers: Sequence[int]) -> Any:
+    return ir.Constant(ir.VectorType(_I32, len(numbers)), list(numbers))
+
+
+def _address(code: Code, position: int, array: Any, start: Any, width: int = WIDTH) -> Any:
+    """Of a vector in the array that is the argument at this position."""
+    context, builder, view = code.context, code.builder, code.array(position, array)
     if context.enable_boundscheck:
         for index in (start, builder.add(start, start.type(width - 1))):
             cgutils.do_boundscheck(context, builder, index, view.nitems, 0)
-    vector = context.get_value_type(LanesType(kind.dtype, width))
+    vector = context.get_value_type(LanesType(code.kinds[position].dtype, width))
     return builder.bitcast(builder.gep(view.data, [start]), vector.as_pointer())
 
 
 def _loader(width: int) -> Any:
-    def typing(_: Any, array: Any, start: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_address(context, builder, array, args[0], args[1], width), align=4)
-
-        return LanesType(array.dtype, width)(array, types.intp), emit
-
-    return intrinsic(typing)
+    typed = instruction(lambda array, _: LanesType(array.dtype, width)(array, types.intp))
+    return typed(
+        lambda code, array, start: code.builder.load(_address(code, 0, array, start, width), align=4)
+    )
 
 
 # array[start : start + 16] of a contiguous array, and array[start : start + 64].
 load, load_wide = _loader(WIDTH), _loader(WIDE)
 
 
-@intrinsic
-def store(_: Any, array: Any, start: Any, x: Any) -> Any:
+@instruction(lambda array, _, x: types.void(array, types.intp, x))
+def store(code: Code, array: Any, start: Any, x: Any) -> None:
     """Write a vector, or a scalar sixteen times, to the array from `start` on."""
-    vector = x if isinstance(x, LanesType) else LanesType(array.dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = spread(context, builder, args[2], x, vector)
-        builder.store(value, _address(context, builder, array, args[0], args[1], vector.width), align=4)
-
-    return types.void(array, types.intp, x), emit
+    value = spread(code.context, code.builder, x, code.kinds[2], LanesType(code.kinds[0].dtype))
+    code.builder.store(value, _address(code, 0, array, start, value.type.count), align=4)
 
 
-@intrinsic
-def gather(_: Any, array: Any, indices: Any) -> Any:
+@instruction(lambda array, indices: LanesType(array.dtype)(array, indices))
+def gather(code: Code, array: Any, indices: Any) -> Any:
     """The elements at sixteen flat indices of a contiguous array."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        view = context.make_array(array)(context, builder, args[0])
-        result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-        # Indices come faster out of memory than out of a vector. The offset is always 0, but LLVM cannot
-        # know that, and so keeps this way.
-        stored = builder.bitcast(cgutils.alloca_once_value(builder, args[1]), _I32.as_pointer())
-        stored = builder.gep(stored, [builder.lshr(view.nitems, cgutils.intp_t(62))])
-        for position in map(_I32, range(WIDTH)):
-            index = builder.zext(builder.load(builder.gep(stored, [position])), cgutils.intp_t)
-            if context.enable_boundscheck:
-                cgutils.do_boundscheck(context, builder, index, view.nitems, 0)
-            result = builder.insert_element(result, builder.load(builder.gep(view.data, [index])), position)
-        return result
-
-    return LanesType(array.dtype)(array, indices), emit
+    context, builder, view = code.context, code.builder, code.array(0, array)
+    result = ir.Constant(context.get_value_type(code.result), ir.Undefined)
+    # Indices come faster out of memory than out of a vector. The offset is always 0, but LLVM cannot
+    # know that, and so keeps this way.
+    stored = builder.bitcast(cgutils.alloca_once_value(builder, indices), _I32.as_pointer())
+    stored = builder.gep(stored, [builder.lshr(view.nitems, cgutils.intp_t(62))])
+    for position in map(_I32, range(WIDTH)):
+        index = builder.zext(builder.load(builder.gep(stored, [position])), cgutils.intp_t)
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, index, view.nitems, 0)
+        result = builder.insert_element(result, builder.load(builder.gep(view.data, [index])), position)
+    return result
 
 
-@intrinsic
-def transpose(_: Any, array: Any, start: Any, stride: Any, out: Any, out_start: Any, out_stride: Any) -> Any:
+@instruction(lambda *kinds: types.void(kinds[0], types.intp, types.intp, kinds[3], types.intp, types.intp))
+def transpose(
+    code: Code, array: Any, start: Any, stride: Any, out: Any, out_start: Any, out_stride: Any
+) -> None:
     """out[out_start + j out_stride + i] = array[start + i stride + j], for i and j below 16."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        starts = [builder.add(args[1], builder.mul(args[2], cgutils.intp_t(i))) for i in range(WIDTH)]
-        rows = [builder.load(_address(context, builder, array, args[0], at), align=4) for at in starts]
-        half = WIDTH // 2
-        zips = [[first + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)] for first in (0, half)]
-        for _ in range(4):  # each round of interleaving moves one bit from the row's number to the column's
-            rows = [
-                builder.shuffle_vector(
-                    rows[i], rows[i + half], ir.Constant(ir.VectorType(_I32, WIDTH), order)
-                )
-                for i in range(half)
-                for order in zips
-            ]
-        for i, row in enumerate(rows):
-            at = builder.add(args[4], builder.mul(args[5], cgutils.intp_t(i)))
-            builder.store(row, _address(context, builder, out, args[3], at), align=4)
-
-    return types.void(array, types.intp, types.intp, out, types.intp, types.intp), emit
+    builder, half = code.builder, WIDTH // 2
+    starts = [builder.add(start, builder.mul(stride, cgutils.intp_t(i))) for i in range(WIDTH)]
+    rows = [builder.load(_address(code, 0, array, at), align=4) for at in starts]
+    zips = [_whole_numbers([first + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)]) for first in (0, half)]
+    for _ in range(4):  # each round of interleaving moves one bit from the row's number to the column's
+        rows = [builder.shuffle_vector(rows[i], rows[i + half], order) for i in range(half) for order in zips]
+    for i, row in enumerate(rows):
+        at = builder.add(out_start, builder.mul(out_stride, cgutils.intp_t(i)))
+        builder.store(row, _address(code, 3, out, at), align=4)
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
-    def typing(_: Any, x: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            value = args[0]
-            for half in (8, 4, 2, 1):
-                low, high = (
-                    builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_I32, half), list(part)))
-                    for part in (range(half), range(half, 2 * half))
-                )
-                value = combine(builder, x.dtype, low, high)
-            return builder.extract_element(value, _I32(0))
+    @instruction(lambda x: x.dtype(x))
+    def reduce(code: Code, x: Any) -> Any:
+        for half in (8, 4, 2, 1):
+            parts = range(half), range(half, 2 * half)
+            low, high = (code.builder.shuffle_vector(x, x, _whole_numbers(part)) for part in parts)
+            x = combine(code.builder, code.result, low, high)
+        return code.builder.extract_element(x, _I32(0))
 
-        return x.dtype(x), emit
-
-    return intrinsic(typing)
+    return reduce
 
 
 # The least of the sixteen, none of them NaN, and their sum.
 lowest, added = _reduction(_choice("<")), _reduction(_arithmetic("fadd", "add"))
 
 
-@intrinsic
-def bits(_: Any, mask: Any) -> Any:
+@instruction(types.intp)
+def bits(code: Code, mask: Any) -> Any:
     """A whole number with a bit for each lane, the first lane's lowest."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), cgutils.intp_t)
-
-    return types.intp(mask), emit
+    return code.builder.zext(code.builder.bitcast(mask, ir.IntType(WIDTH)), cgutils.intp_t)
 
 
-@intrinsic
-def first(_: Any, mask: Any) -> Any:
+@instruction(types.intp)
+def first(code: Code, mask: Any) -> Any:
     """The position of the first true lane, or of a whole number's lowest bit."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        flags = builder.bitcast(args[0], ir.IntType(WIDTH)) if isinstance(mask, LanesType) else args[0]
-        return builder.cttz(builder.zext(flags, cgutils.intp_t), cgutils.true_bit)
-
-    return types.intp(mask), emit
+    flags = code.builder.bitcast(mask, ir.IntType(WIDTH)) if isinstance(code.kinds[0], LanesType) else mask
+    return code.builder.cttz(code.builder.zext(flags, cgutils.intp_t), cgutils.true_bit)

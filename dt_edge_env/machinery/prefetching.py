@@ -7,28 +7,24 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .compiler import inline, intrinsic
+from .compiler import Code, inline, instruction
 from .lanes import WIDTH
 
 _I32 = ir.IntType(32)
 
 
 def _prefetcher(rows_ahead: int, level: int) -> Any:
-    def typing(_: Any, array: Any, start: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            view = context.make_array(array)(context, builder, args[0])
-            ahead = builder.mul(view.nitems, cgutils.intp_t(rows_ahead))
-            address = builder.bitcast(
-                builder.gep(view.data, [builder.add(args[1], ahead)]), cgutils.voidptr_t
-            )
-            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
-            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-            to_read, as_data = _I32(0), _I32(1)
-            builder.call(function, [address, to_read, _I32(4 - level), as_data])
+    @instruction(lambda array, _: types.void(array, types.intp))
+    def emit(code: Code, array: Any, start: Any) -> None:
+        builder, view = code.builder, code.array(0, array)
+        ahead = builder.mul(view.nitems, cgutils.intp_t(rows_ahead))
+        address = builder.bitcast(builder.gep(view.data, [builder.add(start, ahead)]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, as_data = _I32(0), _I32(1)
+        builder.call(function, [address, to_read, _I32(4 - level), as_data])
 
-        return types.void(array, types.intp), emit
-
-    return intrinsic(typing)
+    return emit
 
 
 # The cache line of array[start]. The second asks for the same place in the batch's next row, which follows

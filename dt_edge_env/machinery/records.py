@@ -24,7 +24,7 @@ from numba.extending import (
     register_model,
 )
 
-from .compiler import intrinsic
+from .compiler import Code, instruction
 from .indexing import DirectArray
 
 ADDRESS, ROW_BYTES, SHAPE, COLUMNS = 0, 1, 2, 4
@@ -98,17 +98,13 @@ class _Model(models.StructModel):
 def opener(record: type) -> Any:
     """A function for kernels: (table, row, thread) gives the record with which the table starts."""
 
-    @intrinsic
-    def open_record(_: Any, table: Any, row: Any, thread: Any) -> Any:
-        kind = _RecordType(record, not table.dtype.signed)
-
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            opened = cgutils.create_struct_proxy(kind)(context, builder)
-            opened.table = context.make_array(table)(context, builder, args[0]).data
-            opened.row, opened.thread = args[1:]
-            return opened._getvalue()
-
-        return kind(table, types.int64, types.int64), emit
+    @instruction(
+        lambda table, *_: _RecordType(record, not table.dtype.signed)(table, types.int64, types.int64)
+    )
+    def open_record(code: Code, table: Any, row: Any, thread: Any) -> Any:
+        opened = cgutils.create_struct_proxy(code.result)(code.context, code.builder)
+        opened.table, opened.row, opened.thread = code.array(0, table).data, row, thread
+        return opened._getvalue()
 
     return open_record
 
