@@ -12,10 +12,11 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
-from .envs import Adapter
+from .envs import Adapter, find_task
 from .scenario import Effect, Scenario, ScenarioLike, as_tables, dump, load_scenario
 from .support import unknown
 
+RENDER_FPS = 20
 _SEED_BITS = 63  # leaves room for the seeds of a vector's other rows
 
 
@@ -46,7 +47,7 @@ class _UnknownArgumentError(TypeError, ValueError):
     """TorchRL offers `frameskip`, and tries again without it after a TypeError in Python's own words."""
 
 
-def scenario_from(scenario: ScenarioLike | Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+def _scenario_from(scenario: ScenarioLike | Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
     """A spec that has been through JSON holds its scenario as a dict."""
     for name in overrides:
         if name.partition(".")[0] not in Scenario.model_fields:
@@ -60,9 +61,20 @@ def scenario_from(scenario: ScenarioLike | Mapping[str, Any], overrides: Mapping
 class Conventions(Adapter):
     """A base of both environment classes."""
 
+    metadata: dict[str, Any]
+    render_mode: str | None
     _spec: EnvSpec | None = None
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
+
+    def _open(
+        self, env: str, scenario: ScenarioLike, render_mode: str | None, overrides: Any, *size: int
+    ) -> None:
+        """`size` is the batch's rows and threads."""
+        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
+            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        self.scenario, self.render_mode = _scenario_from(scenario, overrides), render_mode
+        self.batch = find_task(env).batch(self.scenario, *size)
 
     @property
     def spec(self) -> EnvSpec | None:

@@ -8,16 +8,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from .conventions import Conventions, scenario_from
-from .envs import find_task
+from .conventions import RENDER_FPS, Conventions
 from .envs.batch import Batch
 from .model.state import STAT_NAMES
 from .scenario import Scenario, ScenarioLike
 from .simulation.outcomes import Outcome
 from .simulation.views import View
-from .support import check_reset_options, unknown, valid_seed
+from .support import check_reset_options, valid_seed
 
-RENDER_FPS = 20
 _numbers = itemgetter(*range(len(STAT_NAMES)))  # faster than iterating over an array
 
 
@@ -29,10 +27,7 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
     def __init__(
         self, env: str, scenario: ScenarioLike = "paper", render_mode: str | None = None, **overrides: Any
     ) -> None:
-        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
-            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        self.scenario, self.render_mode = scenario_from(scenario, overrides), render_mode
-        self.batch = find_task(env).batch(self.scenario, 1)
+        self._open(env, scenario, render_mode, overrides, 1)
         self.observation_space, self.action_space = self.batch.observation_space, self.batch.action_space
         self._running = False
         self._bind()

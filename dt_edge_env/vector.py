@@ -9,9 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from .conventions import Conventions, scenario_from
-from .env import RENDER_FPS
-from .envs import find_task
+from .conventions import RENDER_FPS, Conventions
 from .scenario import Scenario, ScenarioLike
 from .support import check_reset_options, unknown, valid_seed, whole_number
 
@@ -26,13 +24,6 @@ def _only(values: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
     for array in values.values():
         array[~mask] = 0
     return _masked(values, mask)
-
-
-def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
-    try:
-        return AutoresetMode(mode)
-    except ValueError:
-        raise unknown("autoreset_mode", mode, (known.value for known in AutoresetMode)) from None
 
 
 class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
@@ -61,14 +52,13 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         disable_env_checker: bool | None = None,
         **overrides: Any,
     ) -> None:
-        if render_mode not in (None, "rgb_array"):
-            raise unknown("render_mode", render_mode, ["rgb_array"])
-        self.scenario, self.render_mode = scenario_from(scenario, overrides), render_mode
-        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self._open(env, scenario, render_mode, overrides, num_envs, threads)
+        if autoreset_mode not in (*AutoresetMode, *(modes := [mode.value for mode in AutoresetMode])):
+            raise unknown("autoreset_mode", autoreset_mode, modes)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         unlimited = max_episode_steps in (None, -1)
         self._limit = None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1)
-        self.batch = find_task(env).batch(self.scenario, num_envs, threads)
         self.batch.net.stop[:] = min(self._limit or self.scenario.num_slots, self.scenario.num_slots)
         self.num_envs = self.batch.rows
         self.single_observation_space = self.batch.observation_space

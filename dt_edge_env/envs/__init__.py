@@ -9,25 +9,6 @@ from .registry import TASKS, find_task, register
 from .schedule import BID_DECADES, BID_FLOOR
 from .task import Task
 
-__all__ = [
-    "BID_DECADES",
-    "BID_FLOOR",
-    "DOUBLINGS_PER_LEVEL",
-    "LEVEL_LIMIT",
-    "TASKS",
-    "Adapter",
-    "Batch",
-    "CustomTask",
-    "NativeTask",
-    "Task",
-    "amount_of",
-    "feature_names",
-    "find_task",
-    "native_task",
-    "register",
-    "register_env",
-]
-
 register(migrate.TASK)
 register(beta.TASK)
 register(twins.TASK)

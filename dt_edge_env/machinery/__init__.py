@@ -23,30 +23,3 @@ from .lanes import (
 )
 from .memory import aligned_zeros, padded
 from .prefetching import prefetch
-
-__all__ = [
-    "WIDTH",
-    "Lanes",
-    "aligned_zeros",
-    "bits",
-    "convert",
-    "entry",
-    "exp2",
-    "first",
-    "floor",
-    "fma",
-    "fold",
-    "gather",
-    "inline",
-    "intrinsic",
-    "kernel",
-    "lane",
-    "load",
-    "log2",
-    "lowest",
-    "padded",
-    "positions",
-    "prefetch",
-    "store",
-    "where",
-]

@@ -9,17 +9,3 @@ from .effect_tables import as_tables
 from .fields import Scenario
 from .fields import _unpickle as _unpickle  # the pickles of version 0.1.0 look for it here
 from .user_data import DATA_FIELDS, dump, parse_options
-
-__all__ = [
-    "DATA_FIELDS",
-    "MAX_LINKS",
-    "NAMED",
-    "DataFile",
-    "Effect",
-    "Scenario",
-    "ScenarioLike",
-    "as_tables",
-    "dump",
-    "load_scenario",
-    "parse_options",
-]

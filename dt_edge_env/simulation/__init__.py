@@ -6,16 +6,3 @@ from .outcomes import BatchOutcome
 from .settings import max_transmit_j
 from .simulator import LinkSimulator, networks_of
 from .views import BatchView, copy_of
-
-__all__ = [
-    "MEASURES",
-    "SUMMARY_NAMES",
-    "BatchOutcome",
-    "BatchView",
-    "LinkSimulator",
-    "Measure",
-    "copy_of",
-    "max_transmit_j",
-    "measure_names",
-    "networks_of",
-]

@@ -16,26 +16,3 @@ from .storage import (
     write_text,
 )
 from .threads import one_thread
-
-__all__ = [
-    "MAX_SEED",
-    "Fixed",
-    "atomic",
-    "cannot_write",
-    "check_reset_options",
-    "check_version",
-    "claim",
-    "differences",
-    "ensure_writable",
-    "explain",
-    "one_thread",
-    "progress",
-    "read_arrays",
-    "read_document",
-    "unknown",
-    "valid_seed",
-    "whole_number",
-    "write_arrays",
-    "write_document",
-    "write_text",
-]

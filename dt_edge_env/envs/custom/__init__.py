@@ -1,5 +1,3 @@
 """A user's own environment: plain NumPy functions over a batch of networks."""
 
 from .definition import CustomTask, register_env
-
-__all__ = ["CustomTask", "register_env"]
