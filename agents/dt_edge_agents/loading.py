@@ -8,11 +8,11 @@ from typing import Any
 from stable_baselines3.common.utils import FloatSchedule
 
 from dt_edge_baselines.adapters import Chance
-from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import one_thread, whole_number
 
 from .recipes.environments import VALUE
+from .recipes.scenarios import Scenarios
 from .runs.files import find_weights, read_configuration, read_weights
 from .runs.origin import Home, Trained
 from .sb3.agent import Agent
@@ -33,7 +33,7 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Any:
         agent, own = new_agent(recipe)
         own.restore(weights)
     else:
-        agent = Agent(recipe, weights)
+        agent = Agent(recipe, weights, stored["scenario"])
     agent._home = Home(os.fspath(name), recipe, stored)
     return agent
 
@@ -60,8 +60,8 @@ def load_model(
     recipe, stored = read_configuration(weights.parent)
     if recipe.algo == VALUE:
         raise ValueError(f"{run} is a value agent and no Stable-Baselines3 model. Use load_agent.")
-    chosen = Scenario.from_dict(stored) if scenario is None else load_scenario(scenario)
-    Home(os.fspath(run), recipe, stored).check_features(chosen)
+    chosen = Scenarios.from_dict(stored) if scenario is None else Scenarios(scenario)
+    Home(os.fspath(run), recipe, stored).check_features(chosen.first)
     if seed is not None:
         recipe = replace(recipe, seed=whole_number("seed", seed, 0, 2**32 - 1))
     with one_thread():

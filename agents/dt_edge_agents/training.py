@@ -2,11 +2,10 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.envs import find_task
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import claim, differences, one_thread, whole_number
@@ -14,16 +13,17 @@ from dt_edge_env.support import claim, differences, one_thread, whole_number
 from .loading import load_agent
 from .recipes.environments import VALUE
 from .recipes.hyper import settings_of, with_hyper
-from .recipes.recipe import Recipe, default_recipe, is_shaped
+from .recipes.recipe import Recipe, default_recipe, for_many, is_shaped
+from .recipes.scenarios import Scenarios
 from .runs.files import CONFIGURATION, read_configuration, write_configuration
-from .runs.origin import flat
+from .runs.origin import described
 from .runs.run import Learner, Run
 from .sb3.learner import ModelLearner
 from .value.learning.learner import ValueLearner
 
 
-def _learner(recipe: Recipe, scenario: Scenario, done: int) -> Learner:
-    return (ValueLearner if recipe.algo == VALUE else ModelLearner)(recipe, scenario, done)
+def _learner(recipe: Recipe, scenarios: Scenarios, done: int) -> Learner:
+    return (ValueLearner if recipe.algo == VALUE else ModelLearner)(recipe, scenarios, done)
 
 
 def _resumed(
@@ -31,20 +31,20 @@ def _resumed(
     asked: dict[str, Any],
     hyper: Mapping[str, Any] | None,
     steps: int | None,
-    scenario: Scenario | None,
-) -> tuple[Recipe, Scenario]:
+    scenarios: Scenarios | None,
+) -> tuple[Recipe, Scenarios]:
     recipe, stored = read_configuration(folder)
     given = {name: value for name, value in asked.items() if value is not None}
-    is_shaped(recipe.env, asked["reward"])
+    is_shaped(recipe.env, recipe.trainable.rewards, asked["reward"])
     ours = vars(recipe) | {"reward": "shaped" if recipe.shaped else "true"}
     changed = differences({name: ours[name] for name in given}, given)
     changed += differences(settings_of(recipe), settings_of(with_hyper(recipe, hyper)))
-    changed += [] if scenario is None else differences(flat(stored), flat(scenario.to_dict()))
+    changed += differences(described(stored), described(scenarios.to_dict())) if scenarios else []
     if changed:
         raise ValueError(
             f"{folder} holds a run with other settings: {'; '.join(changed)}. Choose another folder."
         )
-    scenario = scenario or Scenario.from_dict(stored)
+    scenarios = scenarios or Scenarios.from_dict(stored)
     done = Run(folder, recipe).done
     if steps is not None and steps < min(done, recipe.steps):
         raise ValueError(
@@ -53,9 +53,9 @@ def _resumed(
         )
     if steps is not None and steps != recipe.steps and steps >= done:  # a last rollout may have gone past it
         recipe = dataclasses.replace(recipe, steps=steps)
-        _learner(recipe, scenario, done)  # a run that cannot go on here stays as it is
-        write_configuration(folder, recipe, scenario)
-    return recipe, scenario
+        _learner(recipe, scenarios, done)  # a run that cannot go on here stays as it is
+        write_configuration(folder, recipe, scenarios)
+    return recipe, scenarios
 
 
 def train(
@@ -63,7 +63,8 @@ def train(
     *,
     env: str | None = None,
     algo: str | None = None,
-    scenario: ScenarioLike | None = None,
+    scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
+    ranges: Mapping[str, Any] | None = None,
     steps: int | None = None,
     seed: int | None = None,
     reward: str | None = None,
@@ -75,17 +76,23 @@ def train(
 
     What is left out is "migrate", "ppo", "paper", that pairing's number of steps and seed 0; or, with
     `resume`, what the run was started with. `reward` is "true" or "shaped". `hyper` sets hyperparameters by
-    their names in Stable-Baselines3, as in {"gamma": 0.99, "net_arch": [128, 128]}.
+    their names in Stable-Baselines3, as in {"gamma": 0.99, "net_arch": [128, 128]}. With a list of
+    scenarios, or `ranges` of their fields, as in {"area_m": (500, 4000)}, each episode is a new draw.
     """
-    folder, given = Path(out), None if scenario is None else load_scenario(scenario)
+    folder = Path(out)
+    given = (
+        None
+        if scenario is None and not ranges
+        else Scenarios("paper" if scenario is None else scenario, ranges)
+    )
     going_on = resume and (folder / CONFIGURATION).exists()
     steps = None if steps is None else whole_number("steps", steps, 1)
     if algo == VALUE and env is not None:
         raise ValueError("--env has no meaning with --algo value, which drives the simulator. Leave it out.")
     if not going_on:
-        chosen, seed = given or load_scenario(), 0 if seed is None else seed
-        recipe = default_recipe(env or "migrate", algo or "ppo", chosen, steps, seed, reward)
-        recipe = with_hyper(recipe, hyper)
+        chosen, seed = given or Scenarios("paper"), 0 if seed is None else seed
+        recipe = default_recipe(env or "migrate", algo or "ppo", chosen.first, steps, seed, reward, hyper)
+        recipe = with_hyper(recipe if chosen.fixed else for_many(recipe, chosen), hyper)
         with one_thread():
             _learner(recipe, chosen, 0)  # what a learner refuses must leave no run behind
     with claim(folder) as contents:

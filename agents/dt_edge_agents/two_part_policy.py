@@ -20,14 +20,16 @@ _DISTANCES = [at for at, name in enumerate(_FEATURES) if name.endswith("_distanc
 CANDIDATES = len(_DISTANCES)
 BIDS = int(native_task("network").seat_spaces()[1].n) // (1 + CANDIDATES)
 _LEAST_SPREAD = 0.1  # of a feature, so that a nearly constant one is not blown up
-# A twin is asked in every slot. With this chance of a move each time, the noisy policy would move it soon.
-_FAIR_CHANCE = 0.1
 _LONG_SLOTS = 500  # the long value grows with the slots left, and levels off beyond about this many
+
+
+def is_exporting() -> bool:
+    return torch.jit.is_tracing() or torch.compiler.is_compiling()
 
 
 def _amount_of(level: torch.Tensor) -> torch.Tensor:
     """A seed's weights depend on NumPy's last bit. But an export can follow only torch."""
-    if torch.jit.is_tracing() or torch.compiler.is_compiling():
+    if is_exporting():
         return 2 ** (level * DOUBLINGS_PER_LEVEL) - 1
     return torch.from_numpy(amount_of(level.numpy()))
 
@@ -39,6 +41,8 @@ class TwoPartPolicy(ActorCriticPolicy):
     keeps the policy trying moves however unlikely they have become.
     """
 
+    # A twin is asked in every slot. With this chance of a move each time, the noisy policy soon moves it.
+    fair_chance = 0.1
     action_net: torch.nn.Linear
     feature_mean: torch.Tensor
     feature_scale: torch.Tensor
@@ -86,7 +90,7 @@ class TwoPartPolicy(ActorCriticPolicy):
         """Without noise: the median bid, and the likeliest candidate if a move has a fair chance."""
         if deterministic:
             bids = (parts[0].exp().cumsum(0)[:-1] < 0.5).sum(0)
-            moves = parts[1][0] < math.log(1 - _FAIR_CHANCE)
+            moves = parts[1][0] < math.log(1 - self.fair_chance)
             destinations = moves * (parts[1][1:].max(0).indices + 1)
         else:
             bids, destinations = (

@@ -4,6 +4,7 @@ from . import beta, migrate, network, schedule, twins
 from .batch import Adapter, Batch
 from .custom import CustomTask, register_env
 from .definition import NativeTask, feature_names, native_task
+from .network import PREMIUMS
 from .parts.levels import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
 from .registry import TASKS, find_task, register
 from .schedule import BID_DECADES, BID_FLOOR

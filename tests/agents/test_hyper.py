@@ -12,6 +12,7 @@ from dt_edge_agents import EdgeVecEnv, load_agent, load_model, train
 from dt_edge_agents.recipes.environments import TRAINABLE
 from dt_edge_agents.recipes.hyper import with_hyper
 from dt_edge_agents.recipes.recipe import default_recipe
+from dt_edge_agents.recipes.scenarios import Scenarios
 from dt_edge_agents.runs.files import read_configuration, read_weights, shipped_runs
 from dt_edge_agents.sb3.learner import build_model
 from dt_edge_baselines import evaluate
@@ -66,7 +67,7 @@ def test_a_bad_setting_is_refused_by_name_and_leaves_no_run(tmp_path, options, m
 
 @pytest.mark.parametrize("env", ["migrate", "beta"])
 def test_the_true_reward_is_the_environments_times_a_constant(env):
-    ours = build_model(with_hyper(default_recipe(env, "ppo", TINY, None, 0), BRIEF), TINY).env
+    ours = build_model(with_hyper(default_recipe(env, "ppo", TINY, None, 0), BRIEF), Scenarios(TINY)).env
     plain = EdgeVecEnv(env, 2, TINY)
     plain.seed(ours.seed(5)[0]), ours.reset(), plain.reset(), plain.action_space.seed(0)
     actions = [np.array([plain.action_space.sample() for _ in range(2)]) for _ in range(12)]
@@ -116,16 +117,26 @@ def test_the_released_agents_keep_their_recipes_and_say_what_taught_them():
         for env, teacher in teachers.items():
             recipe, stored = read_configuration(shipped_runs()[f"{scenario}-{env}"])
             reward = "shaped" if teacher == "shaped reward" else None
-            assert recipe == default_recipe(env, "ppo", Scenario.from_dict(stored), None, 0, reward)
+            assert recipe == default_recipe(
+                env, "ppo", Scenario.from_dict(stored["scenario"]), None, 0, reward
+            )
             assert recipe.taught_by == teacher
 
 
 def test_the_later_agents_have_the_default_recipes():
     for name, folder in shipped_runs().items():
-        if name in ("city-migrate", "city-twins") or name.endswith("-network"):
+        if name in ("city-migrate", "city-twins") or name in [
+            f"{place}-network" for place in ("paper", "campus", "vehicles", "city")
+        ]:
             recipe = read_configuration(folder)[0]
             assert recipe == default_recipe(
-                recipe.env, recipe.algo, load_scenario(name.split("-")[0]), None, 0
+                recipe.env,
+                recipe.algo,
+                load_scenario(name.split("-")[0]),
+                None,
+                0,
+                None,
+                {"first_move_chance": 0.02},
             )
             assert recipe.taught_by == "true cost"
 

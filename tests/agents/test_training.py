@@ -17,6 +17,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from dt_edge_agents import EdgeVecEnv, TensorBoardCallback, load_agent, train
 from dt_edge_agents.recipes.recipe import default_recipe
+from dt_edge_agents.recipes.scenarios import Scenarios
 from dt_edge_agents.runs.files import read_weights
 from dt_edge_agents.runs.validation import FIRST_VALIDATION_SEED
 from dt_edge_agents.sb3.learner import build_model
@@ -73,7 +74,9 @@ def test_each_pairing_learns_a_small_campus(tmp_path, env, algo, steps, most):
 def test_minibatches_are_large_for_any_number_of_devices(env, devices):
     scenario = Scenario(num_devices=devices, num_servers=300)
     assert (
-        2048 < build_model(default_recipe(env, "ppo", scenario, 20_000 * 5, 0), scenario).batch_size <= 4096
+        2048
+        < build_model(default_recipe(env, "ppo", scenario, 20_000 * 5, 0), Scenarios(scenario)).batch_size
+        <= 4096
     )
 
 

@@ -6,6 +6,8 @@ import torch
 from gymnasium import Space
 from stable_baselines3 import A2C, DQN, PPO, SAC
 
+from ..two_clocks.buffer import TwoClockBuffer
+from ..two_clocks.policy import TwoClockPolicy
 from ..two_part_buffer import TwoPartBuffer
 from ..two_part_policy import TwoPartPolicy
 from .recipe import Recipe
@@ -17,6 +19,8 @@ _OF_BUFFER = ("bid_gamma", "bid_gae_lambda")
 
 
 def policy_class(recipe: Recipe) -> Any:
+    if recipe.two_clocks:
+        return TwoClockPolicy
     return TwoPartPolicy if recipe.two_part else ALGORITHM_CLASSES[recipe.algo].policy_aliases["MlpPolicy"]
 
 
@@ -32,10 +36,10 @@ def algorithm_options(recipe: Recipe) -> dict[str, Any]:
     options = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in given.items()
-        if name not in OF_POLICY + _OF_BUFFER
+        if name not in (*OF_POLICY, *_OF_BUFFER, "period")
     }
-    if recipe.two_part:
-        options["rollout_buffer_class"] = TwoPartBuffer
+    if recipe.two_part or recipe.two_clocks:
+        options["rollout_buffer_class"] = TwoClockBuffer if recipe.two_clocks else TwoPartBuffer
         options["rollout_buffer_kwargs"] = {name: given[name] for name in _OF_BUFFER}
     return options | {"policy_kwargs": _policy_options(recipe)}
 

@@ -84,3 +84,24 @@ def network(algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> D
     if scenario.first_hosts == "nearest":  # at first nearly every move is bad, and PPO would stop trying
         own["move_bonus"] = 1.0
     return _device_choice(algo, scenario.num_devices, steps or 16_000_000, 51_200, 1, **own)
+
+
+def two_clocks(algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> Defaults:
+    """A rollout is ten periods of about 800 devices, or less in a short run."""
+    steps, devices, period = (
+        steps or 50_000_000,
+        scenario.num_devices,
+        20 if scenario.num_slots >= 400 else 10,
+    )
+    rollout = min(160_000, max(steps // 20, 1))
+    networks = min(max(rollout // (10 * period * devices), 1), 64)
+    own = {"steps": steps, "networks": networks, "period": period, "n_steps": 10 * period, "n_epochs": 2}
+    own |= {"batch_size": max(10 * period * networks * devices // 8, 2), "normalize_advantage": False}
+    rates = {"learning_rate": 3e-3, "learning_rate_decay": 20, "ent_coef": 0.003, "validations": 8}
+    views = {
+        "gamma": 0.99,
+        "gae_lambda": 0.9,
+        "bid_gamma": round(1 - 0.25 / scenario.max_aoi, 4),
+        "bid_gae_lambda": 0.7,
+    }
+    return own | rates | views

@@ -39,6 +39,7 @@ class Trainable:
     driver: Callable[[Scenario], Any] | None = None  # plays while the networks are spread over the episode
     teacher: Callable[[Scenario], Any] | None = None  # is copied before reinforcement learning starts
     two_part: tuple[str, ...] = ()  # the algorithms that take `TwoPartPolicy`
+    two_clocks: "Trainable | None" = None  # the form that new runs take instead, if it has their algorithm
     charts: Mapping[str, Callable[[np.ndarray], float]] = field(default_factory=dict)  # of training's actions
 
 
@@ -87,6 +88,13 @@ TRAINABLE = {
         rivals=("index",),
         driver=lambda _: Constant("network", 0),
         two_part=("ppo", "a2c"),
+        two_clocks=Trainable(
+            algorithms={"ppo": None},
+            defaults=defaults.two_clocks,
+            rewards=dict(reversed(_OF_DEVICES.items())),
+            validation_slots=4000,
+            driver=lambda _: Constant("network", 0),
+        ),
     ),
     VALUE: Trainable(
         algorithms={VALUE: None},

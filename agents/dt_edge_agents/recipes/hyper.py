@@ -29,7 +29,7 @@ _NOT_ENDINGS = ("_class", "_kwargs", "_noise", "_setup_model")
 _SHARES = ("gamma", "gae_lambda", "tau", "_eps")
 _POSITIVE = (
     *_OF_RECIPE,
-    *("n_steps", "n_epochs", "batch_size", "buffer_size", "train_freq", "target_update_interval"),
+    *("period", "n_steps", "n_epochs", "batch_size", "buffer_size", "train_freq", "target_update_interval"),
     *("n_critics", "clip_range", "clip_range_vf", "max_grad_norm", "exploration_fraction"),
 )
 _SIGNED = ("log_std_init", "target_entropy", "gradient_steps", "sde_sample_freq")
@@ -42,7 +42,7 @@ def _types(recipe: Recipe) -> dict[str, Any]:
         for name, parameter in inspect.signature(ALGORITHM_CLASSES[recipe.algo]).parameters.items():
             if name not in _NOT_SETTINGS and not name.endswith(_NOT_ENDINGS):
                 types[name] = parameter.annotation
-        for kind in policy_class(recipe).__mro__[:2]:
+        for kind in policy_class(recipe).__mro__[:3]:
             taken = inspect.signature(kind).parameters
             types |= {name: taken[name].annotation for name in OF_POLICY if name in taken}
         types["activation_fn"] = str

@@ -1,6 +1,7 @@
 """Everything that decides a run besides its scenario."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dt_edge_env import Scenario
@@ -8,8 +9,10 @@ from dt_edge_env.envs import NativeTask, native_task
 from dt_edge_env.support import unknown, whole_number
 
 from .environments import TRAINABLE, VALUE, Trainable
+from .scenarios import Scenarios
 
 _ALGORITHMS = sorted({algo for trainable in TRAINABLE.values() for algo in trainable.algorithms})
+_OF_TWO_PARTS = {"first_move_chance", "move_bonus"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +39,12 @@ class Recipe:
 
     @property
     def trainable(self) -> Trainable:
-        return TRAINABLE[self.env]
+        own = TRAINABLE[self.env]
+        return own.two_clocks if own.two_clocks and self.two_clocks else own
+
+    @property
+    def two_clocks(self) -> bool:
+        return TRAINABLE[self.env].two_clocks is not None and "period" in self.hyperparameters
 
     @property
     def task(self) -> NativeTask:
@@ -56,11 +64,10 @@ class Recipe:
         """All that lies between the cost and what the algorithm learns from."""
         text = "a copy of index's actions first, and then " * bool(self.imitation_samples)
         text += self.trainable.rewards["shaped" if self.shaped else "true"]
-        return text + "; the bids do not pay for a slot with a move" * self.two_part
+        return text + "; the bids do not pay for a slot with a move" * (self.two_part or self.two_clocks)
 
 
-def is_shaped(env: str, reward: str | None) -> bool:
-    rewards = TRAINABLE[env].rewards
+def is_shaped(env: str, rewards: Mapping[str, str], reward: str | None) -> bool:
     if reward not in (None, "true", "shaped"):
         raise unknown("reward", str(reward), ("true", "shaped"))
     if reward not in (None, *rewards):
@@ -69,10 +76,20 @@ def is_shaped(env: str, reward: str | None) -> bool:
 
 
 def default_recipe(
-    env: str, algo: str, scenario: Scenario, steps: int | None, seed: int, reward: str | None = None
+    env: str,
+    algo: str,
+    scenario: Scenario,
+    steps: int | None,
+    seed: int,
+    reward: str | None = None,
+    hyper: Any = None,
 ) -> Recipe:
+    """Only the names in `hyper` count here: one that `TwoPartPolicy` alone has asks for that form."""
     env = VALUE if algo == VALUE else native_task(env).name
-    trainable, shaped = TRAINABLE[env], is_shaped(env, reward)
+    trainable, two_part = TRAINABLE[env], isinstance(hyper, Mapping) and hyper.keys() & _OF_TWO_PARTS
+    if trainable.two_clocks and algo in trainable.two_clocks.algorithms and not two_part:
+        trainable = trainable.two_clocks
+    shaped = is_shaped(env, trainable.rewards, reward)
     if algo not in _ALGORITHMS:
         raise unknown("algorithm", algo, _ALGORITHMS)
     if algo not in trainable.algorithms:
@@ -87,3 +104,9 @@ def default_recipe(
     return Recipe(
         env=env, algo=algo, shaped=shaped, hyperparameters=settings, validation_episodes=episodes, **own
     )
+
+
+def for_many(recipe: Recipe, scenarios: Scenarios) -> Recipe:
+    """The first scenario's defaults, for a run on several: they share a validation's episodes."""
+    episodes = max(recipe.validation_episodes // len(scenarios.examples()), 1)
+    return replace(recipe, validation_episodes=episodes)

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
-from dt_edge_env import Scenario
 from dt_edge_env.support import read_arrays, read_document, unknown, write_arrays, write_document
 
 from ..recipes.algorithms import ACTIVATIONS
 from ..recipes.environments import TRAINABLE
 from ..recipes.recipe import Recipe
+from ..recipes.scenarios import Scenarios
 
 FORMAT_VERSION = 1
 CONFIGURATION, BEST, LATEST = "run.json", "best.npz", "latest.npz"
@@ -39,16 +39,16 @@ def find_weights(name: str | os.PathLike[str], checkpoint: str) -> Path:
     return folder / (BEST if checkpoint == "best" else LATEST)
 
 
-def write_configuration(folder: Path, recipe: Recipe, scenario: Scenario) -> None:
+def write_configuration(folder: Path, recipe: Recipe, scenarios: Scenarios) -> None:
     body: dict[str, Any] = {"taught_by": recipe.taught_by, "training_reward": recipe.training_reward}
-    body |= {"recipe": dataclasses.asdict(recipe), "scenario": scenario.to_dict()}
+    body |= {"recipe": dataclasses.asdict(recipe)} | scenarios.to_dict()
     if not recipe.features:  # a run without effects keeps its format
         del body["recipe"]["features"]
     write_document(folder / CONFIGURATION, "run", FORMAT_VERSION, body)
 
 
 def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
-    """The recipe, and the scenario as stored: an agent can be used without its scenario's files."""
+    """The recipe, and its `Scenarios` as stored: an agent can be used without their files and modules."""
     document = read_document(folder / CONFIGURATION, "run", FORMAT_VERSION)
     try:
         # The first release had no choice of reward: it was shaped wherever it can be.
@@ -56,8 +56,12 @@ def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
         recipe = TypeAdapter(Recipe).validate_python(stored)
         activation = recipe.hyperparameters.get("activation_fn", ACTIVATIONS[0])
         if recipe.algo in recipe.trainable.algorithms and activation in ACTIVATIONS:
-            return recipe, dict(document["scenario"])
-    except (KeyError, TypeError, ValidationError):
+            more = {"more_scenarios": [*map(dict, document.get("more_scenarios", ()))]}
+            return recipe, {
+                "scenario": dict(document["scenario"]),
+                "ranges": dict(document.get("ranges", {})),
+            } | more
+    except (KeyError, TypeError, ValueError):
         pass
     raise ValueError(f"{folder / CONFIGURATION} is damaged: its recipe or its scenario is not valid.")
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,9 +45,8 @@ def _as_felt(fields: Mapping[str, Any]) -> dict[str, Any]:
     felt["aoi_weight"] = fields["aoi_weight"], 1 - fields["aoi_weight"]
     if fields["trace"] or fields["devices"] or fields["mean_gain"]:
         felt["movement"] = None
-    unused = ["speed_m_s"] * (felt["movement"] in (None, "none")) + ["turn_rad"] * (
-        felt["movement"] != "steady"
-    )
+    unused = ["speed_m_s"] * (felt["movement"] in (None, "none"))
+    unused += ["turn_rad"] * (felt["movement"] != "steady")
     unused += ["shadowing_m"] * (not fields["shadowing_db"])
     return {name: value for name, value in felt.items() if name not in unused}
 
@@ -61,20 +60,52 @@ def _is_far(name: str, there: Any, here: Any) -> bool:
     return not np.all(np.ptp(pair, axis=0) <= most)  # None has become NaN
 
 
+def described(stored: Mapping[str, Any], fields: Callable[[Any], dict[str, Any]] = flat) -> dict[str, Any]:
+    """Stored `Scenarios` as one flat dict."""
+    found = fields(stored["scenario"]) | {
+        f"the range of {key}": one for key, one in stored.get("ranges", {}).items()
+    }
+    for number, more in enumerate(stored.get("more_scenarios", ()), 2):
+        found |= {f"{name} of scenario {number}": value for name, value in fields(more).items()}
+    return found
+
+
+def _nearest(values: Sequence[Any], wanted: Any) -> Any:
+    """In a range."""
+    if isinstance(values[0], str):
+        return wanted if wanted in values else values[0]
+    return np.clip(wanted, *values).tolist()
+
+
+def _far_fields(there: dict[str, Any], here: dict[str, Any], ranges: Mapping[str, Any]) -> list[str]:
+    off = {name: "off" for name in there | here if name.count(".") == 1}
+    there, here = off | there, off | here
+    for name in ranges.keys() & here.keys():
+        if there.get(name) != here[name] and here[name] is not None:
+            there[name] = _nearest(ranges[name], here[name])
+    if there["twins_per_server"] and ranges.keys() & {"num_devices", "num_servers"}:  # it followed the load
+        there["twins_per_server"] = here["twins_per_server"]
+    ours, theirs = _as_felt(there), _as_felt(here)
+    return [
+        f"{name} was {there[name]!s:.40}, and is {here[name]!s:.40}"
+        for name in ours
+        if name in theirs and there[name] != here[name] and _is_far(name, ours[name], theirs[name])
+    ]
+
+
 class Home:
-    """A run's recipe and stored scenario. It remembers what it has warned of, and so do its copies."""
+    """A run's recipe and stored scenarios. It remembers what it has warned of, and so do its copies."""
 
     def __init__(self, name: str, recipe: Recipe, stored: Mapping[str, Any]) -> None:
-        self._name, self._fields, self._told = name, _fields(stored), set[str]()
-        self._recipe = recipe
-        self.origin = {
-            key: value for key, value in settings_of(recipe).items() if key != "seed"
-        } | self._fields
+        self._name, self._recipe, self._ranges, self._told = name, recipe, stored["ranges"], set[str]()
+        self._bases = [_fields(base) for base in (stored["scenario"], *stored["more_scenarios"])]
+        self.origin = settings_of(recipe) | described(stored, _fields)
+        del self.origin["seed"]
 
     def check_features(self, scenario: Scenario) -> None:
         shown = feature_names(self._recipe.env, scenario) if self._recipe.features else ()
         if missing := [name for name in self._recipe.features if name not in shown]:
-            effects = [name for name in self._fields if name.count(".") == 1]
+            effects = [name for name in self._bases[0] if name.count(".") == 1]
             raise ValueError(
                 f"the agent {self._name} observes {', '.join(missing)}, which no effect of this scenario "
                 f"shows. It was trained with {', '.join(effects)}."
@@ -83,14 +114,7 @@ class Home:
     def check(self, scenario: Scenario) -> None:
         self.check_features(scenario)
         here = _fields(scenario.to_dict())
-        off = {name: "off" for name in self._fields | here if name.count(".") == 1}
-        there, here = off | self._fields, off | here
-        ours, theirs = _as_felt(there), _as_felt(here)
-        far = "; ".join(
-            f"{name} was {there[name]!s:.40}, and is {here[name]!s:.40}"
-            for name in ours
-            if name in theirs and there[name] != here[name] and _is_far(name, ours[name], theirs[name])
-        )
+        far = "; ".join(min((_far_fields(base, here, self._ranges) for base in self._bases), key=len))
         if far and far not in self._told:
             self._told.add(far)
             warnings.warn(

@@ -6,17 +6,17 @@ from typing import Protocol
 
 from stable_baselines3.common.logger import Logger
 
-from dt_edge_env import Scenario
 from dt_edge_env.support import one_thread, progress
 
 from ..recipes.recipe import Recipe
+from ..recipes.scenarios import Scenarios
 from .events import EventFile
 from .files import BEST, LATEST, Weights, read_weights
 from .validation import Validation
 
 
 class Learner(Protocol):
-    """It is made from a recipe, a scenario and the steps that are done, with random weights."""
+    """It is made from a recipe, its scenarios and the steps that are done, with random weights."""
 
     label: str
     weights: Weights
@@ -38,15 +38,15 @@ class Run(Validation):
         self._logged_at = self.done or None  # a checkpoint's step is logged already
 
     def finish(
-        self, kind: Callable[[Recipe, Scenario, int], Learner], scenario: Scenario, show: bool
+        self, kind: Callable[[Recipe, Scenarios, int], Learner], scenarios: Scenarios, show: bool
     ) -> None:
         if self.done >= self._recipe.steps:
             return
         with one_thread():
-            learner = kind(self._recipe, scenario, self.done)
+            learner = kind(self._recipe, scenarios, self.done)
             if self.done:
                 learner.weights.restore(self._folder / LATEST)
-            self._weights = learner.weights
+            self._weights, self.examples = learner.weights, scenarios.examples()
             self._events = EventFile(self._folder / "tensorboard" / "agent", self._event_bytes)
             with progress(f"Training {learner.label}", self._recipe.steps, self.done, show) as self._advance:
                 learner.learn(self, Logger(str(self._events.path.parent), [self._events]))

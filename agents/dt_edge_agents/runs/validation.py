@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.stats import gmean
 from stable_baselines3.common.logger import HParam, Logger
 
 from dt_edge_baselines import evaluate
@@ -29,6 +30,7 @@ class Validation:
             FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + whole_number("episodes", episodes, 1)
         )
         self._logged_at: int | None = None
+        self.examples: list[Scenario] = []  # to validate on, if not on the one scenario
         self.finished: list[Mapping[str, Any]] = []
         self.actions: list[np.ndarray] = []  # for the environment's own charts, if it has any
 
@@ -36,7 +38,8 @@ class Validation:
         self, policy: Any, scenario: Scenario, env: str, logger: Logger, settings: Mapping[str, Any]
     ) -> None:
         """`policy` is the agent as it learns, and `env` where it makes its choices."""
-        self._policy, self._scenario, self._env, self._logger = policy, scenario, env, logger
+        self._policy, self._env, self._logger = policy, env, logger
+        self._scenarios = self.examples or [scenario]
         self.charts = TRAINABLE[env].charts if env in TRAINABLE else {}
         known = {name: value for name, value in settings.items() if value is not None}
         logger.record(
@@ -44,8 +47,11 @@ class Validation:
         )
 
     def _score(self, policy: Any) -> dict[str, float]:
-        scores = evaluate(policy, self._scenario, self._seeds, metrics=self._metrics)
-        return {name: float(values.mean()) for name, values in scores.items()}
+        """Over several scenarios, the cost is the geometric mean, so that their units do not matter."""
+        scores = [evaluate(policy, one, self._seeds, metrics=self._metrics) for one in self._scenarios]
+        means = {name: [score[name].mean() for score in scores if name in score] for name in scores[0]}
+        cost = means["cost"][0] if len(scores) == 1 else gmean(means["cost"])
+        return {name: float(np.mean(values)) for name, values in means.items()} | {"cost": float(cost)}
 
     def draw_baselines(self, steps: int, names: Sequence[str] | None = None) -> None:
         """They are lines to look at: learning never sees them."""
@@ -54,7 +60,7 @@ class Validation:
             name: self._score(name) for name in ((*PAPER_POLICIES, *rivals) if names is None else names)
         }
         if names is None:
-            controls = {name: self._score(name) for name in controls_of(self._env, self._scenario)}
+            controls = {name: self._score(name) for name in controls_of(self._env, self._scenarios[0])}
             best = min(controls, key=lambda name: controls[name]["cost"])
             scores[best] = controls[best]
         for name, score in scores.items():
@@ -71,8 +77,8 @@ class Validation:
         score = self._score(self._policy)
         for name in score:
             self._logger.record(f"validation/{name}", score[name])
-            if self.finished and name in self.finished[0]:
-                self._logger.record(f"training/{name}", float(np.mean([end[name] for end in self.finished])))
+            if ends := [end[name] for end in self.finished if name in end]:
+                self._logger.record(f"training/{name}", float(np.mean(ends)))
         for name, chart in self.charts.items() if self.actions else ():
             self._logger.record(f"training/{name}", float(chart(np.array(self.actions))))
         self.finished, self.actions, self._logged_at = [], [], steps

@@ -58,7 +58,9 @@ class TensorBoardCallback(BaseCallback):
         ended = [self.locals["infos"][row] for row in np.flatnonzero(self.locals["dones"])]
         self._validation.finished += [info["summary"] for info in ended if "summary" in info]
         if self._validation.charts and isinstance(self._policy.env, str):
-            self._validation.actions.append(self._policy.model.translate(self.locals["actions"]).clip(-1, 1))
+            self._validation.actions.append(
+                self._policy.model.form.translate(self.locals["actions"]).clip(-1, 1)
+            )
         return True
 
     def _on_rollout_start(self) -> None:

@@ -14,6 +14,7 @@ from dt_edge_baselines.adapters import (
 )
 from dt_edge_env import Scenario
 
+from ..vec_envs.mixed import Mixed
 from ..vec_envs.shaping import AsTrained
 
 _REMEDY = "Say where it is validated with TensorBoardCallback(env=...)."
@@ -32,7 +33,7 @@ def _with_statistics(env: Any, training_env: Any) -> Any:
 
 
 def current_policy(model: Any, env: EnvLike | None, scenario: Scenario) -> PlaysIn:
-    player = AsTrained(model, model.env)
+    player = AsTrained(model, model.env.envs[0] if isinstance(model.env, Mixed) else model.env)
     if isinstance(env, str):
         return PlaysIn(player, env)
     if env is not None:

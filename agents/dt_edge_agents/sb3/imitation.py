@@ -16,9 +16,9 @@ _BATCH, _EPOCHS, _LEARNING_RATE = 1024, 8, 5e-3
 _KEPT_SHARE = 0.125  # of the devices' slots: neighbouring ones are nearly alike
 
 
-def _demonstrations(model: Any, teacher: Index, samples: int) -> list[torch.Tensor]:
+def _demonstrations(model: Any, env: Any, teacher: Index, samples: int) -> list[torch.Tensor]:
     """Observations, the teacher's actions, and discounted returns, from whole episodes."""
-    env, rng = model.env, np.random.default_rng(model.seed)
+    rng = np.random.default_rng(model.seed)
     kept: list[tuple[np.ndarray, ...]] = []
     while sum(len(part[0]) for part in kept) < samples:
         observations, slots, rewards = env.reset(), [], []
@@ -38,12 +38,12 @@ def _demonstrations(model: Any, teacher: Index, samples: int) -> list[torch.Tens
     return [torch.from_numpy(np.concatenate(column)[chosen]) for column in zip(*kept, strict=True)]
 
 
-def imitate(model: Any, teacher: Index, samples: int) -> None:
+def imitate(model: Any, env: Any, teacher: Index, samples: int) -> None:
     policy = model.policy
     policy.log_std.data[:] = torch.tensor([math.log(_BID_NOISE), math.log(_MOVE_NOISE)])
     if not samples:
         return
-    observations, actions, returns = _demonstrations(model, teacher, samples)
+    observations, actions, returns = _demonstrations(model, env, teacher, samples)
     batches = [rows for _ in range(_EPOCHS) for rows in torch.randperm(samples).split(_BATCH)]
     optimiser = torch.optim.Adam(policy.parameters(), _LEARNING_RATE)
     schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.02, len(batches))

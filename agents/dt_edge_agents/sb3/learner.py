@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,31 +15,48 @@ from dt_edge_env import Scenario
 
 from ..recipes.algorithms import ALGORITHM_CLASSES, algorithm_options, policy_class
 from ..recipes.recipe import Recipe
+from ..recipes.scenarios import Scenarios
 from ..runs.files import Weights
 from ..runs.validation import Validation
+from ..two_clocks.vec_env import TwoClocks
 from ..vec_envs.devices import DeviceVecEnv
+from ..vec_envs.mixed import Mixed
 from ..vec_envs.networks import EdgeVecEnv
 from ..vec_envs.shaping import Payback, Scaled, training_seed, without_effects
 from .callback import TensorBoardCallback
 from .imitation import imitate
 
 _MOST_WARM_UP_SLOTS = 2000
+_MOST_PARTS = 8  # scenarios that are played side by side
 
 
-def _training_env(recipe: Recipe, scenario: Scenario) -> Any:
+def _plain_env(recipe: Recipe, networks: int, scenario: Scenario) -> Any:
     env: Any
     if recipe.task.per_device:
-        env = Scaled(DeviceVecEnv(recipe.task, recipe.networks, scenario, congestion=recipe.shaped))
+        env = DeviceVecEnv(recipe.task, networks, scenario, congestion=recipe.shaped)
+        env = TwoClocks(env, recipe.hyperparameters["period"]) if recipe.two_clocks else Scaled(env)
     else:
-        env = EdgeVecEnv(recipe.task, recipe.networks, scenario)
+        env = EdgeVecEnv(recipe.task, networks, scenario)
         env = Payback(env, **recipe.reward) if recipe.shaped else Scaled(env)
     translated = recipe.trainable.algorithms[recipe.algo]
     return translated(env) if translated else env
 
 
-def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
+def _training_env(recipe: Recipe, scenarios: Scenarios) -> Any:
+    if scenarios.fixed:
+        return _plain_env(recipe, recipe.networks, scenarios.first)
+    for base in scenarios.bases:
+        recipe.task.effect_features(base)  # each must show what the first does
+    networks = -(-recipe.networks // _MOST_PARTS)
+    rows = networks * (scenarios.most_devices if recipe.task.per_device else 1)
+    return Mixed(partial(_plain_env, recipe, networks), scenarios.draw, recipe.networks // networks, rows)
+
+
+def build_model(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> Any:
     """It seeds the process's generators, as Stable-Baselines3 would, but no GPU's."""
-    env, rate = _training_env(recipe, scenario), recipe.learning_rate
+    env, rate, options = _training_env(recipe, scenarios), recipe.learning_rate, algorithm_options(recipe)
+    if recipe.two_clocks and not scenarios.fixed:
+        options["rollout_buffer_kwargs"]["parts"] = len(env.envs)
     for seed in (random.seed, np.random.seed, torch.default_generator.manual_seed):
         seed(recipe.seed)
     with warnings.catch_warnings():
@@ -51,7 +69,7 @@ def build_model(recipe: Recipe, scenario: Scenario, steps_done: int = 0) -> Any:
                 env,
                 learning_rate=LinearSchedule(rate, rate / recipe.learning_rate_decay, 1.0),
                 device="cpu",
-                **algorithm_options(recipe),
+                **options,
             )
         except (AssertionError, TypeError, ValueError) as error:
             raise ValueError(f"{recipe.algo.upper()} refuses these hyperparameters: {error}") from error
@@ -68,10 +86,11 @@ def arrays_of(policy: Any) -> dict[str, np.ndarray]:
 class ModelLearner:
     """Stable-Baselines3 draws from the process's generators. Inside `with chance` they are its own."""
 
-    def __init__(self, recipe: Recipe, scenario: Scenario, done: int) -> None:
-        self._recipe, self._scenario, self.label = recipe, scenario, f"{recipe.algo.upper()} on {recipe.env}"
+    def __init__(self, recipe: Recipe, scenarios: Scenarios, done: int) -> None:
+        self._recipe, self._scenarios = recipe, scenarios
+        self.label = f"{recipe.algo.upper()} on {recipe.env}"
         with Chance(()) as self.chance:
-            self.model = model = build_model(recipe, scenario, done)
+            self.model = model = build_model(recipe, scenarios, done)
         owners = ("actor", "critic") if hasattr(model, "critic") else ("policy",)
         optimisers, others = {name: getattr(model, name).optimizer for name in owners}, {}
         if getattr(model, "ent_coef_optimizer", None):  # SAC's, with ent_coef="auto"
@@ -79,26 +98,27 @@ class ModelLearner:
             others["log_ent_coef"] = model.log_ent_coef.detach().numpy()
         self.weights = Weights(arrays_of(model.policy), optimisers, others)
 
-    def _start_episodes(self) -> None:
+    def _start_episodes(self) -> np.ndarray:
         """Reset the networks and spread them over the episode, so that each update sees its start and end.
 
         On Twins, and on the true reward of Migrate and Beta, a rollout is usually a whole episode anyway.
         """
-        model, recipe, scenario = self.model, self._recipe, self._scenario
-        model.env.reset()
+        model, recipe, scenario = self.model, self._recipe, self._scenarios.first
+        observations = model.env.reset()
+        if not self._scenarios.fixed:  # `Mixed` spreads its own
+            return observations
         batch = model.env.unwrapped.batch
         whole = not (recipe.shaped or batch.task.per_device) and model.n_steps == scenario.num_slots
         if recipe.trainable.driver and not whole:
             driver = recipe.trainable.driver(scenario)
             slots = min(scenario.num_slots - 1, _MOST_WARM_UP_SLOTS, recipe.steps // model.n_envs)
             restarts = np.arange(batch.rows) * slots // batch.rows
+            if period := recipe.hyperparameters.get("period"):  # all networks choose their hosts in one slot
+                slots, restarts = slots // period * period, restarts // period * period - 1
             for slot in range(slots):
                 batch.step(driver.predict(without_effects(batch.observation, batch))[0])
                 batch.reset(mask=restarts == slot)
-        model._last_obs, model._last_episode_starts = (
-            model.env.unwrapped.observe(),
-            np.ones(model.n_envs, bool),
-        )
+        return model.env.observe()
 
     def learn(self, validation: Validation, logger: Logger) -> None:
         model, recipe, done = self.model, self._recipe, self.model.num_timesteps
@@ -107,8 +127,12 @@ class ModelLearner:
         model.set_logger(logger)
         with self.chance:
             if recipe.trainable.teacher and not done:
-                imitate(model, recipe.trainable.teacher(self._scenario), recipe.imitation_samples)
-            self._start_episodes()
+                first = self._scenarios.first
+                env = model.env if self._scenarios.fixed else _plain_env(recipe, recipe.networks, first)
+                if env is not model.env:
+                    env.seed(recipe.seed)
+                imitate(model, env, recipe.trainable.teacher(first), recipe.imitation_samples)
+            model._last_obs, model._last_episode_starts = self._start_episodes(), np.ones(model.n_envs, bool)
             if recipe.two_part and not done:
                 model.policy.standardise_like(model._last_obs)
             model.learn(recipe.steps - done, callback, log_interval=None, reset_num_timesteps=False)

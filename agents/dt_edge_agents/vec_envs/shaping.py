@@ -1,7 +1,8 @@
 """The rewards and actions that agents are trained on. They are always judged by the true cost."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -9,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_n
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dt_edge_baselines.policies import beta_migrates
-from dt_edge_env import feature_names
+from dt_edge_env import Scenario, feature_names
 from dt_edge_env.envs import amount_of
 from dt_edge_env.support import valid_seed
 
@@ -43,6 +44,9 @@ class _Shaping(VecEnvWrapper):
         observations, rewards, dones, infos = self.venv.step_wait()
         return observations, self._reward(rewards), dones, infos
 
+    def observe(self) -> np.ndarray:
+        return self.venv.observe()  # type: ignore[attr-defined]
+
     def _reward(self, rewards: np.ndarray) -> np.ndarray:
         return rewards
 
@@ -71,10 +75,19 @@ class Scaled(_Shaping):
 
 
 class Translated(_Shaping):
-    """A wrapper of actions that belongs to the agent: they are translated in training and in play."""
+    """A wrapper that belongs to the agent. Its `form` stands between it and the environment in play too."""
 
     def __init__(self, venv: VecEnv) -> None:
         super().__init__(venv, action_space=self.space())
+        self.form = type(self)
+
+    @classmethod
+    def on(cls, scenario: Scenario) -> Any:
+        return cls
+
+    @staticmethod
+    def describe(observations: np.ndarray) -> np.ndarray:
+        return observations
 
     @staticmethod
     def space() -> spaces.Space | None:
@@ -90,18 +103,28 @@ class Translated(_Shaping):
 
 
 class AsTrained:
-    """A model, behind the translation and the VecNormalize that it trains with in `env`, if any."""
+    """A model, behind the form and the VecNormalize that it trains with in `env`, if any."""
 
     def __init__(self, model: Any, env: Any) -> None:
-        self.model, self._scaling = model, unwrap_vec_normalize(env)
-        self.translate = getattr(env, "translate", Translated.translate)
-        self.observation_space = model.observation_space
-        self.action_space = (env.unwrapped if hasattr(env, "translate") else model).action_space
+        self.model, self._scaling, self.form = (
+            model,
+            unwrap_vec_normalize(env),
+            getattr(env, "form", Translated),
+        )
+        plain = model if self.form is Translated else env.unwrapped
+        self.observation_space, self.action_space = plain.observation_space, plain.action_space
+
+    def on(self, scenario: Scenario) -> Self:
+        bound = copy.copy(self)
+        bound.form = self.form.on(scenario)
+        return bound
 
     def predict(self, observation: np.ndarray, **options: Any) -> Any:
-        scaled = observation if self._scaling is None else self._scaling.normalize_obs(observation)
-        actions, state = self.model.predict(scaled, **options)
-        return self.translate(actions), state
+        seen = self.form.describe(observation)
+        actions, state = self.model.predict(
+            self._scaling.normalize_obs(seen) if self._scaling else seen, **options
+        )
+        return self.form.translate(actions), state
 
 
 class StayOrMove(Translated):
@@ -150,7 +173,7 @@ class Payback(_Shaping):
         self._share, self._most = credit_share, credit_syncs
 
     def step_async(self, actions: np.ndarray) -> None:
-        seen = self.venv.unwrapped.observe()  # type: ignore[attr-defined]
+        seen = self.observe()
         migrates = actions == 1 if actions.ndim == 1 else beta_migrates(seen, actions[:, 0])
         left, premium, saving = amount_of(seen[:, [_LEFT, _PREMIUM, _SAVING]]).T
         credit = np.minimum(left, self._most) * self._share

@@ -98,9 +98,10 @@ def make_parser() -> argparse.ArgumentParser:
     def settings(add: Any, what: str, flag: str = "--set") -> None:
         add(flag, nargs="+", action=_Settings, type=_setting, default=[], metavar="KEY=VALUE", help=what)
 
-    def scenario(add: Any) -> None:
+    def scenario(add: Any, **several: Any) -> None:
         add(
             "--scenario",
+            **several,
             help="paper (default), crowded, static, campus, vehicles, city, factory, or a TOML file",
         )
         settings(add, "override scenario fields, as in num_servers=30 effects.packet_loss.probability=0.2")
@@ -122,9 +123,15 @@ def make_parser() -> argparse.ArgumentParser:
         "--algo",
         help="ppo (default) or a2c; dqn on migrate, twins and network; sac on beta; value, with no --env",
     )
-    add("--reward", metavar="true|shaped", help="what it learns from (default: true, but shaped on schedule)")
+    add(
+        "--reward",
+        metavar="true|shaped",
+        help="what it learns from (default: true, but shaped on schedule and network)",
+    )
     settings(add, "set hyperparameters, as in gamma=0.99 net_arch=128,128", "--hyper")
-    scenario(add)
+    scenario(add, nargs="+")
+    what = "draw a field for each episode, as in area_m=500,4000 or fading=once,per-slot"
+    add("--range", nargs="+", action="extend", type=_sweep, default=[], metavar="KEY=LOW,HIGH", help=what)
     add("--steps", type=int, metavar="N", help="training steps (default: depends on --env and --algo)")
     add("--seed", type=int, metavar="N", help="the training seed (default: 0)")
     add("--out", type=Path, metavar="DIR", help="output folder (default: runs/SCENARIO-ENV-ALGO-SEED)")

@@ -43,13 +43,18 @@ def train(args: Namespace) -> str:
     from dt_edge_agents.runs.files import BEST, read_weights
 
     kind = "value" if args.algo == "value" else f"{args.env or 'migrate'}-{args.algo or 'ppo'}"
-    out = args.out or Path("runs", f"{_stem(args)}-{kind}-{args.seed or 0}")
-    scenario = _scenario(args) if args.scenario or args.set else None
+    names, ranges = args.scenario or ["paper"], {key: one[key] for one in args.range for key in one}
+    stem = "-".join([*(Path(name).stem for name in names), *["ranges"] * bool(ranges)])
+    out = args.out or Path("runs", f"{stem}-{kind}-{args.seed or 0}")
+    scenario = (
+        [load_scenario(name, **dict(args.set)) for name in names] if args.scenario or args.set else None
+    )
     train(
         out,
         env=args.env,
         algo=args.algo,
         scenario=scenario,
+        ranges=ranges,
         steps=args.steps,
         seed=args.seed,
         reward=args.reward,

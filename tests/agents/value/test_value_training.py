@@ -9,6 +9,7 @@ from support import SET_SMALL, SMALL, contents, random_scenario, run, visiting_t
 from dt_edge_agents import load_agent, load_model, train
 from dt_edge_agents.recipes.hyper import with_hyper
 from dt_edge_agents.recipes.recipe import default_recipe
+from dt_edge_agents.recipes.scenarios import Scenarios
 from dt_edge_agents.runs.files import read_weights
 from dt_edge_agents.value.learning.learner import ValueLearner
 from dt_edge_baselines import Index, evaluate
@@ -41,7 +42,7 @@ def test_it_trains_on_random_scenarios_and_with_no_teacher(tmp_path, monkeypatch
     for seed, scenario in enumerate([visits, *(random_scenario(rng, limits=bool(i % 3)) for i in range(24))]):
         hyper = QUICK | {"net_arch": 8, "rate_units": 4, "period": 4, "n_steps": 30, "networks": 2}
         learner = ValueLearner(
-            with_hyper(default_recipe("", "value", scenario, None, seed), hyper), scenario, 0
+            with_hyper(default_recipe("", "value", scenario, None, seed), hyper), Scenarios(scenario), 0
         )
         for _ in range(2):
             learner.learn_round(30, 1e-2, corrections=True)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.logger import Logger
 
-from dt_edge_env import Scenario
-
 from ...recipes.recipe import Recipe
+from ...recipes.scenarios import Scenarios
 from ...recipes.value import checked_settings
 from ...runs.files import Weights
 from ...runs.validation import Validation
@@ -43,7 +42,8 @@ def _joined(rounds: Sequence[Any]) -> list[np.ndarray]:
 class ValueLearner:
     label = "the value agent"
 
-    def __init__(self, recipe: Recipe, scenario: Scenario, done: int) -> None:
+    def __init__(self, recipe: Recipe, scenarios: Scenarios, done: int) -> None:
+        scenario = scenarios.first
         if scenario.has_hook("cost"):
             raise ValueError(
                 "the value agent's targets are worked out from the model's own cost, and an effect of this "

@@ -1,0 +1,111 @@
+"""The rollouts of `TwoClockPolicy`: bids and choices of a host are separate samples."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.buffers import BaseBuffer, RolloutBuffer
+from stable_baselines3.common.type_aliases import RolloutBufferSamples
+
+from ..two_part_policy import BIDS
+from .inputs import OPEN
+
+_BID_SLOTS, _HOST_SLOTS = 3, 100  # a value of 1 is the mean cost of this many slots
+_BID_SHARE, _FEWEST_BIDS = 0.125, 2000  # of the bids are learned from, but at least this many in a minibatch
+
+
+class TwoClockBuffer(RolloutBuffer):
+    """`gamma` and `gae_lambda` are the host's, per period. Those of the bid are per slot.
+
+    Values, advantages and returns are [steps, 2, rows]. A reward counts as its relative distance from the
+    rollout's mean, which changes no choice, since episodes have a fixed length. If the rows are `parts`
+    with different scenarios, each has its own mean.
+    """
+
+    def __init__(
+        self,
+        *arguments: Any,
+        bid_gamma: float = 0.975,
+        bid_gae_lambda: float = 0.7,
+        parts: int = 1,
+        **options: Any,
+    ) -> None:
+        self._bid_gamma, self._bid_gae_lambda, self._parts = bid_gamma, bid_gae_lambda, parts
+        super().__init__(*arguments, **options)
+        rows, pairs = (self.buffer_size, self.n_envs), (self.buffer_size, 2, self.n_envs)
+        self.observations = np.zeros((*rows, self.obs_shape[1]), np.float32)  # for the bids
+        self.actions, self.rewards = np.zeros(rows, np.int64), np.zeros(rows, np.float32)
+        self.episode_starts, self._chose = np.zeros((2, *rows), bool)
+        self.values, self.log_probs, self.advantages, self.returns = np.zeros((4, *pairs), np.float32)
+
+    def reset(self) -> None:
+        BaseBuffer.reset(self)
+        self._servers: list[np.ndarray] = []  # each step's inputs of those who chose a host
+
+    def add(self, obs: Any, action: Any, reward: Any, episode_start: Any, value: Any, log_prob: Any) -> None:
+        at = self.pos
+        self.observations[at], self._chose[at] = obs[:, 0], obs[:, 1, OPEN]
+        self._servers.append(obs[self._chose[at], 1:])
+        self.actions[at], self.rewards[at], self.episode_starts[at] = action.ravel(), reward, episode_start
+        self.values[at], self.log_probs[at] = value.cpu(), log_prob.cpu()
+        self.pos += 1
+        self.full = self.pos == self.buffer_size
+
+    def _mean(self, values: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """[rows] over the steps and the rows of each part."""
+        sums, counts = (
+            one.sum(axis=0).reshape(self._parts, -1).sum(axis=1) for one in (values * among, among)
+        )
+        return (sums / np.maximum(counts, 1)).astype(np.float32).repeat(self.n_envs // self._parts)
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        """A choice of a host earns the rewards up to the next one. Only it pays for a move."""
+        present = self.observations[..., OPEN] > 0
+        rewards = self.rewards / (self._mean(abs(self.rewards), present) + 1e-12)
+        unmoved = np.where(self.actions >= BIDS, 0, rewards)
+        for_bids = (unmoved - self._mean(unmoved, present)) / _BID_SLOTS
+        for_hosts = (rewards - self._mean(rewards, present)) / _HOST_SLOTS
+        # What follows a step: for the bid, and for the last choice of a host.
+        after_bid, after_choice = last_values.cpu().numpy() * np.float32([[self._bid_gamma], [self.gamma]])
+        known, ended = after_choice != 0, dones  # a period that the rollout cuts off gives no sample
+        self._complete = np.zeros_like(self._chose)
+        for step in reversed(range(self.buffer_size)):
+            (bid_value, host_value), chose = self.values[step], self._chose[step]
+            bid_return, host_return = (
+                for_bids[step] + after_bid * ~ended,
+                for_hosts[step] + after_choice * ~ended,
+            )
+            self._complete[step] = chose & (known | ended)
+            self.returns[step] = bid_return, np.where(self._complete[step], host_return, host_value)
+            bid_advantage, host_advantage = self.advantages[step] = self.returns[step] - self.values[step]
+            after_bid = self._bid_gamma * (bid_value + self._bid_gae_lambda * bid_advantage)
+            after_choice = np.where(
+                chose, self.gamma * (host_value + self.gae_lambda * host_advantage), host_return
+            )
+            known, ended = known | ended | chose, self.episode_starts[step]
+        for advantages, among in zip(self.advantages.swapaxes(0, 1), (present, self._complete), strict=True):
+            advantages -= self._mean(advantages, among)
+            advantages *= among / (np.sqrt(self._mean(advantages**2, among)) + 1e-8)
+
+    def _part(self, part: int, inputs: np.ndarray, actions: np.ndarray, rows: Any) -> list[torch.Tensor]:
+        own = (self.values, self.log_probs, self.advantages, self.returns)
+        columns = (inputs, actions[rows], *(column[:, part][rows] for column in own))
+        return [self.to_torch(column, copy=False) for column in columns]
+
+    def get(self, batch_size: int | None = None) -> Iterator[RolloutBufferSamples]:  # type: ignore[override]
+        """A minibatch has the choices of a host in `batch_size` steps, and a share of their bids."""
+        steps = self.buffer_size * self.n_envs
+        batches = -(-steps // (batch_size or steps))
+        drawn = torch.randperm(steps)[: max(round(steps * _BID_SHARE), _FEWEST_BIDS * batches)]
+        rows = np.divmod(drawn.numpy(), self.n_envs)
+        bids = self._part(0, self.observations[rows], self.actions % BIDS, rows)
+        servers = np.concatenate(self._servers)[self._complete[self._chose]]
+        hosts = self._part(1, servers, self.actions // BIDS, self._complete)
+        orders = (
+            torch.arange(len(drawn)).tensor_split(batches),
+            torch.randperm(len(servers)).tensor_split(batches),
+        )
+        for some, others in zip(*orders, strict=True):
+            inputs, *columns = ((bid[some], host[others]) for bid, host in zip(bids, hosts, strict=True))
+            yield RolloutBufferSamples(inputs, *map(torch.cat, columns))  # type: ignore[arg-type]

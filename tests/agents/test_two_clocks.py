@@ -1,0 +1,107 @@
+"""PPO's form on Network: its inputs, its advantages, and that it learns."""
+
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+from support import SMALL
+
+from dt_edge_agents import DeviceVecEnv, TwoClockBuffer, TwoClockPolicy, TwoClocks, train
+from dt_edge_baselines import evaluate
+from dt_edge_env import Scenario, feature_names, load_scenario
+from dt_edge_env.effects import Computing
+
+
+def made(period=5, **fields):
+    envs = TwoClocks(DeviceVecEnv("network", 1, **SMALL | fields), period)
+    envs.seed(0)
+    return envs
+
+
+def test_hosts_are_chosen_in_the_first_slot_and_once_in_a_period():
+    envs = made(num_slots=13)
+    policy, seen, moved = (
+        TwoClockPolicy(envs.observation_space, envs.action_space, lambda _: 0),
+        envs.reset(),
+        [],
+    )
+    for slot in range(26):
+        assert all(map(envs.observation_space.contains, seen))
+        actions = policy.predict(seen)[0]
+        moved += [slot] * bool((actions >= 8).any())
+        seen = envs.step(actions)[0]
+    assert moved == [0, 5, 10, 13, 18, 23]
+
+
+def test_the_inputs_do_not_depend_on_the_unit_of_energy():
+    first, second = made(), made(energy_unit_j=1e-2, aoi_weight=1 / 91)  # the same problem
+    np.testing.assert_allclose(first.reset(), second.reset(), atol=2e-3)
+    assert second.form.translate(np.array([0, 3, 5, 6, 8 + 4])).tolist() == [0, 1, 3, 4, 8 + 2]
+
+
+def test_an_effects_features_reach_the_bid_and_each_server():
+    envs = made(1, effects=[Computing(cycles_per_bit=500)])
+    envs.reset()
+    inputs, names = envs.step(np.full(23, 7))[0], feature_names(envs)
+    seen = dict(zip(names, envs.unwrapped.observe().T, strict=True))
+    servers = ["host", "host", *(f"candidate{number}" for number in range(1, 6))]
+    for row, server in enumerate(servers):
+        np.testing.assert_array_equal(inputs[:, row, 17:19].T, [seen["sync_work"], seen[f"{server}_backlog"]])
+    assert seen["host_backlog"].any()
+
+
+def test_the_returns_are_those_of_a_plain_sum_over_periods():
+    envs, steps, rng = made(), 21, np.random.default_rng(0)
+    buffer = TwoClockBuffer(
+        steps, envs.observation_space, envs.action_space, "cpu", 1, 0.9, 23, bid_gamma=0.8, bid_gae_lambda=1
+    )
+    seen, starts = envs.reset(), np.ones(23, bool)
+    for _ in range(steps):
+        chooses = seen[:, 1, 0] > 0
+        actions, values = rng.integers(8, size=23) + 8 * chooses, torch.randn(2, 23)
+        later, rewards, dones, _ = envs.step(actions)
+        buffer.add(seen, actions, rewards, starts, values, values)
+        seen, starts = later, dones
+    buffer.compute_returns_and_advantage(torch.zeros(2, 23), dones)
+    cost = buffer.rewards / -buffer.rewards.mean() + 1
+    periods = [cost[begin:end].sum(axis=0) / 100 for begin, end in ((0, 5), (5, 10), (10, 12), (12, 17))]
+    np.testing.assert_allclose(
+        buffer.returns[0, 1], periods[0] + 0.9 * periods[1] + 0.81 * periods[2], atol=1e-5
+    )
+    np.testing.assert_allclose(buffer.returns[12, 1], periods[3] + 0.9 * buffer.values[17, 1], atol=1e-5)
+    unmoved = np.where(buffer.actions >= 8, 0, cost - 1)
+    expected = 0.8 ** np.arange(9) @ (unmoved - unmoved.mean())[3:12] / 3
+    np.testing.assert_allclose(buffer.returns[3, 0], expected, atol=1e-4)
+    (sample,) = buffer.get()
+    assert [len(part) for part in sample.observations] == [steps * 23, 4 * 23]  # the last period is cut off
+    assert set(sample.actions[steps * 23 :].tolist()) == {1}
+
+
+def test_a_users_own_model_plays_in_other_scenarios_and_can_be_saved(tmp_path):
+    settings = {"rollout_buffer_class": TwoClockBuffer, "n_steps": 10, "batch_size": 115, "seed": 0}
+    model = PPO(TwoClockPolicy, made(), **settings).learn(230)
+    model.save(tmp_path / "model.zip")
+    other = made(aoi_weight=0.6, max_aoi=7)
+    again, seen = PPO.load(tmp_path / "model.zip", other), other.reset()
+    seed = other.batch.net.seed.tolist()[0]
+    for _ in range(12):
+        seen, _, _, infos = other.step(again.predict(seen, deterministic=True)[0])
+    assert evaluate(model, other.scenario, [seed])["cost"][0] == pytest.approx(infos[0]["summary"]["cost"])
+    with pytest.raises(ValueError, match="wraps a plain"):
+        TwoClocks(DeviceVecEnv("twins", 1, Scenario(**SMALL)))
+
+
+def test_it_learns_a_small_campus(tmp_path):
+    scenario = load_scenario("campus", num_devices=50, num_servers=12, area_m=550, num_slots=200)
+    agent = train(
+        tmp_path,
+        env="network",
+        scenario=scenario,
+        steps=1_000_000,
+        hyper={"validations": 1},
+        show_progress=False,
+    )
+    ours, index, control = (
+        evaluate(one, scenario, range(1000, 1008))["cost"].mean() for one in (agent, "index", "zeros:network")
+    )
+    assert ours < 1.5 * index and ours < 0.6 * control
