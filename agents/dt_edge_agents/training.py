@@ -15,6 +15,7 @@ from .recipes.environments import VALUE
 from .recipes.hyper import settings_of, with_hyper
 from .recipes.recipe import Recipe, default_recipe, for_many, is_shaped
 from .recipes.scenarios import Scenarios
+from .recipes.value import GENERAL
 from .runs.files import CONFIGURATION, read_configuration, write_configuration
 from .runs.origin import described
 from .runs.run import Learner, Run
@@ -92,7 +93,9 @@ def train(
     if not going_on:
         chosen, seed = given or Scenarios("paper"), 0 if seed is None else seed
         recipe = default_recipe(env or "migrate", algo or "ppo", chosen.first, steps, seed, reward, hyper)
-        recipe = with_hyper(recipe if chosen.fixed else for_many(recipe, chosen), hyper)
+        if not chosen.fixed:
+            recipe = with_hyper(for_many(recipe, chosen), GENERAL if algo == VALUE else None)
+        recipe = with_hyper(recipe, hyper)
         with one_thread():
             _learner(recipe, chosen, 0)  # what a learner refuses must leave no run behind
     with claim(folder) as contents:

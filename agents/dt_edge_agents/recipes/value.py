@@ -18,6 +18,7 @@ class Settings(BaseModel):
 
     period: int = Field(default=10, ge=1, le=10_000)
     radio_map: bool = True
+    general: bool = False
     n_steps: int = Field(default=1000, ge=1)
     batch_size: int = Field(default=1024, ge=1)
     bid_updates: int = Field(default=150, ge=0)
@@ -47,3 +48,8 @@ def defaults(algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> 
     own = {"steps": steps, "networks": min(networks, max(steps // (20 * slots), 1)), "validations": 8}
     learning = {"learning_rate": 4e-3, "learning_rate_decay": 50, "net_arch": [48, 48]}
     return own | learning | Settings(n_steps=slots).model_dump()
+
+
+# On several scenarios, a round is one short episode of one network, so that many scenarios are seen.
+GENERAL = {"networks": 1, "net_arch": [64, 64], "general": True, "rate_units": 32}
+GENERAL |= {"bid_updates": 60, "rate_updates": 20, "host_updates": 20}

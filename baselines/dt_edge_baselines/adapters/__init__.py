@@ -7,26 +7,3 @@ from .placing import task_of, task_trained_in
 from .player import Kind, Player, admit, admit_all
 from .plays_in import EnvLike, build
 from .wrappers import check_training_env, scalers, warn_of_doubt
-
-__all__ = [
-    "PACKAGES",
-    "PROCESS_LOCK",
-    "Chance",
-    "Contents",
-    "EnvLike",
-    "Kind",
-    "Player",
-    "admit",
-    "admit_all",
-    "build",
-    "check_training_env",
-    "fingerprint",
-    "import_module",
-    "is_ours",
-    "matching",
-    "may_be_same",
-    "scalers",
-    "task_of",
-    "task_trained_in",
-    "warn_of_doubt",
-]

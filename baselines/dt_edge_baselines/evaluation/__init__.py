@@ -3,13 +3,3 @@
 from .metrics import Metrics, check_metrics
 from .playing import score
 from .power import HANDSET_W, count_powers, percentile_w, share_above_handset
-
-__all__ = [
-    "HANDSET_W",
-    "Metrics",
-    "check_metrics",
-    "count_powers",
-    "percentile_w",
-    "score",
-    "share_above_handset",
-]

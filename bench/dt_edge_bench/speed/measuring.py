@@ -13,6 +13,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numba.core.registry import cpu_target
 
 from dt_edge_baselines import evaluate
 from dt_edge_bench.output.tables import Table
@@ -123,7 +124,11 @@ def _hardware() -> str:
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     cpu = names[0] if names else platform.processor() or platform.machine()
-    return f"{cpu}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")  # those that Numba uses
+    path = (
+        "AVX-512" if "+avx512f" in features else "AVX2" if "+avx2" in features else "neither AVX2 nor AVX-512"
+    )
+    return f"{cpu}, compiled for {path}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 
 def measure_speed(rounds: int, seconds: float = 0.15) -> Table:

@@ -11,6 +11,7 @@ from dt_edge_agents.value.learning.host_targets import rate_samples
 from dt_edge_agents.value.learning.rollouts import Player
 from dt_edge_agents.value.learning.slots import DIRECT, NEXT_CROWD, OTHER
 from dt_edge_agents.value.policy import bids, rates
+from dt_edge_agents.value.policy.context import INPUTS, situated, with_context
 from dt_edge_agents.value.policy.network import layers, random_network
 from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_networks
 from dt_edge_agents.value.policy.terms import terms_of
@@ -24,7 +25,7 @@ def rollout(arch=(12, 5)):
     networks = random_networks(arch, 6, rng)
     for network in networks:
         network.weights[:] += rng.normal(0, 0.1, len(network.weights))
-    player = Player(ValueAgent(networks, 10), SCENARIO, [1, 2], 0.0, rng)
+    player = Player(ValueAgent(networks, 10), iter([BatchSimulator(SCENARIO, [1, 2])]), 0.0, rng)
     return networks, player, *player.play(40)
 
 
@@ -40,7 +41,9 @@ def test_the_compiled_bids_are_those_that_torch_learns(arch):
 
 def test_a_period_s_costs_are_the_simulator_s():
     rng, scenario = np.random.default_rng(0), SCENARIO.replace(max_power_w=0.005)
-    player = Player(ValueAgent(random_networks([4], 4, rng), 10), scenario, [1, 2], 1.0, rng)
+    player = Player(
+        ValueAgent(random_networks([4], 4, rng), 10), iter([BatchSimulator(scenario, [1, 2])]), 1.0, rng
+    )
     periods, summary = player.play(40)[0], player.simulator.summary()
     unit = scenario.cost_per_aoi / player.episodes.terms.per_aoi
     assert not summary["migrations"].any() and summary["overdue"].all()
@@ -56,7 +59,7 @@ def test_the_compiled_rates_are_those_that_torch_learns():
     alone, sensitivity, demand = out[:3]
     load = ((samples.host[:, :, None] == samples.host[:, None]) * demand[:, None]).sum(axis=2)
     samples = samples._replace(features=np.stack(out[3:], axis=2))
-    learned = fitting.rate_estimates(fitting.Fitter(networks.rate, 1), samples, terms.max_aoi).detach()
+    learned = fitting.rate_estimates(fitting.Fitter(networks.rate, 1), samples).detach()
     assert alone + sensitivity * (load + load**3) == pytest.approx(learned.numpy(), rel=1e-4, abs=1e-5)
 
 
@@ -103,3 +106,11 @@ def test_bid_targets_by_hand(aois, direct, other, expected):
     terms = terms_of(load_scenario("campus"), 10)
     twins = np.pad(twins, ((0, 0), (0, 16)))
     assert bid_targets(terms, network, twins, np.array([0, len(aois)]), 1.0)[2] == pytest.approx(expected)
+
+
+def test_a_context_in_the_biases_is_the_same_as_more_inputs():
+    rng = np.random.default_rng(0)
+    network, context = random_network([5 + INPUTS, 7, 3], rng), rng.normal(size=INPUTS).astype(np.float32)
+    features = rng.normal(size=(9, 5)).astype(np.float32)
+    whole = fitting.Fitter(network, 1)(with_context(features, context)).detach()
+    assert fitting.Fitter(situated(network, context), 1)(features).detach() == pytest.approx(whole, abs=1e-6)

@@ -118,3 +118,13 @@ def test_bad_settings_are_refused_and_leave_nothing(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         quick(tmp_path / "run", **options)
     assert not (tmp_path / "run").exists()
+
+
+def test_one_agent_learns_from_networks_of_several_sizes(tmp_path):
+    base = load_scenario("campus", num_devices=20, num_servers=6, area_m=400, num_slots=40)
+    ranges = {"num_devices": (10, 30), "fading": ("per-slot", "once"), "aoi_weight": (0.05, 0.3)}
+    options = {"hyper": {"bid_updates": 10, "host_updates": 3, "rate_updates": 5}, "show_progress": False}
+    agent = train(tmp_path, algo="value", scenario=base, ranges=ranges, steps=1200, **options)
+    assert agent.general and load_agent(tmp_path).general
+    trained, control = (evaluate(one, base, range(3))["cost"].mean() for one in (agent, "never-migrate"))
+    assert trained < control

@@ -1,5 +1,7 @@
 """The three losses, and gradient steps on them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 
@@ -54,28 +56,34 @@ def bid_estimates(fitter: Fitter, features: np.ndarray, forwarding: np.ndarray) 
     return amount.clamp(-20, 12).exp2() + torch.from_numpy(forwarding + 1) * shares + 4 * plain * offset
 
 
-def bid_loss(
-    fitter: Fitter, features: np.ndarray, forwarding: np.ndarray, targets: np.ndarray
-) -> torch.Tensor:
-    """An error counts for at most two forwarded syncs, or a device without a link would drown the others."""
-    estimates, reach = bid_estimates(fitter, features, forwarding), 2 * forwarding + 10
+def bid_loss(fitter: Fitter, samples: Sequence[np.ndarray], general: bool) -> torch.Tensor:
+    """An error counts for at most two forwarded syncs, or a device without a link would drown the others.
+
+    A general agent meets links far dearer than forwarding, so there it may be as large as the bid too.
+    """
+    features, forwarding, targets, weights = samples
+    estimates = bid_estimates(fitter, features, forwarding)
     known = estimates.detach().numpy()
+    reach = 2 * forwarding + 10 + general * np.abs(known)
     errors = _relative_error(estimates, targets.clip(known - reach, known + reach), *_BID_NOISE)
+    errors = errors * torch.from_numpy(weights)
     return errors.mean() if len(errors) else errors.sum()  # with an AoI limit of 1, nobody has a choice
 
 
-def rate_estimates(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.Tensor:
+def rate_estimates(fitter: Fitter, samples: RateSamples) -> torch.Tensor:
     """As `rates.rate`, with the load of each twin's host."""
     alone, forwarded, sensitivity, demand = fitter(samples.features).unbind(-1)
     host = torch.from_numpy(samples.host)
-    demand = demand.clamp(-12, 2).exp2() * torch.from_numpy(samples.counts) / max_aoi
+    demand = (
+        demand.clamp(-12, 2).exp2() * torch.from_numpy(samples.counts) / torch.from_numpy(samples.max_aoi)
+    )
     load = torch.zeros(len(host), int(samples.host.max()) + 1).scatter_add(1, host, demand).gather(1, host)
-    alone = alone + forwarded * torch.from_numpy(samples.forwarding / max_aoi)
+    alone = alone + forwarded * torch.from_numpy(samples.forwarding / samples.max_aoi)
     return alone + (sensitivity - 2).clamp(-12, 6).exp2() * congestion(load)
 
 
-def rate_loss(fitter: Fitter, samples: RateSamples, max_aoi: int) -> torch.Tensor:
-    errors = _relative_error(rate_estimates(fitter, samples, max_aoi), samples.cost, *_RATE_NOISE)
+def rate_loss(fitter: Fitter, samples: RateSamples) -> torch.Tensor:
+    errors = _relative_error(rate_estimates(fitter, samples), samples.cost, *_RATE_NOISE)
     return (errors * torch.from_numpy(samples.settled)).mean()
 
 

@@ -28,8 +28,14 @@ class RateSamples(NamedTuple):
     forwarding: np.ndarray  # [rows, K] as are the rest
     host: np.ndarray
     counts: np.ndarray  # whether the twin was there all the time
-    settled: np.ndarray  # whether its cost is learned from
+    settled: np.ndarray  # the weight of its cost in the loss
     cost: np.ndarray  # per slot
+    max_aoi: np.ndarray  # [rows, 1]
+
+    def widened(self, devices: int) -> "RateSamples":
+        """With twins that count for nothing, so that networks of all sizes fit into one batch."""
+        more = [(0, 0), (0, devices - self.host.shape[1]), (0, 0)]
+        return RateSamples._make([*(np.pad(array, more[: array.ndim]) for array in self[:-1]), self.max_aoi])
 
 
 class HostSamples(NamedTuple):
@@ -56,7 +62,8 @@ def rate_samples(terms: Terms, network: Network, world: World, periods: list[Per
         ]
         features = np.moveaxis(rates.rates_of(terms, network, own, True)[3:], 0, 2).copy()
         cost = np.minimum(period.cost / period.slots, DEAREST).astype(np.float32)
-        parts.append((features, own[2], period.host, period.stays, period.settled, cost))
+        limit = np.full((len(cost), 1), terms.max_aoi, np.float32)
+        parts.append((features, own[2], period.host, period.stays, period.settled, cost, limit))
     return RateSamples(*map(np.concatenate, zip(*parts, strict=True)))
 
 

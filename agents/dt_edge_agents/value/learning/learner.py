@@ -1,11 +1,16 @@
-"""The value agent learns in rounds: a rollout, and gradient steps for each network."""
+"""The value agent learns in rounds: a rollout, and gradient steps for each network.
+
+A general agent has another scenario in each episode. So it replays more rounds, and mixes them in each step.
+"""
 
 from collections import deque
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from stable_baselines3.common.logger import Logger
+
+from dt_edge_env import BatchSimulator
 
 from ...recipes.recipe import Recipe
 from ...recipes.scenarios import Scenarios
@@ -13,45 +18,70 @@ from ...recipes.value import checked_settings
 from ...runs.files import Weights
 from ...runs.validation import Validation
 from ...vec_envs.shaping import FIRST_TRAINING_SEED
+from ..policy.context import situated, with_context
 from ..policy.scheduler import ValueAgent, random_networks
+from ..policy.terms import Terms
 from .bid_targets import bid_targets, vary_aois
 from .endings import ending_slots, ending_targets
 from .fitting import Fitter, bid_loss, host_loss, rate_loss
 from .host_targets import HostSamples, RateSamples, host_samples, rate_samples
+from .replay import Replay, joined
 from .rollouts import Player
 from .slots import Slots, gathered, starts_of
 
-_REPLAYED_ROUNDS = 4
-_ENDING_SAMPLES = 100_000  # per round, if the ending is the whole episode
+_REPLAYED_ROUNDS, _GENERAL_ROUNDS = 4, 48
+_FRESH_TARGETS = 24  # a general agent's step draws from the bid targets of this many steps
+_ENDING_SAMPLES = 400_000  # over the replayed rounds, if the ending is the whole episode
+_GENERAL_ENDING = 0.12  # the ending's share of an episode, where that varies
+_LEAST_COST = 0.3  # units per slot: a general agent's samples weigh the inverse of their cost, up to this
 _WARM_UP = 0.08  # the share of a run in which the rates are too poor to learn corrections from
 _SAME_CHOICES = "network"  # the environment whose baselines and controls are its rivals
 
 
 def new_agent(recipe: Recipe) -> tuple[ValueAgent, Weights]:
     """With random weights."""
-    settings = checked_settings(recipe.hyperparameters)
-    networks = random_networks(recipe.net_arch, settings.rate_units, np.random.default_rng(recipe.seed))
+    settings, random = checked_settings(recipe.hyperparameters), np.random.default_rng(recipe.seed)
+    networks = random_networks(recipe.net_arch, settings.rate_units, random, settings.general)
     weights = Weights({name: network.weights for name, network in networks._asdict().items()})
     return ValueAgent(networks, settings.period, settings.radio_map), weights
 
 
-def _joined(rounds: Sequence[Any]) -> list[np.ndarray]:
-    return [np.concatenate(parts) for parts in zip(*rounds, strict=True)]
+class _Hosts(NamedTuple):
+    """Hosts with their twins, in single slots of one scenario: what the bid network learns from."""
+
+    twins: np.ndarray  # [FIELDS, twins]
+    sizes: np.ndarray
+    terms: Terms
+    context: np.ndarray
+    weight: np.float32
+    slots: int  # of an episode
+
+    def samples(self, features: np.ndarray, *rest: np.ndarray) -> tuple[np.ndarray, ...]:
+        return with_context(features, self.context), *rest, np.full(len(features), self.weight)
+
+
+def _table(parts: Any) -> dict[str, np.ndarray]:
+    twins, sizes = joined([(part.twins.T, part.sizes) for part in parts])
+    return {"twins": np.ascontiguousarray(twins.T), "sizes": sizes}
 
 
 class ValueLearner:
     label = "the value agent"
 
     def __init__(self, recipe: Recipe, scenarios: Scenarios, done: int) -> None:
-        scenario = scenarios.first
-        if scenario.has_hook("cost"):
+        if any(scenario.has_hook("cost") for scenario in scenarios.examples()):
             raise ValueError(
                 "the value agent's targets are worked out from the model's own cost, and an effect of this "
                 "scenario changes that in its hook `cost`. Train --env network there."
             )
         self._recipe, self._settings, self._done = recipe, checked_settings(recipe.hyperparameters), done
+        if not (scenarios.fixed or self._settings.general):
+            raise ValueError("on several scenarios, the value agent needs general=true.")
         self._agent, weights = new_agent(recipe)
-        self._random = random = np.random.default_rng([recipe.seed, done, 1])
+        self._random, self._most_devices = (
+            np.random.default_rng([recipe.seed, done, 1]),
+            scenarios.most_devices,
+        )
         self._fitters = {
             name: Fitter(network, self._settings.tau / (1 if name == "bid" else 3))
             for name, network in self._agent.networks._asdict().items()
@@ -60,82 +90,99 @@ class ValueLearner:
             optimisers={name: fitter.optimiser for name, fitter in self._fitters.items()},
             others={f"{name}_optimiser/weights": own.own.weights for name, own in self._fitters.items()},
         )
-        seeds = [FIRST_TRAINING_SEED + seed for seed in random.integers(2**62, size=recipe.networks).tolist()]
-        self.player = Player(self._agent, scenario, seeds, self._settings.exploration, random)
+        self.player = Player(
+            self._agent, self._simulators(scenarios), self._settings.exploration, self._random
+        )
         self.logs: dict[str, float] = {}  # the latest of each
-        self._bids: deque[list[np.ndarray]] = deque(maxlen=2 * _REPLAYED_ROUNDS)
-        self._endings: deque[tuple[np.ndarray, ...]] = deque(maxlen=3 * _REPLAYED_ROUNDS)
-        self._rates: deque[RateSamples] = deque(maxlen=_REPLAYED_ROUNDS)
-        self._hosts: deque[HostSamples] = deque(maxlen=2 * _REPLAYED_ROUNDS)
+        self._rounds = rounds = _GENERAL_ROUNDS if self._settings.general else _REPLAYED_ROUNDS
+        self._bids: deque[_Hosts] = deque(maxlen=2 * rounds)
+        self._targets, self._endings = Replay(maxlen=_FRESH_TARGETS), Replay(maxlen=3 * rounds)
+        self._rates, self._hosts = Replay(maxlen=rounds), Replay(maxlen=2 * rounds)
+
+    def _simulators(self, scenarios: Scenarios) -> Iterator[BatchSimulator]:
+        while True:
+            seeds = self._random.integers(2**62, size=self._recipe.networks).tolist()
+            simulator = BatchSimulator(scenarios.draw(self._random), [FIRST_TRAINING_SEED + n for n in seeds])
+            yield simulator
+            while scenarios.fixed:
+                simulator.reset()
+                yield simulator
 
     def _fit(self, name: str, updates: int, loss: Callable[[Fitter], Any], learning_rate: float) -> None:
         fitter = self._fitters[name]
         if losses := [fitter.step(loss(fitter), learning_rate) for _ in range(updates)]:
             self.logs[f"{name}_loss"] = float(np.mean(losses))
 
-    def _fit_bids(self, kept: list[Slots], learning_rate: float) -> None:
-        settings, terms, network = self._settings, self.player.episodes.terms, self._agent.networks.bid
-        if kept:
-            self._bids.append(_joined([(table.twins.T, table.sizes) for table in kept]))
-        if not any(len(sizes) for _, sizes in self._bids):
+    def _bid_targets(self, hosts: _Hosts) -> tuple[np.ndarray, ...]:
+        """For about a batch of these twins."""
+        settings, random, sizes = self._settings, self._random, hosts.sizes
+        chosen = random.integers(len(sizes), size=max(round(settings.batch_size / sizes.mean()), 1))
+        table, starts, _ = gathered(hosts.twins, starts_of(sizes), chosen)
+        vary_aois(hosts.terms, hosts.slots, table[:, : starts[-1]], settings.varied_aois, random)
+        network = situated(self._agent.networks.bid, hosts.context)
+        return hosts.samples(*bid_targets(hosts.terms, network, table, starts, settings.gamma))
+
+    def _fit_bids(self, kept: list[Slots], weight: np.float32, learning_rate: float) -> None:
+        settings, episodes, random = self._settings, self.player.episodes, self._random
+        terms, slots = episodes.terms, episodes.scenario.num_slots
+        now = _Hosts(np.zeros(0), np.zeros(0), terms, episodes.context, weight, slots)
+        if any(len(table.sizes) for table in kept):
+            self._bids.append(now._replace(**_table(kept)))  # type: ignore[arg-type]
+        if not self._bids:
             return
-        slots = self.player.simulator.scenario.num_slots
         late = min(ending_slots(terms) / slots, 1)
         if self.player.simulator.done and self.player.ending:
-            wanted = round(_ENDING_SAMPLES * late)
-            samples = ending_targets(terms, network, self.player.ending, wanted, self._random)
-            self._endings += [samples] if samples else []
-        twins, sizes = _joined(self._bids)
-        twins, starts = np.ascontiguousarray(twins.T), starts_of(sizes)
-        count = max(round(settings.batch_size / sizes.mean()), 1)
+            wanted = round(_ENDING_SAMPLES / self._rounds * late)
+            if samples := ending_targets(terms, episodes.networks.bid, self.player.ending, wanted, random):
+                self._endings.add(now.samples(*samples))
+        endings = max(round(2 * (_GENERAL_ENDING if settings.general else late) * settings.batch_size), 1)
+        pooled = None if settings.general else now._replace(**_table(self._bids))  # type: ignore[arg-type]
 
         def loss(fitter: Fitter) -> Any:
-            table, own, _ = gathered(twins, starts, self._random.integers(len(sizes), size=count))
-            vary_aois(terms, slots, table[:, : own[-1]], settings.varied_aois, self._random)
-            parts: list[Any] = [bid_targets(terms, network, table, own, settings.gamma)]
-            if self._endings:
-                parts.append(self._draw(self._endings, max(round(2 * late * settings.batch_size), 1)))
-            return bid_loss(fitter, *_joined(parts))
+            targets: Any = self._bid_targets(pooled or self._bids[random.integers(len(self._bids))])
+            if settings.general:
+                self._targets.add(targets)
+                targets = self._targets.draw(settings.batch_size, random) if self._targets else targets
+            parts = [targets, self._endings.draw(endings, random)] if self._endings else [targets]
+            return bid_loss(fitter, joined(parts), settings.general)
 
         self._fit("bid", settings.bid_updates, loss, learning_rate)
 
-    def _draw(self, rounds: Sequence[Any], count: int) -> list[np.ndarray]:
-        """About this many rows, from all the rounds alike."""
-        rounds = [samples for samples in rounds if len(samples[0])]
-        rows = [self._random.integers(len(samples[0]), size=-(-count // len(rounds))) for samples in rounds]
-        return _joined([[array[own] for array in samples] for samples, own in zip(rounds, rows, strict=True)])
-
     def learn_round(self, slots: int, learning_rate: float, corrections: bool) -> int:
         """Play up to about this many slots, and return the steps. Without `corrections`, no host loss."""
-        settings, networks = self._settings, self._agent.networks
+        settings, random = self._settings, self._random
         periods, kept = self.player.play(min(slots, settings.n_steps))
-        terms, world, pinned = self.player.episodes.terms, self.player.episodes.world, self.player.pinned
-        self._fit_bids(kept, learning_rate)
-        self._rates.append(rate_samples(terms, networks.rate, world, periods))
+        episodes, pinned = self.player.episodes, self.player.pinned
+        known = episodes.terms, episodes.networks.rate, episodes.world, periods
+        cost = np.mean([period.cost / period.slots for period in periods])
+        weight = np.float32(1 / max(cost, _LEAST_COST) if settings.general else 1)
+        self._fit_bids(kept, weight, learning_rate)
+        rates = rate_samples(*known).widened(self._most_devices)
+        features = with_context(rates.features, episodes.context)
+        self._rates.add(rates._replace(features=features, settled=rates.settled * weight))
         rows = -(-2 * settings.batch_size // pinned.shape[1])
         self._fit(
             "rate",
             settings.rate_updates,
-            lambda fitter: rate_loss(fitter, RateSamples(*self._draw(self._rates, rows)), terms.max_aoi),
+            lambda fitter: rate_loss(fitter, RateSamples(*self._rates.draw(rows, random))),
             2 * learning_rate,
         )
         if settings.host_updates and corrections:
-            self._hosts.append(
-                host_samples(terms, networks.rate, world, periods, ~pinned, settings.td_lambda, self._random)
-            )
+            features, targets = host_samples(*known, ~pinned, settings.td_lambda, random)
+            self._hosts.add((with_context(features, episodes.context), targets))
         self._fit(
             "host",
-            settings.host_updates * any(len(samples.features) for samples in self._hosts),
-            lambda fitter: host_loss(fitter, HostSamples(*self._draw(self._hosts, settings.batch_size))),
+            settings.host_updates * bool(self._hosts),
+            lambda fitter: host_loss(fitter, HostSamples(*self._hosts.draw(settings.batch_size, random))),
             learning_rate / 2,
         )
         return sum(period.slots for period in periods) * len(pinned)
 
     def learn(self, validation: Validation, logger: Logger) -> None:
-        recipe, simulator, done = self._recipe, self.player.simulator, self._done
+        recipe, player, done = self._recipe, self.player, self._done
         shown = {"algorithm": recipe.algo, "seed": recipe.seed, "rows": recipe.networks}
         shown |= recipe.hyperparameters | {"learning_rate": recipe.learning_rate}
-        validation.begin(self._agent, simulator.scenario, _SAME_CHOICES, logger, shown)
+        validation.begin(self._agent, player.simulator.scenario, _SAME_CHOICES, logger, shown)
         validation.draw_baselines(recipe.steps)
         validation.reached(done)
         while (share := done / recipe.steps) < 1:
@@ -143,5 +190,5 @@ class ValueLearner:
             done += self.learn_round(-((done - recipe.steps) // recipe.networks), rate, share >= _WARM_UP)
             for name, value in (self.logs | {"learning_rate": rate}).items():
                 logger.record(f"train/{name}", value)
-            validation.finished += [simulator.summary()] if simulator.done else []
+            validation.finished += [player.simulator.summary()] if player.simulator.done else []
             validation.reached(done, last=done >= recipe.steps)

@@ -1,11 +1,12 @@
 """Playing training episodes, and keeping what the three networks learn from."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from dt_edge_env import BatchSimulator, BatchView, Scenario
+from dt_edge_env import BatchSimulator, BatchView
 
 from ..policy.bids import NEXT
 from ..policy.corrections import FEATURES
@@ -37,13 +38,14 @@ class Player:
     """Plays whole periods. In each episode a share of the twins is pinned, so that bad hosts are seen too."""
 
     def __init__(
-        self, agent: ValueAgent, scenario: Scenario, seeds: list[int], pinned: float, random: Generator
+        self, agent: ValueAgent, simulators: Iterator[BatchSimulator], pinned: float, random: Generator
     ) -> None:
         self._agent, self._exploration, self._random = agent, pinned, random
-        self.simulator = BatchSimulator(scenario, seeds)
+        self._simulators = simulators  # each at the start of its episodes
         self._begin()
 
     def _begin(self) -> None:
+        self.simulator = next(self._simulators)
         self.episodes = Episodes(self._agent, self.simulator.view())
         self.pinned = self._random.random(self.episodes.fresh.shape) < self._exploration
         self.episodes.world.migration[self.pinned] *= _PINNED
@@ -77,7 +79,7 @@ class Player:
             if slot == 0:
                 present, fresh = view.present, episodes.fresh | view.entered
             if slot == slots // 2:
-                mean_j = view.mean_transmit_j
+                mean_j = episodes.mean_j(view)
             server, host = map(np.asarray, episodes.decide(view))
             if slot == 0:
                 chosen, settled = episodes.host, episodes.memory.escape > episodes.world.backhaul
@@ -98,7 +100,6 @@ class Player:
     def play(self, slots: int) -> tuple[list[Period], list[Slots]]:
         """At least this many slots, or up to the episodes' end."""
         if self.simulator.done:
-            self.simulator.reset()
             self._begin()
         periods: list[Period] = []
         kept: list[Slots] = []

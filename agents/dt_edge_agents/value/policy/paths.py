@@ -157,4 +157,6 @@ def forecast(terms: Terms, world: World, seen: Seen, n: int, k: int, radio: Radi
             away = ((path.x[i] - motion[0]) ** 2 + (path.y[i] - motion[1]) ** 2) / terms.shadowing_m**2
             shadow, path.unknown[i] = look_up(radio, n, path.x[i], path.y[i], servers)
             link = link + shadow + missed * max(1 - _MISS_FADING * away, 0.0)
+        elif terms.fixed_fades:
+            link = link + missed
         put(path.links, i, link if terms.geometric else gather(path.now, servers))

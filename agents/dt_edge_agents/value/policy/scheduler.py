@@ -11,6 +11,7 @@ from dt_edge_env.machinery import WIDTH, padded
 
 from ...runs.origin import Trained
 from . import bids, corrections, rates
+from .context import INPUTS, context_of, situated
 from .hosts import choose_hosts
 from .network import Network, random_network, workspace
 from .paths import Path, cut_stages, map_shadows
@@ -29,11 +30,14 @@ class Networks(NamedTuple):
     host: Network
 
 
-def random_networks(net_arch: Sequence[int], rate_units: int, random: np.random.Generator) -> Networks:
+def random_networks(
+    net_arch: Sequence[int], rate_units: int, random: np.random.Generator, general: bool = False
+) -> Networks:
+    more = INPUTS * general
     return Networks(
-        random_network([bids.FEATURES, *net_arch, bids.OUTPUTS], random),
-        random_network([rates.FEATURES, rate_units, rates.OUTPUTS], random),
-        random_network([corrections.FEATURES, *net_arch, corrections.OUTPUTS], random),
+        random_network([bids.FEATURES + more, *net_arch, bids.OUTPUTS], random),
+        random_network([rates.FEATURES + more, rate_units, rates.OUTPUTS], random),
+        random_network([corrections.FEATURES + more, *net_arch, corrections.OUTPUTS], random),
     )
 
 
@@ -42,8 +46,9 @@ class Episodes:
 
     def __init__(self, agent: "ValueAgent", view: BatchView) -> None:
         count, devices, servers = len(view), view.scenario.num_devices, view.scenario.num_servers
-        self.networks, self.scenario = agent.networks, view.scenario
-        self.terms = terms_of(view.scenario, agent.period)
+        self.scenario, self.terms = view.scenario, terms_of(view.scenario, agent.period, agent.general)
+        self.context = context_of(self.scenario, self.terms)[: INPUTS * agent.general]
+        self.networks = Networks(*(situated(network, self.context) for network in agent.networks))
         self.world, self.sync_bits = new_world(view, self.terms.per_j), view.sync_bits
         self.first_slot = self.next_slot = int(view.slot[0])
         self.memory = allocate(Memory, N=count, K=devices, M=servers)
@@ -58,7 +63,7 @@ class Episodes:
         self.starts = np.zeros(count * servers + 1, np.int64)
         self.owners = np.zeros(count * devices, np.int64)
         self.costs, self.prices = np.zeros((count, devices, servers), np.float32), np.zeros((count, servers))
-        path, (_, rate, host) = allocate(Path, P=padded(servers)), agent.networks
+        path, (_, rate, host) = allocate(Path, P=padded(servers)), self.networks
         self._planner = Planner(path, allocate(Plan), rate, workspace(rate), host, workspace(host))
 
     def go_on_in(self, view: BatchView) -> bool:
@@ -69,13 +74,16 @@ class Episodes:
             and (view.sync_bits is self.sync_bits or np.array_equal(view.sync_bits, self.sync_bits))
         )
 
+    def mean_j(self, view: BatchView) -> np.ndarray:
+        return view.transmit_j if self.terms.fixed_fades else view.mean_transmit_j
+
     def _hosts(self, view: BatchView) -> np.ndarray:
         terms, planner, host = self.terms, self._planner, view.host.copy()
         count, servers = self.closed.shape
         places = (host + servers * np.arange(count)[:, None])[view.present]
         held = floats(np.bincount(places, minlength=count * servers).reshape(count, servers))
         motion = np.concatenate([view.device_xy, view.velocity], axis=2)
-        seen = Seen(view.mean_transmit_j, motion, view.aoi, self.scenario.num_slots - self.next_slot)
+        seen = Seen(self.mean_j(view), motion, view.aoi, self.scenario.num_slots - self.next_slot)
         cut_stages(planner.path, terms.period, seen.slots_left)
         if self._mapping:
             map_shadows(terms, self.world, seen, self.radio, planner.path)
@@ -88,9 +96,7 @@ class Episodes:
 
     def _bid(self, view: BatchView) -> np.ndarray:
         left, table = self.scenario.num_slots - 1 - self.next_slot, (self.twins, self.starts, self.owners)
-        sort_twins(
-            self.terms, view.mean_transmit_j, view.aoi, self.host, self.world, self.memory, left, *table
-        )
+        sort_twins(self.terms, self.mean_j(view), view.aoi, self.host, self.world, self.memory, left, *table)
         note_crowds(self.twins, self.starts, self._by_aoi, self.crowds)
         count, offers = self.starts[-1], np.zeros(self.host.shape)
         offers.ravel()[self.owners[:count]] = bids.bids_of(
@@ -147,6 +153,7 @@ class ValueAgent(Trained):
 
     def __init__(self, networks: Networks, period: int, radio_map: bool = True) -> None:
         self.networks, self.period, self.radio_map = networks, period, radio_map
+        self.general = bool(networks.bid.sizes[0] > bids.FEATURES)  # whether it has the inputs of `context`
         self._episodes: Episodes | None = None
 
     def decide(self, view: BatchView) -> Decision:

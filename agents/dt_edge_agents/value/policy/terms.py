@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dt_edge_baselines.policies import energy_at_1m_j
 from dt_edge_env import Scenario
 from dt_edge_env.simulation import max_transmit_j
 
 DEAREST = 1000.0  # in the agent's unit: a sync that costs more is as good as impossible
 _UNIT_AOI, _MOST_FORWARDING = 10, 32  # that unit is this much AoI, unless forwarding then costs more units
+_MOST_LINK = 0.5  # units; for a general agent, the same holds for a usual link
 
 
 class Terms(NamedTuple):
@@ -31,12 +33,25 @@ class Terms(NamedTuple):
     loss_exponent: float
     shadowing: float  # its standard deviation, in doublings
     shadowing_m: float
+    fixed_fades: bool  # whether it takes a fade that never changes for part of the mean link
+    usual_link: float  # the mean cost of one over half the servers' spacing
 
 
-def terms_of(scenario: Scenario, period: int) -> Terms:
+def terms_of(scenario: Scenario, period: int, general: bool = False) -> Terms:
+    """An agent for many scenarios is `general`."""
     scenario = scenario.effective
     forwarding = scenario.cost_per_j * scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
-    unit = max(_UNIT_AOI * scenario.cost_per_aoi, forwarding / _MOST_FORWARDING) or 1.0
+    half_spacing_m = math.sqrt(math.prod(scenario.size_m) / scenario.num_servers) / 2
+    link = (
+        scenario.cost_per_j
+        * float(energy_at_1m_j(scenario, np.array(sum(scenario.sync_bits) / 2)))
+        * half_spacing_m ** (scenario.path_loss_db_per_decade / 10)
+    )
+    link = min(link, scenario.cost_per_j * float(max_transmit_j(scenario))) * (scenario.mean_gain is None)
+    unit = (
+        max(_UNIT_AOI * scenario.cost_per_aoi, forwarding / _MOST_FORWARDING, general * link / _MOST_LINK)
+        or 1.0
+    )
     room = scenario.twins_per_server or math.inf
     return Terms(
         per_j=scenario.cost_per_j / unit,
@@ -55,4 +70,6 @@ def terms_of(scenario: Scenario, period: int) -> Terms:
         loss_exponent=scenario.path_loss_db_per_decade / 10,
         shadowing=scenario.shadowing_db * math.log2(10) / 10,
         shadowing_m=scenario.shadowing_m,
+        fixed_fades=general and scenario.fading == "once",
+        usual_link=link / unit,
     )
