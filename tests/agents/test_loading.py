@@ -60,7 +60,9 @@ def test_a_value_agent_warns_in_a_users_own_loop():
 
 def test_no_shipped_agent_warns_at_home():
     for name in shipped_runs():
-        assert not told(load_agent(name).check, load_scenario(name.partition("-")[0]))
+        assert not told(
+            load_agent(name).check, load_scenario(name.partition("-")[0].replace("general", "city"))
+        )
 
 
 def test_runs_are_one_experiment_if_only_their_seeds_differ(tmp_path):

@@ -47,7 +47,7 @@ def finished(tmp_path_factory):
         ("beta", "sac", 30_000, 0.95),
         ("twins", "ppo", 100_000, 0.8),
         ("schedule", "ppo", 600_000, 0.75),
-        ("network", "ppo", 500_000, 0.9),
+        ("network", "ppo", 500_000, 0.9),  # the earlier form, by its move_bonus
     ],
 )
 def test_each_pairing_learns_a_small_campus(tmp_path, env, algo, steps, most):

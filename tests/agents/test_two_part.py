@@ -7,7 +7,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from support import SMALL
 from torch.export import Dim
 
-from dt_edge_agents import DeviceVecEnv, load_agent
+from dt_edge_agents import DeviceVecEnv, load_model
 from dt_edge_agents.two_part_buffer import TwoPartBuffer
 from dt_edge_agents.two_part_policy import TwoPartPolicy
 
@@ -71,11 +71,13 @@ class Exported(torch.nn.Module):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 @pytest.mark.parametrize("tracing", [True, False])
-def test_an_exported_policy_serves_any_number_of_devices(tracing):
-    envs, policy = DeviceVecEnv("network", 1, "campus"), Exported(load_agent("campus-network").network)
-    envs.seed(0)
-    first = torch.from_numpy(envs.reset()[:7])
-    later = torch.from_numpy([envs.step(np.zeros(200, int))[0] for _ in range(9)][-1])
+@pytest.mark.parametrize("name", ["campus-network"])
+def test_an_exported_policy_serves_any_number_of_devices(name, tracing):
+    model = load_model(name)
+    envs, policy = model.env, Exported(model.policy)
+    envs.reset()
+    slots = [torch.from_numpy(envs.step(np.zeros(envs.num_envs, int))[0][:200]) for _ in range(20)]
+    first, later = slots[0][:7], slots[-1]  # with two clocks, hosts are chosen only in the later slot
     with torch.no_grad():
         if tracing:
             exported = torch.jit.trace(policy, first)

@@ -16,7 +16,8 @@ PROMISED = {
     "parallel_env register_env",
     "dt_edge_baselines": "AlwaysMigrate Index Lookahead MaxWeight NeverMigrate OldestFirst Online Optimum "
     "PlaysIn RandomPolicy RentOrBuy StaticOptimal evaluate lower_bound make_baseline play",
-    "dt_edge_agents": "DeviceVecEnv EdgeVecEnv TensorBoardCallback load_agent load_model train",
+    "dt_edge_agents": "DeviceVecEnv EdgeVecEnv TensorBoardCallback TwoClockBuffer TwoClockPolicy TwoClocks "
+    "load_agent load_model train",
     "dt_edge_bench": "Comparison compare load_comparison load_record record reproduce_paper",
 }
 

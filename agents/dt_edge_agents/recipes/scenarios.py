@@ -39,7 +39,8 @@ class Scenarios:
     def __init__(
         self, bases: ScenarioLike | Sequence[ScenarioLike], ranges: Mapping[str, Any] | None = None
     ) -> None:
-        self.bases = [load_scenario(one) for one in (bases if isinstance(bases, list | tuple) else [bases])]
+        given: Any = bases if isinstance(bases, list | tuple) else [bases]
+        self.bases = [load_scenario(one) for one in given]
         if not self.bases or not isinstance(ranges, Mapping | None):
             raise ValueError(
                 "give at least one scenario, and ranges as a dict, as in {'area_m': (500, 2000)}."
@@ -90,8 +91,11 @@ class Scenarios:
         values = self.ranges[name]
         if isinstance(values[0], str):
             return values[random.integers(len(values))]
-        drawn = np.exp(random.uniform(*np.log(values), 2)) if values[0] > 0 else random.uniform(*values, 2)
-        pair = drawn.clip(*values).tolist()
+        low, high = values
+        drawn = (
+            np.exp(random.uniform(np.log(low), np.log(high), 2)) if low > 0 else random.uniform(low, high, 2)
+        )
+        pair = drawn.clip(low, high).tolist()
         return sorted(pair) if name in _PAIRS else round(pair[0]) if _is_count(name, base) else pair[0]
 
     def draw(self, random: np.random.Generator, base: Scenario | None = None) -> Scenario:

@@ -114,7 +114,8 @@ class Home:
     def check(self, scenario: Scenario) -> None:
         self.check_features(scenario)
         here = _fields(scenario.to_dict())
-        far = "; ".join(min((_far_fields(base, here, self._ranges) for base in self._bases), key=len))
+        nearest = min([_far_fields(base, here, self._ranges) for base in self._bases], key=len)
+        far = "; ".join(nearest)
         if far and far not in self._told:
             self._told.add(far)
             warnings.warn(

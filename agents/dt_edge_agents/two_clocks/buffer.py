@@ -67,15 +67,14 @@ class TwoClockBuffer(RolloutBuffer):
         for_bids = (unmoved - self._mean(unmoved, present)) / _BID_SLOTS
         for_hosts = (rewards - self._mean(rewards, present)) / _HOST_SLOTS
         # What follows a step: for the bid, and for the last choice of a host.
-        after_bid, after_choice = last_values.cpu().numpy() * np.float32([[self._bid_gamma], [self.gamma]])
+        gammas = np.array([[self._bid_gamma], [self.gamma]], np.float32)
+        after_bid, after_choice = last_values.cpu().numpy() * gammas
         known, ended = after_choice != 0, dones  # a period that the rollout cuts off gives no sample
         self._complete = np.zeros_like(self._chose)
         for step in reversed(range(self.buffer_size)):
             (bid_value, host_value), chose = self.values[step], self._chose[step]
-            bid_return, host_return = (
-                for_bids[step] + after_bid * ~ended,
-                for_hosts[step] + after_choice * ~ended,
-            )
+            bid_return = for_bids[step] + after_bid * ~ended
+            host_return = for_hosts[step] + after_choice * ~ended
             self._complete[step] = chose & (known | ended)
             self.returns[step] = bid_return, np.where(self._complete[step], host_return, host_value)
             bid_advantage, host_advantage = self.advantages[step] = self.returns[step] - self.values[step]
@@ -102,10 +101,7 @@ class TwoClockBuffer(RolloutBuffer):
         bids = self._part(0, self.observations[rows], self.actions % BIDS, rows)
         servers = np.concatenate(self._servers)[self._complete[self._chose]]
         hosts = self._part(1, servers, self.actions // BIDS, self._complete)
-        orders = (
-            torch.arange(len(drawn)).tensor_split(batches),
-            torch.randperm(len(servers)).tensor_split(batches),
-        )
-        for some, others in zip(*orders, strict=True):
+        orders = torch.arange(len(drawn)), torch.randperm(len(servers))
+        for some, others in zip(*(order.tensor_split(batches) for order in orders), strict=True):
             inputs, *columns = ((bid[some], host[others]) for bid, host in zip(bids, hosts, strict=True))
             yield RolloutBufferSamples(inputs, *map(torch.cat, columns))  # type: ignore[arg-type]

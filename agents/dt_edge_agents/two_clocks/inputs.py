@@ -46,16 +46,15 @@ class Inputs:
         self._actions = (np.append(0, nearest + 1) + BIDS * np.arange(1 + CANDIDATES)[:, None]).ravel()
 
         overdue = fields.get("overdue_cost")
-        self._context = np.float32(
-            [  # for an agent that trains on several scenarios
-                overdue is None,
-                math.log1p((overdue or 0) * fields["aoi_unit_slots"] / weight) / 4,
-                math.log(fields["num_devices"] / fields["num_servers"] / 5),
-                math.log(self._max_aoi / 15),
-                fields["fading"] == "once",
-                fields["movement"] == "random-walk" and fields["trace"] is None,
-            ]
-        ).clip(-_MOST, _MOST)
+        context = (  # for an agent that trains on several scenarios
+            overdue is None,
+            math.log1p((overdue or 0) * fields["aoi_unit_slots"] / weight) / 4,
+            math.log(fields["num_devices"] / fields["num_servers"] / 5),
+            math.log(self._max_aoi / 15),
+            fields["fading"] == "once",
+            fields["movement"] == "random-walk" and fields["trace"] is fields["devices"] is None,
+        )
+        self._context = np.array(context, np.float32).clip(-_MOST, _MOST)
 
         self._at = at = {name: place for place, name in enumerate(features)}
         added = self._features[len(_OWN) :]
@@ -65,10 +64,8 @@ class Inputs:
             [[at[f"{one}_{name}"] for one in _SERVERS] for name in (*_OF_SERVER, *of_server)]
         )
         self._of_device = [at[name] for name in added if at[name] not in self._of_server]
-        self._energies, self._hops = (
-            [at[name] for name in _ENERGIES],
-            [at[f"{one}_hops"] for one in _SERVERS[1:]],
-        )
+        self._energies = [at[name] for name in _ENERGIES]
+        self._hops = [at[f"{one}_hops"] for one in _SERVERS[1:]]
         self._own = _INPUTS + len(self._of_device) + len(of_server)
         self.observation_space = spaces.Box(
             -_MOST, _MOST, (1 + len(_SERVERS), self._own + len(self._context))
@@ -88,11 +85,8 @@ class Inputs:
         energies, aoi = self._in_aoi(_amount(seen[self._energies])), seen[at["aoi"]] * limit
         saving = (np.log(aoi * (aoi + 1) + 1) - 3) * 0.4  # what a sync saves grows as the AoI's square
         # Near the end it matters whether a sync now saves one of those that the limit forces.
-        near, waited, synced = (
-            np.exp(left * (-1 / (3 * limit))),
-            (left + aoi - 0.5) / limit,
-            (left + 0.5) / limit,
-        )
+        near = np.exp(left * (-1 / (3 * limit)))
+        waited, synced = (left + aoi - 0.5) / limit, (left + 0.5) / limit
         return [
             seen[at["present"]],
             *energies,

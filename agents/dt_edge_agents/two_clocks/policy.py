@@ -20,9 +20,12 @@ class TwoClockPolicy(TwoPartPolicy):
     """
 
     fair_chance = 0.4
+    net_arch: list[int]
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **{"activation_fn": torch.nn.ReLU, "net_arch": [64, 64]} | options)
+        options.setdefault("activation_fn", torch.nn.ReLU)
+        options.setdefault("net_arch", [64, 64])
+        super().__init__(*arguments, **options)
 
     def _network(self, inputs: int, outputs: int, layers: list[int], gain: float) -> torch.nn.Sequential:
         network = torch.nn.Sequential(*create_mlp(inputs, outputs, layers, self.activation_fn))
@@ -31,7 +34,7 @@ class TwoClockPolicy(TwoPartPolicy):
         return network
 
     def _build(self, lr_schedule: Any) -> None:
-        width, wide = (self.observation_space.shape or ())[1], list(self.net_arch)
+        width, wide = (self.observation_space.shape or ())[1], self.net_arch
         narrow = [-(-units // 2) for units in wide]
         self.bidder, self.bid_critic = (
             self._network(width, BIDS, narrow, 0.01),
