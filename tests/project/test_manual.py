@@ -1,9 +1,9 @@
 """The README's and the manual's examples run, their links hold, and so do the notebooks."""
 
-import importlib
+import importlib.util
 import re
-import shlex
-import tomllib
+import subprocess
+import sys
 
 import nbformat
 import pytest
@@ -16,19 +16,40 @@ from dt_edge_env import Scenario, feature_names
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def words(page):
+    return len(re.findall(r"[^\W\d_]{2,}", page.read_text()))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
-def test_the_python_examples_run(page, tmp_path):
-    assert python("\n".join([*blocks(page, "python"), "print('ran')"]), cwd=tmp_path).endswith("ran\n")
+def test_the_readme_is_short():
+    assert words(PAGES[0]) <= 750
+
+
+def test_the_manual_is_short():
+    assert sum(map(words, PAGES[1:])) <= 17_500
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_commands_and_scenario_files_are_valid(page):
+def test_every_example_runs(page, tmp_path):
+    done = subprocess.run(
+        [sys.executable, ROOT / "tests/follow_page.py", page], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.endswith("All ran.\n")
+
+
+@pytest.mark.parametrize(("name", "library"), [("maskable_ppo", "sb3_contrib"), ("torchrl_mappo", "torchrl")])
+def test_a_script_runs_where_its_library_is_installed(name, library, tmp_path):
+    if not importlib.util.find_spec(library):
+        pytest.skip(f"{library} is no dependency")
+    assert "cost after" in python((ROOT / f"docs/examples/{name}.py").read_text(), cwd=tmp_path)
+
+
+def test_the_readme_links_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_hold(page):
     for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists(), target
@@ -36,11 +57,6 @@ def test_links_commands_and_scenario_files_are_valid(page):
             assert anchor in [
                 title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
             ]
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith("dt-edge "):
-            assert make_parser().parse_args(shlex.split(line, comments=True)[1:]).command
-    for block in blocks(page, "toml"):
-        assert set(tomllib.loads(block)) <= {"base", *Scenario.model_fields}
 
 
 def test_the_api_page_lists_every_public_name_and_command():
@@ -70,7 +86,7 @@ def test_every_field_and_feature_is_documented():
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
-@pytest.mark.parametrize("name", ["1-environment", "2-paper", "3-training", "4-own-environment"])
+@pytest.mark.parametrize("name", ["1-environment", "2-paper", "3-training", "4-own-environment", "5-effects"])
 def test_a_notebook_is_stored_with_its_outputs_and_runs_at_a_small_size(name, tmp_path):
     notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
