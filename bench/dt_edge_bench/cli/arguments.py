@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .epilogs import MEASURES, POLICIES
+from .help_texts import EXAMPLES, MEASURES, POLICIES
 
 
 def _warn_of_repeat(name: str | None, earlier: Any, later: Any) -> None:
@@ -46,8 +46,12 @@ class _Sweeps(argparse.Action):
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
         self.register("action", None, _Single)
+
+    def format_help(self) -> str:
+        command = self.prog.partition(" ")[2] or "demo"
+        return f"example: dt-edge {command} {EXAMPLES[command]}".rstrip() + f"\n\n{super().format_help()}"
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"dt-edge: {message}\nSee `{self.prog} --help`.\n")
@@ -87,13 +91,11 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, epilog: str | None = None) -> Any:
-        options: dict[str, Any] = {
-            "formatter_class": argparse.RawDescriptionHelpFormatter,
-            "allow_abbrev": False,
-        }
-        return commands.add_parser(
-            name, help=summary, description=summary, epilog=epilog, **options
-        ).add_argument
+        one = commands.add_parser(name, help=summary, description=summary, epilog=epilog, allow_abbrev=False)
+        return one.add_argument
+
+    def words(add: Any, flag: str, metavar: str, what: str, **options: Any) -> None:
+        add(flag, nargs="+", action="extend", metavar=metavar, help=what, **options)
 
     def settings(add: Any, what: str, flag: str = "--set") -> None:
         add(flag, nargs="+", action=_Settings, type=_setting, default=[], metavar="KEY=VALUE", help=what)
@@ -139,47 +141,23 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = command("compare", "compare policies on the same episodes", POLICIES)
     scenario(add)
-    add(
-        "--policies",
-        nargs="+",
-        action="extend",
-        metavar="P",
-        help="listed below (default: the paper's five betas)",
-    )
+    words(add, "--policies", "P", "listed below (default: the paper's five betas)")
     add("--episodes", type=int, default=100, metavar="N", help="per policy (default: %(default)s)")
     add("--seed", type=int, default=0, metavar="N", help="episode i has the seed N + i (default: 0)")
     add("--out", type=Path, metavar="DIR", help="output folder (default: one in results/)")
     add("--reference", metavar="P", help="the policy that others are compared with (default: the first)")
-    add(
-        "--sweep",
-        action=_Sweeps,
-        type=_sweep,
-        metavar="KEY=A,B",
-        help="vary a scenario field; give it twice to vary two",
-    )
+    add("--sweep", action=_Sweeps, type=_sweep, metavar="KEY=A,B", help="vary a field; repeat it to vary two")
     add("--jobs", type=int, default=1, metavar="N", help="number of processes (default: 1)")
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT")
 
     def figure(add: Any, suffixes: str) -> None:
         add("--out", type=Path, required=True, metavar="FILE", help=suffixes)
-        add(
-            "--width",
-            type=float,
-            default=3.5,
-            metavar="INCHES",
-            help="in inches (default: 3.5, one IEEE column)",
-        )
+        add("--width", type=float, default=3.5, metavar="INCHES", help="default: 3.5, one IEEE column")
 
     add = command("plot", "draw a figure from a result of compare", MEASURES)
     add("result", type=Path, metavar="RESULT_DIR", help="the folder that compare wrote")
     add("--x", metavar="NAME", help="a swept field, or a measure (default: the first swept field, else bars)")
-    add(
-        "--y",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help="measures, listed below (default: cost, energy, AoI)",
-    )
+    words(add, "--y", "NAME", "measures, listed below (default: cost, energy, AoI)")
     figure(add, ".pdf or .png")
 
     add = command("curves", "draw the learning curves of training runs, with the baselines")
@@ -193,19 +171,13 @@ def make_parser() -> argparse.ArgumentParser:
     scenario(add)
     add("--policy", default="online:1", metavar="P", help="listed below (default: %(default)s)")
     add("--seed", type=int, default=0, metavar="N", help="the episode's seed (default: 0)")
-    add(
-        "--out",
-        type=Path,
-        default=Path("record.npz"),
-        metavar="FILE",
-        help=".npz or .gif (default: %(default)s)",
-    )
+    add("--out", type=Path, default="record.npz", metavar="FILE", help=".npz or .gif (default: %(default)s)")
 
     bulk(command("paper", "redraw the paper's figures and check its claims"), 1000, "results/paper")
     bulk(command("leaderboard", "rank every shipped policy on five scenarios"), 200, "results/leaderboard")
 
     add = command("transfer", "play policies in 15 situations that no shipped agent was trained in", POLICIES)
-    add("--policies", nargs="+", action="extend", required=True, metavar="P", help="listed below")
+    words(add, "--policies", "P", "listed below", required=True)
     bulk(add, 20, "results/transfer")
 
     add = command("inspect", "describe a file of sites or a trace, and suggest a scenario for it")

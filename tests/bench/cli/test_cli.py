@@ -9,12 +9,15 @@ from fnmatch import fnmatch
 
 import numpy as np
 import pytest
+from follow_page import SMALLER
 from PIL import Image
 from support import COMMAND, SET_SMALL, contents, python, run
 
 from dt_edge_agents import load_agent
 from dt_edge_agents.runs.files import shipped_runs
+from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench import load_comparison, load_record
+from dt_edge_bench.cli.arguments import make_parser
 from dt_edge_bench.rankings import leaderboard
 from dt_edge_bench.speed.measuring import measure_speed
 from dt_edge_env import load_scenario
@@ -76,6 +79,22 @@ def test_help_loads_nothing_heavy():
     assert python(code).strip() == "False"
 
 
+def test_each_help_opens_with_an_example(tmp_path, capsys):
+    """Those that take minutes are only parsed here: the manual runs them."""
+    (commands,) = (action.choices for action in make_parser()._actions if action.choices)
+    (tmp_path / "cars.csv").write_text(
+        "\n".join(
+            ["id,time,x,y", *(f"{k},{t},{9 * t},{25 * k}" for k in range(30) for t in range(0, 101, 10))]
+        )
+    )
+    for command in commands:
+        label, program, *example = run(capsys, command, "--help")[1].splitlines()[0].split()
+        assert (label, program, make_parser().parse_args(example).command) == ("example:", "dt-edge", command)
+        if command not in ("demo", "paper", "leaderboard", "transfer", "speed"):
+            status, _, errors = run(capsys, *example, *SMALLER.get(command, "").split())
+            assert status == 0, errors
+
+
 def test_every_option_has_a_default(tmp_path, capsys):
     assert "never-migrate" in run(capsys, "compare")[1]
     assert run(capsys, "compare", "--episodes", 2)[0] == run(capsys, "record")[0] == 0
@@ -88,7 +107,12 @@ def test_the_demo(tmp_path, capsys):
     costs = {row["policy"]: row["cost"] for row in load_comparison("runs/demo/comparison").summary}
     assert status == 0 and "tensorboard --logdir" in output.splitlines()[-1]
     assert costs["bound:free"] < costs["agent:campus-twins"] < costs["new agent (Migrate, PPO)"]
-    assert "random:migrate" in costs
+    rows = [line.split("  ") for line in output.partition("\n\n")[0].splitlines()[2:]]
+    assert {row[0]: float(row[-1]) for row in rows} == {
+        row[0]: pytest.approx(costs[row[0]], abs=5e-4) for row in rows
+    }
+    assert rows[0][0] == min(PAPER_POLICIES, key=costs.get) and len(rows) == 6 < len(costs)
+    assert "random:migrate" in costs and len(output.splitlines()) <= 15
 
 
 def test_the_leaderboard_ranks_every_agent(capsys, monkeypatch):

@@ -1,4 +1,18 @@
-"""The lists that follow the options in --help."""
+"""The example that opens each command's --help, and the lists that close it."""
+
+EXAMPLES = {
+    "demo": "",
+    "train": "--env network --scenario campus --out runs/first",
+    "compare": "--scenario campus --policies index agent:runs/first --out results/first",
+    "plot": "results/first --y cost --out cost.pdf",
+    "curves": "runs/first --out curves.pdf",
+    "record": "--scenario city --set num_slots=40 --policy index --out episode.gif",
+    "paper": "--episodes 100",
+    "leaderboard": "--episodes 20",
+    "transfer": "--policies max-weight agent:runs/first",
+    "inspect": "cars.csv --suggest 30 --out cars.toml",
+    "speed": "--rounds 5",
+}
 
 POLICIES = """policies:
   online:BETA         the paper's algorithm, such as online:0.5
@@ -16,9 +30,7 @@ POLICIES = """policies:
   optimum             the exact optimum of a small network"""
 
 MEASURES = """measures:
-  cost  aoi  peak_aoi  overdue  gap  migrations  fullest_server
-  energy_mj  transmit_mj  backhaul_mj  migration_mj
-  the effects' measures, your own metrics, and the other measures in summary.csv
+  cost  aoi  energy_mj  overdue  gap, and any other measure in summary.csv
   aoi_distribution    Pr(AoI <= a), for --y only
   aoi_tail            Pr(AoI > a) on a logarithmic axis, for --y only
 
