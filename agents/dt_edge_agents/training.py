@@ -13,7 +13,7 @@ from dt_edge_env.support import claim, differences, one_thread, whole_number
 from .loading import load_agent
 from .recipes.environments import VALUE
 from .recipes.hyper import settings_of, with_hyper
-from .recipes.recipe import Recipe, default_recipe, for_many, is_shaped
+from .recipes.recipe import Recipe, default_recipe, is_shaped
 from .recipes.scenarios import Scenarios
 from .recipes.value import GENERAL
 from .runs.files import CONFIGURATION, read_configuration, write_configuration
@@ -81,20 +81,18 @@ def train(
     scenarios, or `ranges` of their fields, as in {"area_m": (500, 4000)}, each episode is a new draw.
     """
     folder = Path(out)
-    given = (
-        None
-        if scenario is None and not ranges
-        else Scenarios("paper" if scenario is None else scenario, ranges)
-    )
+    chosen = Scenarios("paper" if scenario is None else scenario, ranges)
+    given = chosen if scenario is not None or ranges else None
     going_on = resume and (folder / CONFIGURATION).exists()
     steps = None if steps is None else whole_number("steps", steps, 1)
     if algo == VALUE and env is not None:
         raise ValueError("--env has no meaning with --algo value, which drives the simulator. Leave it out.")
     if not going_on:
-        chosen, seed = given or Scenarios("paper"), 0 if seed is None else seed
+        seed = 0 if seed is None else seed
         recipe = default_recipe(env or "migrate", algo or "ppo", chosen.first, steps, seed, reward, hyper)
-        if not chosen.fixed:
-            recipe = with_hyper(for_many(recipe, chosen), GENERAL if algo == VALUE else None)
+        if not chosen.fixed:  # the scenarios share a validation's episodes
+            shared = {"validation_episodes": max(recipe.validation_episodes // len(chosen.examples()), 1)}
+            recipe = with_hyper(recipe, shared | (GENERAL if algo == VALUE else {}))
         recipe = with_hyper(recipe, hyper)
         with one_thread():
             _learner(recipe, chosen, 0)  # what a learner refuses must leave no run behind

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from gymnasium import Space
 from stable_baselines3 import A2C, DQN, PPO, SAC
+from stable_baselines3.common.utils import LinearSchedule
 
 from ..two_clocks.buffer import TwoClockBuffer
 from ..two_clocks.policy import TwoClockPolicy
@@ -41,7 +42,8 @@ def algorithm_options(recipe: Recipe) -> dict[str, Any]:
     if recipe.two_part or recipe.two_clocks:
         options["rollout_buffer_class"] = TwoClockBuffer if recipe.two_clocks else TwoPartBuffer
         options["rollout_buffer_kwargs"] = {name: given[name] for name in _OF_BUFFER}
-    return options | {"policy_kwargs": _policy_options(recipe)}
+    rate = LinearSchedule(recipe.learning_rate, recipe.learning_rate / recipe.learning_rate_decay, 1.0)
+    return options | {"learning_rate": rate, "policy_kwargs": _policy_options(recipe)}
 
 
 def build_policy(recipe: Recipe, seen: Space, done: Space) -> Any:

@@ -11,7 +11,7 @@ from dt_edge_baselines import Index, RandomPolicy
 from dt_edge_baselines.policies import Constant
 from dt_edge_env import Scenario
 
-from ..vec_envs.shaping import Handicapped, StayOrMove, Stretched, Translated
+from ..vec_envs.shaping import HANDICAPPED, PLAIN, STAY_OR_MOVE, STRETCHED, Form
 from . import defaults, value
 
 VALUE = "value"  # an algorithm that drives the simulator itself, and also its recipe's `env`
@@ -29,7 +29,7 @@ _OF_DEVICES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Trainable:
-    algorithms: Mapping[str, type[Translated] | None]  # those that fit, and what becomes of their actions
+    algorithms: Mapping[str, Form]  # those that fit, and what becomes of their actions
     defaults: Callable[
         [str, Scenario, int | None, bool], defaults.Defaults
     ]  # of algo, scenario, steps, shaped
@@ -50,14 +50,14 @@ def _median_beta(actions: np.ndarray) -> float:
 
 TRAINABLE = {
     "migrate": Trainable(
-        algorithms={"ppo": None, "a2c": None, "dqn": None},
+        algorithms={"ppo": PLAIN, "a2c": PLAIN, "dqn": PLAIN},
         defaults=partial(defaults.slot_choice, 3_500_000),
         rewards=_OF_SLOTS,
         validation_slots=30_000,
         driver=lambda _: RandomPolicy("migrate"),
     ),
     "beta": Trainable(
-        algorithms={"ppo": None, "a2c": None, "sac": Stretched},
+        algorithms={"ppo": PLAIN, "a2c": PLAIN, "sac": STRETCHED},
         defaults=partial(defaults.slot_choice, 2_000_000),
         rewards=_OF_SLOTS,
         validation_slots=30_000,
@@ -65,14 +65,14 @@ TRAINABLE = {
         charts={"beta": _median_beta, "beta_action": np.mean},
     ),
     "twins": Trainable(
-        algorithms={"ppo": None, "a2c": None, "dqn": StayOrMove},
+        algorithms={"ppo": PLAIN, "a2c": PLAIN, "dqn": STAY_OR_MOVE},
         defaults=defaults.twins,
         rewards={"true": _OF_DEVICES["true"]},
         validation_slots=12_000,
         rivals=("lookahead",),
     ),
     "schedule": Trainable(
-        algorithms={"ppo": Handicapped, "a2c": Handicapped},
+        algorithms={"ppo": HANDICAPPED, "a2c": HANDICAPPED},
         defaults=defaults.schedule,
         rewards=dict(reversed(_OF_DEVICES.items())),
         validation_slots=12_000,
@@ -81,7 +81,7 @@ TRAINABLE = {
         teacher=Index,
     ),
     "network": Trainable(
-        algorithms={"ppo": None, "a2c": None, "dqn": None},
+        algorithms={"ppo": PLAIN, "a2c": PLAIN, "dqn": PLAIN},
         defaults=defaults.network,
         rewards=_OF_DEVICES,
         validation_slots=4000,
@@ -89,7 +89,7 @@ TRAINABLE = {
         driver=lambda _: Constant("network", 0),
         two_part=("ppo", "a2c"),
         two_clocks=Trainable(
-            algorithms={"ppo": None},
+            algorithms={"ppo": PLAIN},
             defaults=defaults.two_clocks,
             rewards=dict(reversed(_OF_DEVICES.items())),
             validation_slots=4000,
@@ -97,7 +97,7 @@ TRAINABLE = {
         ),
     ),
     VALUE: Trainable(
-        algorithms={VALUE: None},
+        algorithms={VALUE: PLAIN},
         defaults=value.defaults,
         rewards={"true": "the true cost"},
         validation_slots=20_000,

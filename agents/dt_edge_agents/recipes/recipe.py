@@ -1,7 +1,7 @@
 """Everything that decides a run besides its scenario."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from dt_edge_env import Scenario
@@ -9,7 +9,6 @@ from dt_edge_env.envs import NativeTask, native_task
 from dt_edge_env.support import unknown, whole_number
 
 from .environments import TRAINABLE, VALUE, Trainable
-from .scenarios import Scenarios
 
 _ALGORITHMS = sorted({algo for trainable in TRAINABLE.values() for algo in trainable.algorithms})
 _OF_TWO_PARTS = {"first_move_chance", "move_bonus"}
@@ -33,9 +32,7 @@ class Recipe:
     validation_episodes: int
     shaped: bool  # the reward: the payback on Migrate and Beta, and else a price for each server
     learning_rate_decay: float = 10  # the rate falls linearly, by this factor in all
-    features: list[str] = field(
-        default_factory=list
-    )  # those of the effects, which follow the environment's own
+    features: list[str] = field(default_factory=list)  # the effects', which follow the environment's own
 
     @property
     def trainable(self) -> Trainable:
@@ -104,9 +101,3 @@ def default_recipe(
     return Recipe(
         env=env, algo=algo, shaped=shaped, hyperparameters=settings, validation_episodes=episodes, **own
     )
-
-
-def for_many(recipe: Recipe, scenarios: Scenarios) -> Recipe:
-    """The first scenario's defaults, for a run on several: they share a validation's episodes."""
-    episodes = max(recipe.validation_episodes // len(scenarios.examples()), 1)
-    return replace(recipe, validation_episodes=episodes)

@@ -42,15 +42,10 @@ class Scenarios:
         given: Any = bases if isinstance(bases, list | tuple) else [bases]
         self.bases = [load_scenario(one) for one in given]
         if not self.bases or not isinstance(ranges, Mapping | None):
-            raise ValueError(
-                "give at least one scenario, and ranges as a dict, as in {'area_m': (500, 2000)}."
-            )
+            raise ValueError("give at least one scenario, and ranges as a dict, like {'area_m': (500, 900)}.")
         self.ranges = {name: _checked(name, values) for name, values in (ranges or {}).items()}
         self.first, self.fixed = self.bases[0], len(self.bases) == 1 and not self.ranges
-        for (
-            name,
-            values,
-        ) in self.ranges.items():  # a wrong name or bound is found now, not in the middle of a run
+        for name, values in self.ranges.items():  # a wrong name or bound is found now, and not in a run
             for value in values:
                 self._first_valid((base, {name: value}) for base in self.bases)
 
@@ -73,15 +68,12 @@ class Scenarios:
         """Of these scenarios with changes. The room for twins follows the load, unless it is changed too."""
         for base, changes in offers:
             if base.twins_per_server and changes.keys() & {"num_devices", "num_servers"}:
-                devices, servers = (
-                    changes.get(key, getattr(base, key)) for key in ("num_devices", "num_servers")
-                )
+                devices = changes.get("num_devices", base.num_devices)
+                servers = changes.get("num_servers", base.num_servers)
                 load = devices * base.num_servers / max(servers * base.num_devices, 1)
                 changes = {"twins_per_server": math.ceil(base.twins_per_server * load - 1e-9)} | changes
             try:
-                with warnings.catch_warnings(
-                    action="ignore", category=UserWarning
-                ):  # odd draws are the point
+                with warnings.catch_warnings(action="ignore", category=UserWarning):  # odd draws are wanted
                     return base.replace(**changes)
             except ValueError as error:  # such as too many devices for a hard AoI limit
                 cause = error
@@ -91,11 +83,8 @@ class Scenarios:
         values = self.ranges[name]
         if isinstance(values[0], str):
             return values[random.integers(len(values))]
-        low, high = values
-        drawn = (
-            np.exp(random.uniform(np.log(low), np.log(high), 2)) if low > 0 else random.uniform(low, high, 2)
-        )
-        pair = drawn.clip(low, high).tolist()
+        scale, back = (np.log, np.exp) if values[0] > 0 else (float, np.asarray)
+        pair = back(random.uniform(scale(values[0]), scale(values[1]), 2)).clip(*values).tolist()
         return sorted(pair) if name in _PAIRS else round(pair[0]) if _is_count(name, base) else pair[0]
 
     def draw(self, random: np.random.Generator, base: Scenario | None = None) -> Scenario:

@@ -56,11 +56,9 @@ def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
         recipe = TypeAdapter(Recipe).validate_python(stored)
         activation = recipe.hyperparameters.get("activation_fn", ACTIVATIONS[0])
         if recipe.algo in recipe.trainable.algorithms and activation in ACTIVATIONS:
-            more = {"more_scenarios": [*map(dict, document.get("more_scenarios", ()))]}
-            return recipe, {
-                "scenario": dict(document["scenario"]),
-                "ranges": dict(document.get("ranges", {})),
-            } | more
+            scenario, *more = map(dict, [document["scenario"], *document.get("more_scenarios", ())])
+            ranges = dict(document.get("ranges", {}))
+            return recipe, {"scenario": scenario, "more_scenarios": more, "ranges": ranges}
     except (KeyError, TypeError, ValueError):
         pass
     raise ValueError(f"{folder / CONFIGURATION} is damaged: its recipe or its scenario is not valid.")
@@ -82,9 +80,8 @@ class Weights(NamedTuple):
     others: Mapping[str, np.ndarray] = {}  # what else learning goes on from
 
     def _arrays(self, whole: bool) -> dict[str, np.ndarray]:
-        return {f"policy/{name}": array for name, array in self.policy.items()} | dict(
-            self.others if whole else {}
-        )
+        policy = {f"policy/{name}": array for name, array in self.policy.items()}
+        return {**policy, **self.others} if whole else policy
 
     def save(self, path: Path, state: Mapping[str, Any]) -> None:
         arrays = self._arrays(whole := path.name == LATEST)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -62,27 +62,22 @@ def _is_far(name: str, there: Any, here: Any) -> bool:
 
 def described(stored: Mapping[str, Any], fields: Callable[[Any], dict[str, Any]] = flat) -> dict[str, Any]:
     """Stored `Scenarios` as one flat dict."""
-    found = fields(stored["scenario"]) | {
-        f"the range of {key}": one for key, one in stored.get("ranges", {}).items()
-    }
+    found = fields(stored["scenario"])
+    found |= {f"the range of {name}": values for name, values in stored.get("ranges", {}).items()}
     for number, more in enumerate(stored.get("more_scenarios", ()), 2):
         found |= {f"{name} of scenario {number}": value for name, value in fields(more).items()}
     return found
-
-
-def _nearest(values: Sequence[Any], wanted: Any) -> Any:
-    """In a range."""
-    if isinstance(values[0], str):
-        return wanted if wanted in values else values[0]
-    return np.clip(wanted, *values).tolist()
 
 
 def _far_fields(there: dict[str, Any], here: dict[str, Any], ranges: Mapping[str, Any]) -> list[str]:
     off = {name: "off" for name in there | here if name.count(".") == 1}
     there, here = off | there, off | here
     for name in ranges.keys() & here.keys():
-        if there.get(name) != here[name] and here[name] is not None:
-            there[name] = _nearest(ranges[name], here[name])
+        values, wanted = ranges[name], here[name]
+        if wanted in values:
+            there[name] = wanted
+        elif wanted not in (None, there.get(name)) and not isinstance(wanted, str):
+            there[name] = np.clip(wanted, *values).tolist()
     if there["twins_per_server"] and ranges.keys() & {"num_devices", "num_servers"}:  # it followed the load
         there["twins_per_server"] = here["twins_per_server"]
     ours, theirs = _as_felt(there), _as_felt(here)

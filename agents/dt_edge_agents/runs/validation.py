@@ -26,9 +26,7 @@ class Validation:
 
     def __init__(self, every: int, episodes: int, metrics: Metrics | None = None) -> None:
         self._every, self._metrics = whole_number("every", every, 1), metrics
-        self._seeds = range(
-            FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + whole_number("episodes", episodes, 1)
-        )
+        self._seeds = [FIRST_VALIDATION_SEED + i for i in range(whole_number("episodes", episodes, 1))]
         self._logged_at: int | None = None
         self.examples: list[Scenario] = []  # to validate on, if not on the one scenario
         self.finished: list[Mapping[str, Any]] = []
@@ -42,9 +40,7 @@ class Validation:
         self._scenarios = self.examples or [scenario]
         self.charts = TRAINABLE[env].charts if env in TRAINABLE else {}
         known = {name: value for name, value in settings.items() if value is not None}
-        logger.record(
-            "hparams", HParam(known, {"validation/cost": 0}), exclude=("stdout", "log", "json", "csv")
-        )
+        logger.record("hparams", HParam(known, {"validation/cost": 0}), ("stdout", "log", "json", "csv"))
 
     def _score(self, policy: Any) -> dict[str, float]:
         """Over several scenarios, the cost is the geometric mean, so that their units do not matter."""
@@ -56,9 +52,8 @@ class Validation:
     def draw_baselines(self, steps: int, names: Sequence[str] | None = None) -> None:
         """They are lines to look at: learning never sees them."""
         rivals = TRAINABLE[self._env].rivals if self._env in TRAINABLE else ()
-        scores = {
-            name: self._score(name) for name in ((*PAPER_POLICIES, *rivals) if names is None else names)
-        }
+        drawn = (*PAPER_POLICIES, *rivals) if names is None else names
+        scores = {name: self._score(name) for name in drawn}
         if names is None:
             controls = {name: self._score(name) for name in controls_of(self._env, self._scenarios[0])}
             best = min(controls, key=lambda name: controls[name]["cost"])

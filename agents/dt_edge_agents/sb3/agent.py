@@ -18,7 +18,6 @@ from ..recipes.recipe import Recipe
 from ..runs.files import Weights
 from ..runs.origin import Trained
 from ..two_clocks.inputs import Inputs
-from ..vec_envs.shaping import Translated
 from .learner import arrays_of
 
 _ROWS_AT_ONCE = 4096  # their hidden layers stay in the cache
@@ -32,12 +31,12 @@ class Agent(Trained, Predictor):
         self.features = (*self.task.features, *recipe.features)
         seen, done = spaces.Box(-np.inf, np.inf, (len(self.features),)), self.task.seat_spaces()[1]
         self._dtype, self._in_parts = done.dtype, recipe.two_part or recipe.two_clocks
-        self._form: Any = recipe.trainable.algorithms[recipe.algo] or Translated
+        self._form: Any = recipe.trainable.algorithms[recipe.algo]
         if recipe.two_clocks:
             self._form = Inputs(fields, self.features, recipe.hyperparameters["period"])
             seen = self._form.observation_space
-        else:
-            done = self._form.space() or done
+        elif self._form.actions:
+            done = spaces.Discrete(self._form.actions)
         with Chance(()), one_thread():  # building a network must not draw from the user's random stream
             self.network = build_policy(recipe, seen, done)
         Weights(arrays_of(self.network)).restore(weights)

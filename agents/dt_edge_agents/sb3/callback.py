@@ -1,17 +1,48 @@
 """Logging a Stable-Baselines3 model beside the baselines."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from dt_edge_baselines.adapters import EnvLike, task_of
+from dt_edge_baselines import PlaysIn, adapters
+from dt_edge_baselines.adapters import EnvLike, scalers, task_of
 from dt_edge_baselines.evaluation import Metrics
+from dt_edge_env import Scenario
 
 from ..runs.validation import Validation
-from .current import current_policy
+from ..vec_envs.mixed import Mixed
+from ..vec_envs.shaping import AsTrained
 
 _SHOWN = ("gamma", "gae_lambda", "n_steps", "n_epochs", "batch_size", "ent_coef", "buffer_size", "seed")
+_REMEDY = "Say where it is validated with TensorBoardCallback(env=...)."
+
+
+def _with_statistics(env: Any, training_env: Any) -> Any:
+    """Give a validation environment the running statistics that training has now."""
+    trained = {type(scaler): scaler for scaler in reversed(scalers(training_env))}
+    if lacking := trained.keys() - set(map(type, scalers(env))):
+        raise ValueError(
+            f"the model trains behind {lacking.pop().__name__}, so the callback's env needs it too."
+        )
+    for scaler in scalers(env):
+        scaler.obs_rms = trained.get(type(scaler), scaler).obs_rms
+    return env
+
+
+def _current_policy(model: Any, env: EnvLike | None, scenario: Scenario) -> PlaysIn:
+    """The model in training, behind the wrappers that it trains with, or not at all."""
+    player = AsTrained(model, model.env.envs[0] if isinstance(model.env, Mixed) else model.env)
+    if isinstance(env, str):
+        return PlaysIn(player, env)
+    if env is not None:
+        return PlaysIn(model, lambda scenario: _with_statistics(adapters.build(env, scenario), model.env))
+    doubt = adapters.check_training_env(model, _REMEDY, handled="VecNormalize")
+    home = adapters.task_trained_in(model)
+    task = task_of(PlaysIn(player, home) if home else player, scenario)[0]
+    adapters.warn_of_doubt(doubt, task.id, _REMEDY)
+    return PlaysIn(player, task)
 
 
 class TensorBoardCallback(BaseCallback):
@@ -45,7 +76,7 @@ class TensorBoardCallback(BaseCallback):
             raise ValueError(
                 "TensorBoardCallback needs a model that trains on a DTEdge environment."
             ) from None
-        self._policy = current_policy(self.model, self._plays_in, scenario)
+        self._policy = _current_policy(self.model, self._plays_in, scenario)
         env = task_of(self._policy, scenario)[0].name
         settings = {name: getattr(self.model, name, None) for name in _SHOWN}
         settings |= {"algorithm": type(self.model).__name__, "env": env, "rows": self.model.n_envs}

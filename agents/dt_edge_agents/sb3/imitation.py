@@ -8,7 +8,7 @@ import torch
 
 from dt_edge_baselines import Index
 
-from ..vec_envs.shaping import Handicapped, without_effects
+from ..vec_envs.shaping import HANDICAP, without_effects
 
 # The exploration that follows: bids vary by a factor of about 1.3, and so does a close call on moving.
 _BID_NOISE, _MOVE_NOISE = 0.03, 0.25
@@ -26,7 +26,7 @@ def _demonstrations(model: Any, env: Any, teacher: Index, samples: int) -> list[
             actions = teacher.predict(without_effects(observations, env.unwrapped.batch))[0]
             rows = np.flatnonzero(rng.random(env.num_envs) < _KEPT_SHARE)
             slots.append((rows, observations[rows], actions[rows]))
-            observations, reward, _, _ = env.step(actions + Handicapped.HANDICAP)
+            observations, reward, _, _ = env.step(actions + HANDICAP)
             rewards.append(reward)
             if len(rewards) * env.num_envs * _KEPT_SHARE > 4 * samples:
                 break  # a long episode: its start is enough

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import LinearSchedule
 
 from dt_edge_baselines.adapters import Chance
 from dt_edge_env import Scenario
@@ -22,7 +21,7 @@ from ..two_clocks.vec_env import TwoClocks
 from ..vec_envs.devices import DeviceVecEnv
 from ..vec_envs.mixed import Mixed
 from ..vec_envs.networks import EdgeVecEnv
-from ..vec_envs.shaping import Payback, Scaled, training_seed, without_effects
+from ..vec_envs.shaping import PLAIN, Payback, Scaled, Translated, training_seed, without_effects
 from .callback import TensorBoardCallback
 from .imitation import imitate
 
@@ -38,23 +37,26 @@ def _plain_env(recipe: Recipe, networks: int, scenario: Scenario) -> Any:
     else:
         env = EdgeVecEnv(recipe.task, networks, scenario)
         env = Payback(env, **recipe.reward) if recipe.shaped else Scaled(env)
-    translated = recipe.trainable.algorithms[recipe.algo]
-    return translated(env) if translated else env
+    form = recipe.trainable.algorithms[recipe.algo]
+    return env if form is PLAIN else Translated(env, form)
 
 
-def _training_env(recipe: Recipe, scenarios: Scenarios) -> Any:
-    if scenarios.fixed:
-        return _plain_env(recipe, recipe.networks, scenarios.first)
+def _training_env(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> Any:
     for base in scenarios.bases:
         recipe.task.effect_features(base)  # each must show what the first does
     networks = -(-recipe.networks // _MOST_PARTS)
     rows = networks * (scenarios.most_devices if recipe.task.per_device else 1)
-    return Mixed(partial(_plain_env, recipe, networks), scenarios.draw, recipe.networks // networks, rows)
+    if scenarios.fixed:
+        env = _plain_env(recipe, recipe.networks, scenarios.first)
+    else:
+        env = Mixed(partial(_plain_env, recipe, networks), scenarios.draw, recipe.networks // networks, rows)
+    env.unwrapped.seed(training_seed(recipe.seed, steps_done))  # new worlds after each resumption
+    return env
 
 
 def build_model(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> Any:
     """It seeds the process's generators, as Stable-Baselines3 would, but no GPU's."""
-    env, rate, options = _training_env(recipe, scenarios), recipe.learning_rate, algorithm_options(recipe)
+    env, options = _training_env(recipe, scenarios, steps_done), algorithm_options(recipe)
     if recipe.two_clocks and not scenarios.fixed:
         options["rollout_buffer_kwargs"]["parts"] = len(env.envs)
     for seed in (random.seed, np.random.seed, torch.default_generator.manual_seed):
@@ -64,18 +66,11 @@ def build_model(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> An
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         warnings.filterwarnings("ignore", "The number of environments used is greater")  # DQN's soft updates
         try:
-            model = ALGORITHM_CLASSES[recipe.algo](
-                policy_class(recipe),
-                env,
-                learning_rate=LinearSchedule(rate, rate / recipe.learning_rate_decay, 1.0),
-                device="cpu",
-                **options,
-            )
+            model = ALGORITHM_CLASSES[recipe.algo](policy_class(recipe), env, device="cpu", **options)
         except (AssertionError, TypeError, ValueError) as error:
             raise ValueError(f"{recipe.algo.upper()} refuses these hyperparameters: {error}") from error
     model.seed, model.num_timesteps = recipe.seed, steps_done
     model.action_space.seed(recipe.seed)
-    env.unwrapped.seed(training_seed(recipe.seed, steps_done))  # new worlds after each resumption
     return model
 
 
@@ -128,9 +123,7 @@ class ModelLearner:
         with self.chance:
             if recipe.trainable.teacher and not done:
                 first = self._scenarios.first
-                env = model.env if self._scenarios.fixed else _plain_env(recipe, recipe.networks, first)
-                if env is not model.env:
-                    env.seed(recipe.seed)
+                env = model.env if self._scenarios.fixed else _training_env(recipe, Scenarios(first))
                 imitate(model, env, recipe.trainable.teacher(first), recipe.imitation_samples)
             model._last_obs, model._last_episode_starts = self._start_episodes(), np.ones(model.n_envs, bool)
             if recipe.two_part and not done:

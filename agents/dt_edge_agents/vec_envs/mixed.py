@@ -82,11 +82,10 @@ class Mixed(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [self.envs[row // self._rows].get_attr(attr_name, 0)[0] for row in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, *arguments: Any, **options: Any) -> Any:
         raise NotImplementedError("the rows' environments change with each episode.")
 
-    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
-        raise NotImplementedError("the rows' environments change with each episode.")
+    env_method = set_attr
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return self.envs[0].env_is_wrapped(wrapper_class, 0) * len(list(self._get_indices(indices)))

@@ -1,7 +1,9 @@
 """The rewards and actions that agents are trained on. They are always judged by the true cost."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +19,7 @@ from dt_edge_env.support import valid_seed
 from .networks import BatchVecEnv
 
 _LEFT, _PREMIUM, _SAVING = map(feature_names("migrate").index, ("syncs_left", "premium", "saving"))
+HANDICAP = np.array([0.02, 0.45], np.float32)
 FIRST_TRAINING_SEED = 2**63  # far from the seeds that anyone reports on
 
 
@@ -33,9 +36,8 @@ def without_effects(observations: np.ndarray, batch: Any) -> np.ndarray:
 class _Shaping(VecEnvWrapper):
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Any seed, such as a model's own, leads to training worlds."""
-        return self.unwrapped.seed(
-            training_seed(valid_seed(np.random.randint(2**31) if seed is None else seed))
-        )
+        seed = np.random.randint(2**31) if seed is None else valid_seed(seed)
+        return self.unwrapped.seed(training_seed(seed))
 
     def reset(self) -> np.ndarray:
         return np.asarray(self.venv.reset())
@@ -74,44 +76,53 @@ class Scaled(_Shaping):
         return np.maximum(rewards * self._scale, self._least)
 
 
+@dataclass(frozen=True)
+class Form:
+    """What stands between an agent and its environment. `Inputs` is the one that depends on the scenario."""
+
+    translate: Callable[[np.ndarray], np.ndarray] = np.asarray  # its actions, in training and in play
+    actions: int | None = None  # how many it has, if they are not the environment's
+    explore: Callable[[np.ndarray], np.ndarray] = np.asarray  # its actions, in training only
+    describe: Callable[[np.ndarray], np.ndarray] = np.asarray  # its observations
+
+    def on(self, scenario: Scenario) -> Self:
+        return self
+
+
+def _stretch(actions: np.ndarray) -> np.ndarray:
+    """SAC's squashed actions never reach -1, and only beta = 0 can migrate in two slots running."""
+    return np.clip(1.5 * actions, -1, 1)  # stored SAC runs depend on this factor
+
+
+def _handicap(actions: np.ndarray) -> np.ndarray:
+    """For Schedule: lowers the exploring policy's bids and its wish to move.
+
+    Noise alone would make it bolder than its mean: the highest of several noisy bids wins, and a twin that
+    is asked at every sync moves as soon as the noise says yes. PPO would lower the mean to make up for that,
+    and the agent, which plays the mean, would be too timid. With the handicap the mean is what is learned.
+    """
+    return np.maximum(actions - HANDICAP, -1)
+
+
+PLAIN, STRETCHED, HANDICAPPED = Form(), Form(_stretch), Form(explore=_handicap)
+STAY_OR_MOVE = Form(partial(np.expand_dims, axis=-1), actions=2)  # for DQN: Twins' binary action as Discrete
+
+
 class Translated(_Shaping):
-    """A wrapper that belongs to the agent. Its `form` stands between it and the environment in play too."""
-
-    def __init__(self, venv: VecEnv) -> None:
-        super().__init__(venv, action_space=self.space())
-        self.form = type(self)
-
-    @classmethod
-    def on(cls, scenario: Scenario) -> Any:
-        return cls
-
-    @staticmethod
-    def describe(observations: np.ndarray) -> np.ndarray:
-        return observations
-
-    @staticmethod
-    def space() -> spaces.Space | None:
-        """The agent's actions, if they are not the environment's."""
-        return None
-
-    @staticmethod
-    def translate(actions: np.ndarray) -> np.ndarray:
-        return actions
+    def __init__(self, venv: VecEnv, form: Form) -> None:
+        super().__init__(venv, action_space=spaces.Discrete(form.actions) if form.actions else None)
+        self.form = form
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(self.translate(actions))
+        self.venv.step_async(self.form.translate(self.form.explore(actions)))
 
 
 class AsTrained:
     """A model, behind the form and the VecNormalize that it trains with in `env`, if any."""
 
     def __init__(self, model: Any, env: Any) -> None:
-        self.model, self._scaling, self.form = (
-            model,
-            unwrap_vec_normalize(env),
-            getattr(env, "form", Translated),
-        )
-        plain = model if self.form is Translated else env.unwrapped
+        self.model, self._scaling, self.form = model, unwrap_vec_normalize(env), getattr(env, "form", PLAIN)
+        plain = model if self.form is PLAIN else env.unwrapped
         self.observation_space, self.action_space = plain.observation_space, plain.action_space
 
     def on(self, scenario: Scenario) -> Self:
@@ -120,45 +131,10 @@ class AsTrained:
         return bound
 
     def predict(self, observation: np.ndarray, **options: Any) -> Any:
-        seen = self.form.describe(observation)
-        actions, state = self.model.predict(
-            self._scaling.normalize_obs(seen) if self._scaling else seen, **options
-        )
+        seen = observation if self.form is PLAIN else self.form.describe(observation)
+        scaled = self._scaling.normalize_obs(seen) if self._scaling else seen
+        actions, state = self.model.predict(scaled, **options)
         return self.form.translate(actions), state
-
-
-class StayOrMove(Translated):
-    """For DQN on Twins: a device's one binary action as Discrete(2)."""
-
-    @staticmethod
-    def space() -> spaces.Space:
-        return spaces.Discrete(2)
-
-    @staticmethod
-    def translate(actions: np.ndarray) -> np.ndarray:
-        return actions[..., None]
-
-
-class Stretched(Translated):
-    """SAC's squashed actions never reach -1, and only beta = 0 can migrate in two slots running."""
-
-    @staticmethod
-    def translate(actions: np.ndarray) -> np.ndarray:
-        return np.clip(1.5 * actions, -1, 1)  # stored SAC runs depend on this factor
-
-
-class Handicapped(Translated):
-    """For Schedule: lowers the exploring policy's bids and its wish to move, in training only.
-
-    Noise alone would make it bolder than its mean: the highest of several noisy bids wins, and a twin that
-    is asked at every sync moves as soon as the noise says yes. PPO would lower the mean to make up for that,
-    and the agent, which plays the mean, would be too timid. With the handicap the mean is what is learned.
-    """
-
-    HANDICAP = np.array([0.02, 0.45], np.float32)
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(np.maximum(actions - self.HANDICAP, -1))
 
 
 class Payback(_Shaping):
