@@ -82,7 +82,7 @@ class TwoPartPolicy(ActorCriticPolicy):
         return [logits[:BIDS].log_softmax(0), (logits[BIDS:] - 50 * missing).log_softmax(0)]
 
     def _values(self, observations: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
-        short, offset, rate = self.value_net(self.mlp_extractor.forward_critic(inputs)).unbind(1)
+        short, offset, rate = self.value_net(self.mlp_extractor.forward_critic(inputs)).T.unbind()
         left = _amount_of(observations[:, _SLOTS_LEFT])
         return torch.stack([short, 0.3 * offset + 3 * rate * left / (left + _LONG_SLOTS)])
 
