@@ -1,21 +1,23 @@
 """`dt-edge leaderboard`: every shipped policy on the four main scenarios and on `factory`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from dt_edge_agents.runs.files import read_configuration, shipped_runs
 from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_bench.comparison.comparing import compare
+from dt_edge_bench.comparison.results import Comparison
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.tables import Table
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.support import write_text
 
-from .tables import Shipped, full_table, short_table
+from .tables import Shipped, as_csv, full_table, short_table
 
 SCENARIOS = ("paper", "campus", "vehicles", "city", "factory")
 _HAND_WRITTEN = (*PAPER_POLICIES, "rent-or-buy", "lookahead", "oldest-first", "max-weight", "index")
 _SPECIALISTS = {"city": ["index-map"], "factory": ["index-map", "max-error"]}
+_LARGER = {"num_devices": 2000, "num_servers": 400, "area_m": 1000 * 10**0.5}
 _TEN_TIMES = {
     "campus": ("agent:campus-twins", [*PAPER_POLICIES, "ones:twins", "lookahead", "bound:cyclic"]),
     "city": ("agent:city-value", ["index"]),
@@ -25,7 +27,9 @@ _HOPELESS, _TRIAL_EPISODES, _TRIAL_SEED = 1.25, 4, 10**6
 
 
 def shipped_agents(scenario: str) -> dict[str, Shipped]:
-    folders = {name: path for name, path in shipped_runs().items() if name.startswith(f"{scenario}-")}
+    """Those that were trained on it. The general ones are ranked on `city`."""
+    homes = (f"{scenario}-", *["general-"] * (scenario == "city"))
+    folders = {name: path for name, path in shipped_runs().items() if name.startswith(homes)}
     recipes = {name: read_configuration(path)[0] for name, path in folders.items()}
     # The value agent has no environment. The controls of Network make the same kinds of choice.
     return {
@@ -49,35 +53,26 @@ def _contending_controls(
     ]
 
 
-def _tables(name: str, episodes: int, jobs: int, out: Path) -> tuple[Table, Table]:
+def _ranked(name: str, episodes: int, jobs: int, out: Path) -> Comparison:
     scenario, agents = load_scenario(name), shipped_agents(name)
     envs = ["migrate", *(agent.env for agent in agents.values())]
     controls = _contending_controls(envs, scenario, episodes, jobs, out / "controls" / name)
     bounds = [] if scenario.effects else ["bound:cyclic", "bound:free"]
     policies = [*_HAND_WRITTEN, *_SPECIALISTS.get(name, ()), *controls, *agents, *bounds]
-    comparison = compare(policies, scenario, episodes=episodes, jobs=jobs, out=out / "scenarios" / name)
-    return short_table(name, comparison, agents), full_table(f"{name}, in full", comparison)
-
-
-def _ten_times(episodes: int, jobs: int, out: Path) -> Iterator[Table]:
-    for name, (agent, rivals) in _TEN_TIMES.items():
-        if agent in shipped_agents(name):
-            usual, title = load_scenario(name), f"{name}-x10"
-            larger = usual.replace(
-                num_devices=10 * usual.num_devices,
-                num_servers=10 * usual.num_servers,
-                area_m=usual.area_m * 10**0.5,
-            )
-            folder = out / "scenarios" / title
-            yield full_table(
-                title, compare([*rivals, agent], larger, episodes=episodes, jobs=jobs, out=folder)
-            )
+    return compare(policies, scenario, episodes=episodes, jobs=jobs, out=out / "scenarios" / name)
 
 
 def leaderboard(out: Path, episodes: int, jobs: int) -> list[Table]:
     """A short table for each scenario, then the full ones, then those at ten times the size."""
     with output_folder(out, "leaderboard", {"episodes": episodes}):
-        short, full = zip(*(_tables(name, episodes, jobs, out) for name in SCENARIOS), strict=True)
-        tables = [*short, *full, *_ten_times(max(episodes // 20, 1), jobs, out)]
+        results = {name: _ranked(name, episodes, jobs, out) for name in SCENARIOS}
+        tables = [short_table(name, result, shipped_agents(name)) for name, result in results.items()]
+        for name, (agent, rivals) in _TEN_TIMES.items():
+            if agent in shipped_agents(name):
+                larger, folder = load_scenario(name).replace(**_LARGER), out / "scenarios" / f"{name}-x10"
+                few = max(episodes // 20, 1)
+                results[folder.name] = compare([*rivals, agent], larger, episodes=few, jobs=jobs, out=folder)
+        tables += [full_table(name + ", in full" * (name in SCENARIOS), one) for name, one in results.items()]
         write_text(out / "leaderboard.md", "\n".join(table.markdown() for table in tables))
+        write_text(out / "leaderboard.csv", as_csv(results))
     return tables

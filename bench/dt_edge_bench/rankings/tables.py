@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from dt_edge_baselines.policies import PAPER_POLICIES, is_control
 from dt_edge_bench.comparison.estimates import ratio_of_means
 from dt_edge_bench.comparison.results import Comparison
-from dt_edge_bench.output.tables import Table, number, percent
+from dt_edge_bench.output.tables import Table, csv_text, number, percent
 
 
 class Shipped(NamedTuple):
@@ -73,3 +73,14 @@ def full_table(title: str, comparison: Comparison) -> Table:
         f" The best fixed beta is {beta['policy']}." if beta else ""
     )
     return Table(header, cells, [note])
+
+
+def as_csv(results: Mapping[str, Comparison]) -> str:
+    names = ("cost", "cost_ci", "energy_mj", "energy_mj_ci", "aoi")
+    rows = [
+        {"scenario": scenario, "policy": row["policy"]}
+        | {name: row[name] and round(row[name], 3) for name in names}
+        for scenario, comparison in results.items()
+        for row in _by_cost(comparison)
+    ]
+    return csv_text(("scenario", "policy", *names), rows)
