@@ -91,6 +91,15 @@ def test_a_users_own_model_plays_in_other_scenarios_and_can_be_saved(tmp_path):
         TwoClocks(DeviceVecEnv("twins", 1, Scenario(**SMALL)))
 
 
+@pytest.mark.parametrize(
+    "name", ["campus-network-2", "vehicles-network-2", "city-network-2", "general-network"]
+)
+def test_a_shipped_agent_beats_the_one_with_one_clock(name):
+    place = name.partition("-")[0].replace("general", "city")
+    ours, earlier = (evaluate(f"agent:{one}", place, [10**6])["cost"] for one in (name, f"{place}-network"))
+    assert ours < 0.9 * earlier
+
+
 def test_it_learns_a_small_campus(tmp_path):
     scenario = load_scenario("campus", num_devices=50, num_servers=12, area_m=550, num_slots=200)
     agent = train(

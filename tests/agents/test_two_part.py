@@ -71,7 +71,7 @@ class Exported(torch.nn.Module):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 @pytest.mark.parametrize("tracing", [True, False])
-@pytest.mark.parametrize("name", ["campus-network"])
+@pytest.mark.parametrize("name", ["campus-network", "campus-network-2"])
 def test_an_exported_policy_serves_any_number_of_devices(name, tracing):
     model = load_model(name)
     envs, policy = model.env, Exported(model.policy)
