@@ -57,6 +57,9 @@ RANGES = num_servers=15,60 area_m=500,5000 max_aoi=5,50 backhaul_j_per_bit=5e-10
 agent-general-network: SCENARIO = city campus vehicles paper
 agent-general-network: OPTIONS = --set num_slots=600 --range num_devices=40,200 $(RANGES) --steps 70000000 \
 	--hyper networks=6 batch_size=30000 validations=4
+agent-general-value: SCENARIO = city campus vehicles city agents/clusters.toml
+agent-general-value: OPTIONS = --set num_slots=300 --range num_devices=40,450 $(RANGES) --steps 300000 \
+	--hyper validations=1
 
 agent-%: install
 	$(BIN)/dt-edge train --scenario $(SCENARIO) $(AGENT) $(OPTIONS) --out runs/shipped/$* --resume
