@@ -4,12 +4,13 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial, wraps
+from functools import cache, cached_property, partial, wraps
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.extending import is_jitted
 
 from .pipeline import Pipeline
 
@@ -58,15 +59,25 @@ class _Files(IndexDataCacheFile):
         return {}
 
 
+@cache
+def _texts(function: Any) -> frozenset[str]:
+    """Digests of a kernel's subpackage, such as all of `dt_edge_agents.value`, and of its callees'."""
+    depth, folders = function.__module__.count("."), Path(function.__code__.co_filename).parents
+    own = _digest(folders[depth - 2], "**/*.py") if depth > 1 else _digest(folders[0], "*.py")
+    named = map(function.__globals__.get, function.__code__.co_names)
+    return frozenset([own]).union(*(_texts(one.py_func) for one in named if is_jitted(one)))
+
+
 class _Cache(FunctionCache):
-    """Numba's cache watches the date of one file. This one watches the text of the model, and of the
-    kernel's own subpackage, such as all of `dt_edge_agents.value`."""
+    """Numba's cache watches the date of one file. This one watches the text of the model and `_texts`."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        depth, folders = function.__module__.count("."), Path(function.__code__.co_filename).parents
-        own = _digest(folders[depth - 2], "**/*.py") if depth > 1 else _digest(folders[0], "*.py")
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, (_SOURCES, own))
+        del self._cache_file  # made at the first call, when the callees are all defined
+
+    @cached_property
+    def _cache_file(self) -> _Files:  # type: ignore[override]
+        return _Files(self._cache_path, self._impl.filename_base, (_SOURCES, sorted(_texts(self._py_func))))
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return sig, codegen.magic_tuple()

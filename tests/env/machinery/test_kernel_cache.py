@@ -40,6 +40,20 @@ def test_an_edit_to_a_kernel_in_another_file_is_noticed(install):
     assert hits == 0 and edited != position
 
 
+def test_an_edit_to_a_kernel_in_another_package_is_noticed(tmp_path):
+    head = "from dt_edge_env.machinery.compiler import entry, inline\n"
+    for folder in ("caller", "callee"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "caller/a.py").write_text(
+        head
+        + "from callee.b import far\n@entry\ndef call(): return near()\n@inline\ndef near(): return far()"
+    )
+    code = "from caller.a import call; print(call(), sum(call.stats.cache_hits.values()))"
+    for value, hits in (("1", "0"), ("1", "1"), ("22", "0")):
+        (tmp_path / "callee/b.py").write_text(head + f"@inline\ndef far(): return {value}")
+        assert python(code, cwd=tmp_path).split() == [value, hits]
+
+
 def test_a_read_only_install_caches_in_the_home_folder_or_not_at_all(install):
     (install / "dt_edge_env/simulation/__pycache__").touch()  # nothing can be written inside a file
     home = {"HOME": str(install / "home"), "XDG_CACHE_HOME": str(install / "home")}
