@@ -24,7 +24,7 @@ PAIRINGS = [(env, algo, "true") for env in TRAINABLE for algo in TRAINABLE[env].
 
 
 @dataclass(frozen=True)
-class Toll(Effect):
+class Levy(Effect):
     """The only cost is a fine, unless a device syncs just if it sees a sign."""
 
     def start(self, view, random):
@@ -81,7 +81,7 @@ def test_each_pairing_trains_resumes_and_plays(tmp_path, env, algo, reward):
 
 
 def test_an_agent_learns_an_effects_cost_from_its_feature(tmp_path):
-    scenario = PLAIN.replace(effects=[Toll()], overdue_cost=0)
+    scenario = PLAIN.replace(effects=[Levy()], overdue_cost=0)
     hyper = {"validations": 1, "validation_episodes": 1, "bid_gamma": 0.0, "batch_size": 64}
     agent = quick(tmp_path, scenario, env="network", steps=20_000, hyper=hyper)
     ours, blind = (evaluate(one, scenario, range(9))["cost"].mean() for one in (agent, "zeros:network"))

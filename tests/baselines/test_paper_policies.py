@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import transcription
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecMonitor
 from support import SHAPES, SMALL, shaped
 
 from dt_edge_agents import EdgeVecEnv
@@ -116,7 +115,7 @@ def test_the_mean_aoi_on_paper():
 
 @pytest.mark.parametrize("policy", [Online(1), Online(0.5, "beta"), Index(**SMALL)])
 def test_evaluate_policy_takes_the_baselines(policy):
-    env = VecMonitor(EdgeVecEnv(policy.env, 3, **SMALL))
+    env = EdgeVecEnv(policy.env, 3, **SMALL)
     env.seed(4)
     returns, _ = evaluate_policy(policy, env, 3, return_episode_rewards=True)
     np.testing.assert_allclose(
