@@ -76,7 +76,7 @@ class _Cache(FunctionCache):
         del self._cache_file  # made at the first call, when the callees are all defined
 
     @cached_property
-    def _cache_file(self) -> _Files:  # type: ignore[override]
+    def _cache_file(self) -> _Files:
         return _Files(self._cache_path, self._impl.filename_base, (_SOURCES, sorted(_texts(self._py_func))))
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:

@@ -16,7 +16,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     known = list(known)
     close = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(known)}."
-    return ValueError(f"unknown {kind} {name!r}. {hint}")
+    return ValueError(f"unknown {kind} {name!r}. {hint if known else 'There is none.'}")
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:

@@ -108,3 +108,9 @@ def test_a_seed_gives_the_same_weights_in_threads(tmp_path, algo):
     with ThreadPoolExecutor(3) as threads:
         together = list(threads.map(weights, "abc"))
     assert together == [weights("alone")] * 3
+
+
+def test_a_row_of_different_experiments_warns():
+    row = {"pooled": ["agent:campus-migrate", "agent:campus-beta"]}
+    with pytest.warns(UserWarning, match="pooled pools runs that differ .*env.*beta.*migrate"):
+        compare(row, TINY, episodes=2, show_progress=False)
