@@ -46,17 +46,14 @@ agent-%-value: AGENT = --algo value
 $(foreach s,paper campus vehicles,agent-$(s)-migrate agent-$(s)-beta): OPTIONS = --reward shaped
 # This hyperparameter selects the form with one clock.
 $(foreach s,paper campus vehicles city,agent-$(s)-network): OPTIONS = --hyper first_move_chance=0.02
-agent-paper-network-2 agent-vehicles-network-2: OPTIONS = --steps 25000000
-agent-campus-network-2: OPTIONS = --steps 70000000
-agent-city-network-2: OPTIONS = --steps 30000000
-agent-factory-network: OPTIONS = --steps 15000000
+agent-factory-network: OPTIONS = --steps 20000000
 
 RANGES = num_servers=15,60 area_m=500,5000 max_aoi=5,50 backhaul_j_per_bit=5e-10,1e-7 \
 	migration_j_per_bit=5e-10,1e-7 aoi_weight=0.02,0.7 energy_unit_j=5e-6,3e-3 overdue_cost=1,2000 \
 	speed_m_s=1,70 fading=per-slot,once
-agent-general-network: SCENARIO = city campus vehicles paper
-agent-general-network: OPTIONS = --set num_slots=600 --range num_devices=40,200 $(RANGES) --steps 70000000 \
-	--hyper networks=6 batch_size=30000 validations=4
+agent-general-network: SCENARIO = city campus vehicles paper agents/clusters.toml agents/strict.toml
+agent-general-network: OPTIONS = --set num_slots=600 --range num_devices=40,200 $(RANGES) \
+	--steps 330000000 --hyper networks=9 batch_size=45000 validations=6
 agent-general-value: SCENARIO = city campus vehicles city agents/clusters.toml
 agent-general-value: OPTIONS = --set num_slots=300 --range num_devices=40,450 $(RANGES) --steps 300000 \
 	--hyper validations=1

@@ -18,19 +18,30 @@ def made(period=5, **fields):
     return envs
 
 
-def test_hosts_are_chosen_in_the_first_slot_and_once_in_a_period():
-    envs = made(num_slots=13)
-    policy, seen, moved = (
-        TwoClockPolicy(envs.observation_space, envs.action_space, lambda _: 0),
-        envs.reset(),
-        [],
-    )
-    for slot in range(26):
+def test_a_host_is_chosen_in_the_first_slot_and_once_in_a_period_but_not_by_all_at_once():
+    envs = made(num_slots=16)
+    policy = TwoClockPolicy(envs.observation_space, envs.action_space, lambda _: 0)
+    seen, chose = envs.reset(), []
+    for _ in range(32):
         assert all(map(envs.observation_space.contains, seen))
+        chose.append(seen[:, 1, 0] > 0)
         actions = policy.predict(seen)[0]
-        moved += [slot] * bool((actions >= 8).any())
+        assert (actions[~chose[-1]] < 8).all()
         seen = envs.step(actions)[0]
-    assert moved == [0, 5, 10, 13, 18, 23]
+    for first, *later in np.reshape(chose, (2, 16, 23)):
+        periods = np.reshape(later, (3, 5, 23))
+        assert first.all() and (periods == periods[0]).all() and (periods.sum(axis=1) == 1).all()
+        assert periods.sum(axis=2).max() < 12
+
+
+def test_the_chance_of_an_outage_is_the_share_of_links_that_are_not_usable():
+    envs = made(1, max_power_w=0.2, num_slots=400)
+    seen, column, told, lost = envs.reset(), feature_names(envs).index("host_transmit"), [], []
+    for _ in range(399):
+        told.append(seen[:, 1, 8] / 2), lost.append(envs.unwrapped.observe()[:, column] == 4)
+        seen = envs.step(np.zeros(23, int))[0]
+    np.testing.assert_allclose(np.mean(told, axis=0), np.mean(lost, axis=0), atol=0.08)
+    assert 0.1 < np.mean(lost) < 0.99
 
 
 def test_the_inputs_do_not_depend_on_the_unit_of_energy():
@@ -46,7 +57,7 @@ def test_an_effects_features_reach_the_bid_and_each_server():
     seen = dict(zip(names, envs.unwrapped.observe().T, strict=True))
     servers = ["host", "host", *(f"candidate{number}" for number in range(1, 6))]
     for row, server in enumerate(servers):
-        np.testing.assert_array_equal(inputs[:, row, 17:19].T, [seen["sync_work"], seen[f"{server}_backlog"]])
+        np.testing.assert_array_equal(inputs[:, row, 19:21].T, [seen["sync_work"], seen[f"{server}_backlog"]])
     assert seen["host_backlog"].any()
 
 
@@ -55,25 +66,28 @@ def test_the_returns_are_those_of_a_plain_sum_over_periods():
     buffer = TwoClockBuffer(
         steps, envs.observation_space, envs.action_space, "cpu", 1, 0.9, 23, bid_gamma=0.8, bid_gae_lambda=1
     )
-    seen, starts = envs.reset(), np.ones(23, bool)
+    seen, starts, chose = envs.reset(), np.ones(23, bool), []
     for _ in range(steps):
-        chooses = seen[:, 1, 0] > 0
-        actions, values = rng.integers(8, size=23) + 8 * chooses, torch.randn(2, 23)
+        chose.append(seen[:, 1, 0] > 0)
+        actions, values = rng.integers(8, size=23) + 8 * chose[-1], torch.randn(2, 23)
         later, rewards, dones, _ = envs.step(actions)
         buffer.add(seen, actions, rewards, starts, values, values)
         seen, starts = later, dones
     buffer.compute_returns_and_advantage(torch.zeros(2, 23), dones)
     cost = buffer.rewards / -buffer.rewards.mean() + 1
-    periods = [cost[begin:end].sum(axis=0) / 100 for begin, end in ((0, 5), (5, 10), (10, 12), (12, 17))]
-    np.testing.assert_allclose(
-        buffer.returns[0, 1], periods[0] + 0.9 * periods[1] + 0.81 * periods[2], atol=1e-5
-    )
-    np.testing.assert_allclose(buffer.returns[12, 1], periods[3] + 0.9 * buffer.values[17, 1], atol=1e-5)
+    for device, own in enumerate(np.transpose(chose)):
+        first, second = (np.flatnonzero(episode) for episode in np.split(own, [12]))
+        periods = np.add.reduceat(cost[:12, device], first) / 100
+        expected = 0.9 ** np.arange(len(first)) @ periods
+        assert buffer.returns[0, 1, device] == pytest.approx(expected, abs=1e-5)
+        begin, end = 12 + second[-2:]  # the last period that the rollout does not cut off
+        expected = cost[begin:end, device].sum() / 100 + 0.9 * buffer.values[end, 1, device]
+        assert buffer.returns[begin, 1, device] == pytest.approx(expected, abs=1e-5)
     unmoved = np.where(buffer.actions >= 8, 0, cost - 1)
     expected = 0.8 ** np.arange(9) @ (unmoved - unmoved.mean())[3:12] / 3
     np.testing.assert_allclose(buffer.returns[3, 0], expected, atol=1e-4)
     (sample,) = buffer.get()
-    assert [len(part) for part in sample.observations] == [steps * 23, 4 * 23]  # the last period is cut off
+    assert [len(part) for part in sample.observations] == [steps * 23, np.sum(chose) - 23]
     assert set(sample.actions[steps * 23 :].tolist()) == {1}
 
 

@@ -20,10 +20,10 @@ OPEN = 0  # the input that says whether a row is filled: a choice that the devic
 _OWN = feature_names("network")
 _SERVERS = ("host", *(f"candidate{number}" for number in range(1, CANDIDATES + 1)))
 _OF_SERVER = ("mean", "price", "distance", "approach", "twins")
-_ENERGIES = ("sync_energy", "backhaul_price", "host_transmit", "host_mean", "host_price", "candidate1_mean")
+_ENERGIES = ("sync_energy", "backhaul_price", "host_transmit", "host_price", "host_mean", "candidate1_mean")
 _AHEAD = np.array([40, 120, 300], np.float32)[:, None, None]  # slots, for which distances are forecast
 _PAPER_WORTH = 1 / 9  # energy units that a slot of AoI is worth with the paper's weights
-_INPUTS = 17  # in a row, before those of the effects and of the scenario
+_INPUTS = 19  # in a row, before those of the effects and of the scenario
 _MOST = 4  # no input is larger
 
 
@@ -40,6 +40,7 @@ class Inputs:
         self._max_aoi, self._slots, self._slot_s = fields["max_aoi"], fields["num_slots"], fields["slot_s"]
         weight = min(max(fields["aoi_weight"], 1e-3), 1 - 1e-3)
         self._worth = weight / (1 - weight) / fields["aoi_unit_slots"]
+        self._cap = (fields.get("max_power_w") or math.inf) * self._slot_s / fields["energy_unit_j"]
         # A bid stands for a multiple of that worth, and becomes the nearest premium that Network has.
         logs = np.log(PREMIUMS[1:])
         nearest = abs(logs[:, None] + math.log(self._worth / _PAPER_WORTH) - logs).argmin(axis=1)
@@ -80,9 +81,18 @@ class Inputs:
     def _in_aoi(self, energy: np.ndarray) -> np.ndarray:
         return (np.log(energy / self._worth + 0.5) - 3) * 0.4
 
+    def _outage(self, mean: np.ndarray) -> np.ndarray:
+        """The chance that a fade takes a link with this mean energy above the power cap."""
+        return -np.expm1(mean * np.float32(-1 / self._cap))
+
+    def _load(self, twins: np.ndarray) -> np.ndarray:
+        """Above 0, a host has more twins than it can serve within the AoI limit."""
+        return (_amount(twins) + 1) * (2 / self._max_aoi) - 2
+
     def _for_bids(self, seen: np.ndarray, left: np.ndarray) -> list[np.ndarray]:
         at, limit = self._at, self._max_aoi
-        energies, aoi = self._in_aoi(_amount(seen[self._energies])), seen[at["aoi"]] * limit
+        amounts, aoi = _amount(seen[self._energies]), seen[at["aoi"]] * limit
+        energies, outages = self._in_aoi(amounts), self._outage(amounts[-2:])
         saving = (np.log(aoi * (aoi + 1) + 1) - 3) * 0.4  # what a sync saves grows as the AoI's square
         # Near the end it matters whether a sync now saves one of those that the limit forces.
         near = np.exp(left * (-1 / (3 * limit)))
@@ -96,6 +106,8 @@ class Inputs:
             (energies[0] - saving).clip(-1, 1) * 2,
             2 / (np.maximum(limit - aoi, 0) + 1),
             seen[at["host_twins"]] * 3 - 1.5,
+            self._load(seen[at["host_twins"]]),
+            3 * np.sqrt(outages[0] * outages[1]),
             near,
             near**6 * 2,
             (waited - np.floor(waited)) * near * 2,
@@ -118,6 +130,8 @@ class Inputs:
             *(link + 0.75 * farther),
             approach,
             twins * 4 - 2,
+            self._load(twins),
+            2 * self._outage(_amount(mean)),
             self._in_aoi(_amount(price)) + 1,
             np.log(distance_m) - 4.8,
             (np.log(move / self._worth + 100) - 7) * 0.7,
@@ -141,7 +155,10 @@ class Inputs:
         inputs[:, 0, self._own :] = self._context
         # An observation counts at most 65,535 slots left. Until then, a device chooses after each sync.
         counted, synced = seen[at["slots_left"]] < LEVEL_LIMIT, seen[at["aoi"]] * self._max_aoi < 1.5
-        due = np.where(counted, (self._slots - left.astype(np.int64)) % self._period == 0, synced)
+        # Devices that all chose at once would crowd the same servers. Their sizes give each its own turn.
+        turn = ((seen[at["migration_price"]] + seen[at["backhaul_price"]]) * 10_000).astype(np.int64)
+        slot = self._slots - left.astype(np.int64)
+        due = np.where(counted, ((slot + turn) % self._period == 0) | (slot == 0), synced)
         if len(rows := np.flatnonzero(due & (seen[at["present"]] > 0))):
             table = np.array(np.broadcast_arrays(*self._for_hosts(seen[:, rows], left[rows]), *self._context))
             inputs[rows, 1:] = (table * table[OPEN]).clip(-_MOST, _MOST).T
