@@ -64,8 +64,8 @@ agent-%: install
 	cp runs/shipped/$*/run.json runs/shipped/$*/best.npz $(SHIPPED)/$*/
 
 # Remake the pictures in docs/images, except the TensorBoard screenshot.
-.PHONY: figures figures-paper figures-animation figures-manual
-figures: figures-paper figures-animation figures-manual
+.PHONY: figures figures-paper figures-animation figures-manual figures-transfer
+figures: figures-paper figures-animation figures-manual figures-transfer
 
 figures-paper: install
 	$(BIN)/dt-edge paper --out results/paper
@@ -79,3 +79,7 @@ figures-manual: install
 	rm -rf results/figures-manual && mkdir -p results/figures-manual
 	sed -n 's/\.pdf$$/.png/; /^dt-edge /p' docs/figures.md | (cd results/figures-manual && PATH="$(abspath $(BIN)):$$PATH" sh -e)
 	cp results/figures-manual/*.png docs/images/
+
+figures-transfer: install
+	sed -n '/^dt-edge /p' docs/transfer.md | PATH="$(abspath $(BIN)):$$PATH" sh -e
+	cp results/transfer/transfer.png docs/images/
