@@ -32,14 +32,15 @@ def _apply(table: np.ndarray, server: np.ndarray, host: np.ndarray) -> tuple[int
         net = network(table, row, 0)
         if net.slot == net.stop:
             continue
-        count = outside = 0
-        for device in range(net.num_devices):
-            used, new = server[row, device], host[row, device]
-            outside += (used < -1) | (used >= net.num_servers) | (new < 0) | (new >= net.num_servers)
-            net.listed[count], net.server[count], net.new_host[count] = device, used, new
-            count += (used >= 0) | (new != net.host[device])
-        if outside:
-            return row, _OUT_OF_RANGE
+        used, new, old, listed, count = server[row], host[row], net.host, net.listed, 0
+        for device in range(len(used)):  # few devices act, so this loop does the least that it can
+            listed[np.uint64(count)] = device
+            count += (used[device] != -1) | (new[device] != old[device])
+        for at in range(count):
+            device = listed[at]
+            if not (-1 <= used[device] < net.num_servers and 0 <= new[device] < net.num_servers):
+                return row, _OUT_OF_RANGE
+            net.server[at], net.new_host[at] = used[device], new[device]
         net.count = count
         price_listed(net)
         broken = broken_constraint(net, gather_acting(net))

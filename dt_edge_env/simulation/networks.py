@@ -32,6 +32,10 @@ _WORLD = ("seed", "episode", "server_x", "server_y", "grid", "first_slot", "trac
 _FIXED = (*_WORLD, "sync_bits", "twin_bits", "j_at_1km")
 _CHANGING = ("slot", "x", "y", "vx", "vy", "cursor", "host", "last_sync", "entered", "twins")
 
+# Once glibc has freed a block this large, it keeps twice as much for reuse. Otherwise the arrays of a batch's
+# views may go back to the system in every slot, and page faults then take a third of the time.
+np.empty(2**24, np.uint8)
+
 
 def in_use() -> RuntimeError:
     return RuntimeError("two threads are using this environment at once. Give each its own, or use a lock.")
