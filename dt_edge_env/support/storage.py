@@ -151,7 +151,10 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str
     """
 
     def shown(settings: Mapping[str, Any], name: str) -> str:
-        return f"{settings[name]!s:.40}" if name in settings else "unset"
+        letters = zip(str(stored.get(name)), str(asked.get(name)), strict=False)
+        same = [*(old == new for old, new in letters), False].index(False)
+        start = same - 20 if same > 30 else 0  # of long values, the place where they part
+        return "..." * bool(start) + str(settings.get(name, "unset"))[start : start + 40]
 
     return [
         f"{name} is {shown(stored, name)} there, not {shown(asked, name)}"

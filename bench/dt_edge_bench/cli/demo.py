@@ -8,11 +8,11 @@ from dt_edge_agents.runs.files import CONFIGURATION, read_configuration
 from dt_edge_baselines.policies import PAPER_POLICIES
 from dt_edge_bench.comparison.comparing import compare
 from dt_edge_bench.comparison.full_tables import sample_note
-from dt_edge_bench.output.folders import output_folder
+from dt_edge_bench.output.folders import folder_for, output_folder
 from dt_edge_bench.output.tables import Table, number
 
 _SCENARIO, _AGENT = "campus", "new agent (Migrate, PPO)"
-_SHIPPED = [f"agent:{_SCENARIO}-{kind}" for kind in ("network", "schedule", "twins", "value")]
+_SHIPPED = [f"agent:{_SCENARIO}-{kind}" for kind in ("network-2", "schedule", "twins", "value")]
 _RIVALS = (*PAPER_POLICIES, "random:migrate", *_SHIPPED, "lookahead", "index", "bound:cyclic", "bound:free")
 _SHOWN = {
     "random:migrate": "migrates at random",
@@ -29,14 +29,15 @@ def demo(out: Path, steps: int, episodes: int, jobs: int) -> str:
     with output_folder(out, "demo", {"steps": steps, "episodes": episodes}):
         agent = train(out / "run", env="migrate", scenario=_SCENARIO, steps=steps, reward="true", resume=True)
         policies = {_AGENT: agent} | {name: name for name in _RIVALS}
-        comparison = compare(policies, _SCENARIO, episodes=episodes, jobs=jobs, out=out / "comparison")
+        folder = folder_for(out / "comparison", policies)
+        comparison = compare(policies, _SCENARIO, episodes=episodes, jobs=jobs, out=folder)
     costs = {row["policy"]: (row["cost"], row["cost_ci"]) for row in comparison.summary}
     shown = {min(PAPER_POLICIES, key=costs.__getitem__): "the paper's algorithm at its best"} | _SHOWN
     rows = [[name, what, number(*costs[name])] for name, what in shown.items()]
     notes = [
         f"The cost is Age of Information plus energy, on {_SCENARIO}. Lower is better.",
         sample_note(comparison.settings),
-        f"More policies and measures are in {out / 'comparison'}. To see the agent learn:",
+        f"More policies and measures are in {folder}. To see the agent learn:",
     ]
     table = Table(["policy", "what it is", "cost"], rows, notes, text_columns=2)
     return f"{table}\n\n    {tensorboard_command(out / 'run')}"

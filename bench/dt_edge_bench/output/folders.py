@@ -1,7 +1,7 @@
 """Output folders that belong to one piece of work: it may go on in them, and nothing else may."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,16 @@ def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
     for name in ("fingerprints", "format", "format_version", "libraries"):
         flat.pop(name, None)
     return flat | (with_dotted_effects(scenario) if isinstance(scenario, dict) else {})
+
+
+def folder_for(folder: Path, policies: Iterable[str]) -> Path:
+    """For a command that picks its policies. If an earlier version picked others, its results are kept."""
+    names = list(policies)
+    if (folder / _SETTINGS).exists():
+        stored = read_document(folder / _SETTINGS, "settings", FORMAT_VERSION)
+        if stored.get("policies") != names:
+            return folder_for(folder.with_name(folder.name + "-new"), names)
+    return folder
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from dt_edge_agents.runs.files import read_configuration, shipped_runs
 from dt_edge_baselines.policies import PAPER_POLICIES, controls_of
 from dt_edge_bench.comparison.comparing import compare
 from dt_edge_bench.comparison.results import Comparison
-from dt_edge_bench.output.folders import output_folder
+from dt_edge_bench.output.folders import folder_for, output_folder
 from dt_edge_bench.output.tables import Table
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.support import write_text
@@ -59,7 +59,8 @@ def _ranked(name: str, episodes: int, jobs: int, out: Path) -> Comparison:
     controls = _contending_controls(envs, scenario, episodes, jobs, out / "controls" / name)
     bounds = [] if scenario.effects else ["bound:cyclic", "bound:free"]
     policies = [*_HAND_WRITTEN, *_SPECIALISTS.get(name, ()), *controls, *agents, *bounds]
-    return compare(policies, scenario, episodes=episodes, jobs=jobs, out=out / "scenarios" / name)
+    folder = folder_for(out / "scenarios" / name, policies)
+    return compare(policies, scenario, episodes=episodes, jobs=jobs, out=folder)
 
 
 def leaderboard(out: Path, episodes: int, jobs: int) -> list[Table]:

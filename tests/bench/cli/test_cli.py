@@ -116,6 +116,11 @@ def test_the_demo(tmp_path, capsys):
 
 
 def test_the_leaderboard_ranks_every_agent(capsys, monkeypatch):
+    with monkeypatch.context() as earlier:  # a version with other policies has used the folder
+        earlier.setattr(leaderboard, "load_scenario", lambda name: load_scenario(name, num_slots=12))
+        earlier.setattr(leaderboard, "SCENARIOS", ["factory"]), earlier.setattr(leaderboard, "_TEN_TIMES", {})
+        earlier.setattr(leaderboard, "_SPECIALISTS", {})
+        assert run(capsys, "leaderboard", "--episodes", 1, "--jobs", 1)[0] == 0
     monkeypatch.setattr(leaderboard, "load_scenario", lambda name: load_scenario(name, num_slots=12))
     status, output, _ = run(capsys, "leaderboard", "--episodes", 1, "--jobs", 1)
     rows = [line.split() for line in output.splitlines() if line.startswith("agent:")]

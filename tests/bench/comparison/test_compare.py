@@ -193,6 +193,13 @@ def test_a_model_for_another_task_is_refused():
         quietly([PPO("MlpPolicy", "CartPole-v1")])
 
 
+def test_a_refusal_shows_where_long_settings_part(tmp_path):
+    usual = ["always-migrate", "never-migrate", "online:0.5", "online:1"]
+    quietly([*usual, "online:2"], out=tmp_path)
+    with pytest.raises(ValueError, match=r"online:2.* there, not .*online:3"):
+        quietly([*usual, "online:3"], out=tmp_path)
+
+
 def test_other_settings_are_refused_with_nothing_overwritten(tmp_path):
     quietly(["online:1"], out=tmp_path)
     before = contents(tmp_path)
