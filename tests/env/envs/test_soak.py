@@ -1,7 +1,9 @@
 """Long runs of random actions on random scenarios."""
 
+import ctypes
 import gc
 import os
+import platform
 import warnings
 from pathlib import Path
 
@@ -48,6 +50,8 @@ def soak(env, scenarios, rows, steps, folder, limits=None):
                 assert summary["fullest_server"].max() <= (scenario.twins_per_server or scenario.num_devices)
         del envs
         gc.collect(1)
+        if platform.libc_ver()[0] == "glibc":
+            ctypes.CDLL(None).malloc_trim(0)  # what it keeps for reuse is no leak
         memory.append(psutil.Process().memory_info().rss)
     return memory
 
@@ -55,7 +59,7 @@ def soak(env, scenarios, rows, steps, folder, limits=None):
 @pytest.mark.parametrize("env", ENVS)
 def test_a_million_random_steps(env, tmp_path):
     memory = soak(env, scenarios=100, rows=50, steps=200, folder=tmp_path)
-    assert min(memory[-20:]) - max(memory[:20]) < 10e6
+    assert np.median(np.diff(memory[19::10])) < 1.6e6  # a leak is steady, and a late compilation is not
 
 
 def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
