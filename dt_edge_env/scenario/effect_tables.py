@@ -54,6 +54,14 @@ def as_tables(effects: tuple[Effect, ...]) -> dict[str, dict[str, Any]]:
     }
 
 
+def with_dotted_effects(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored scenario's fields, with keys such as "effects.battery" and "effects.battery.capacity_j"."""
+    fields = dict(stored)
+    for name, table in dict(fields.pop("effects", {})).items():
+        fields |= {f"effects.{name}": "on"} | {f"effects.{name}.{key}": value for key, value in table.items()}
+    return fields
+
+
 def _class_of(name: str) -> type[Effect]:
     kinds = classes_named(name)
     if not kinds:

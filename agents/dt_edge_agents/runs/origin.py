@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dt_edge_env import Scenario, feature_names
+from dt_edge_env.scenario import with_dotted_effects
 
 from ..recipes.hyper import settings_of
 from ..recipes.recipe import Recipe
@@ -17,17 +18,10 @@ _FAR_RATIO, _FAR_DB = 1.25, 2.0
 _DEFAULTS = {name: field.default for name, field in Scenario.model_fields.items()}
 
 
-def flat(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored scenario with its effects under dotted keys, as `--set` takes them."""
-    fields = {name: value for name, value in stored.items() if name != "effects"}
-    for name, table in dict(stored.get("effects", {})).items():
-        fields |= {f"effects.{name}": "on"} | {f"effects.{name}.{key}": value for key, value in table.items()}
-    return fields
-
-
 def _fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     """All of a stored scenario's fields. Data stands as a digest, which a file's place does not change."""
-    fields, checksums = flat(_DEFAULTS | dict(stored)), sorted((stored.get("checksums") or {}).values())
+    fields = with_dotted_effects(_DEFAULTS | dict(stored))
+    checksums = sorted((stored.get("checksums") or {}).values())
     fields.pop("checksums", None)
     for name, data in fields.items():
         if isinstance(data, dict) and data.keys() & {"file", "npy"}:
@@ -60,7 +54,9 @@ def _is_far(name: str, there: Any, here: Any) -> bool:
     return not np.all(np.ptp(pair, axis=0) <= most)  # None has become NaN
 
 
-def described(stored: Mapping[str, Any], fields: Callable[[Any], dict[str, Any]] = flat) -> dict[str, Any]:
+def described(
+    stored: Mapping[str, Any], fields: Callable[[Any], dict[str, Any]] = with_dotted_effects
+) -> dict[str, Any]:
     """Stored `Scenarios` as one flat dict."""
     found = fields(stored["scenario"])
     found |= {f"the range of {name}": values for name, values in stored.get("ranges", {}).items()}

@@ -108,7 +108,7 @@ class ModelLearner:
             driver = recipe.trainable.driver(scenario)
             slots = min(scenario.num_slots - 1, _MOST_WARM_UP_SLOTS, recipe.steps // model.n_envs)
             restarts = np.arange(batch.rows) * slots // batch.rows
-            if period := recipe.hyperparameters.get("period"):  # all networks choose their hosts in one slot
+            if period := recipe.hyperparameters.get("period"):  # the networks are whole periods apart
                 slots, restarts = slots // period * period, restarts // period * period - 1
             for slot in range(slots):
                 batch.step(driver.predict(without_effects(batch.observation, batch))[0])

@@ -119,7 +119,8 @@ class Inputs:
     def _for_hosts(self, seen: np.ndarray, left: np.ndarray) -> list[np.ndarray]:
         """Each is [servers, devices], or [devices] if it is the same for all servers."""
         at, (mean, price, distance, approach, twins, *added) = self._at, seen[self._of_server]
-        link, distance_m = self._in_aoi(_amount(mean)), np.maximum(_amount(distance), 1)
+        energy = _amount(mean)
+        link, distance_m = self._in_aoi(energy), np.maximum(_amount(distance), 1)
         migration, step_m = _amount(seen[at["migration_price"]]), _amount(seen[at["speed"]]) * self._slot_s
         move = np.pad(_amount(seen[self._hops]), ((1, 0), (0, 0))) * migration
         way = np.minimum(left, _AHEAD) * step_m / distance_m  # straight on, in distances to the server
@@ -131,7 +132,7 @@ class Inputs:
             approach,
             twins * 4 - 2,
             self._load(twins),
-            2 * self._outage(_amount(mean)),
+            2 * self._outage(energy),
             self._in_aoi(_amount(price)) + 1,
             np.log(distance_m) - 4.8,
             (np.log(move / self._worth + 100) - 7) * 0.7,

@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env import Effect, Scenario, View
+from dt_edge_env import Scenario, View
+from dt_edge_env.scenario import has_hook
 from dt_edge_env.simulation import LinkSimulator
 
 
 def refuse_effects(scenario: Scenario, name: str) -> None:
     """An effect that only observes or measures leaves the problem as it is."""
     for effect, label in zip(scenario.effects, scenario.effect_names, strict=True):
-        if any(
-            getattr(type(effect), hook) is not getattr(Effect, hook) for hook in ("links", "arrives", "cost")
-        ):
+        if any(has_hook(effect, hook) for hook in ("links", "arrives", "cost")):
             raise ValueError(f"{name} does not model the effect {label}, so it would not hold. Leave it out.")
 
 

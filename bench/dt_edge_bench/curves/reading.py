@@ -8,7 +8,7 @@ from typing import Any
 
 from tensorboard.backend.event_processing.event_file_loader import LegacyEventFileLoader
 
-from dt_edge_bench.output.folders import with_dotted_effects
+from dt_edge_env.scenario import with_dotted_effects
 from dt_edge_env.support import read_document, unknown
 
 RUN_FORMAT_VERSION = 1

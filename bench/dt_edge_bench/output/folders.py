@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dt_edge_baselines.adapters import may_be_same
+from dt_edge_env.scenario import with_dotted_effects
 from dt_edge_env.support import claim, differences, read_document, write_document
 
 FORMAT_VERSION = 1
@@ -18,14 +19,6 @@ def _same(stored: Any, now: list[list[str]]) -> bool:
     if not isinstance(stored, list) or len(stored) != len(now):
         return False
     return all(old[0] == new[0] and may_be_same(old[1], new[1]) for old, new in zip(stored, now, strict=True))
-
-
-def with_dotted_effects(scenario: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored scenario's fields, with keys such as "effects.battery" and "effects.battery.capacity_j"."""
-    fields = dict(scenario)
-    for name, table in fields.pop("effects", {}).items():
-        fields |= {f"effects.{name}": "on"} | {f"effects.{name}.{key}": value for key, value in table.items()}
-    return fields
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
