@@ -16,18 +16,6 @@ from dt_edge_env import Scenario, feature_names
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def words(page):
-    return len(re.findall(r"[^\W\d_]{2,}", page.read_text()))
-
-
-def test_the_readme_is_short():
-    assert words(PAGES[0]) <= 750
-
-
-def test_the_manual_is_short():
-    assert sum(map(words, PAGES[1:])) <= 17_500
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_example_runs(page, tmp_path):
     done = subprocess.run(

@@ -11,6 +11,8 @@ from dt_edge_baselines.adapters import import_module, matching
 from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.support import whole_number, write_text
 
+from .train_command import train as train
+
 
 def import_modules(names: Sequence[str]) -> None:
     for name in names:
@@ -35,37 +37,6 @@ def demo(args: Namespace) -> str:
     from .demo import demo
 
     return demo(args.out, whole_number("steps", args.steps, 1), *_bulk(args))
-
-
-def train(args: Namespace) -> str:
-    from dt_edge_agents import train
-    from dt_edge_agents.runs.events import tensorboard_command
-    from dt_edge_agents.runs.files import BEST, read_weights
-
-    kind = "value" if args.algo == "value" else f"{args.env or 'migrate'}-{args.algo or 'ppo'}"
-    names, ranges = args.scenario or ["paper"], {key: one[key] for one in args.range for key in one}
-    stem = "-".join([*(Path(name).stem for name in names), *["ranges"] * bool(ranges)])
-    out = args.out or Path("runs", f"{stem}-{kind}-{args.seed or 0}")
-    scenario = (
-        [load_scenario(name, **dict(args.set)) for name in names] if args.scenario or args.set else None
-    )
-    train(
-        out,
-        env=args.env,
-        algo=args.algo,
-        scenario=scenario,
-        ranges=ranges,
-        steps=args.steps,
-        seed=args.seed,
-        reward=args.reward,
-        hyper=dict(args.hyper),
-        resume=args.resume,
-    )
-    best = read_weights(out / BEST)[0]
-    return (
-        f"The best validation cost was {best['validation_cost']:.4f}, after {best['steps']:,} steps.\n"
-        f"Compare it as the policy agent:{out}, and see its curves with\n\n    {tensorboard_command(out)}"
-    )
 
 
 def compare(args: Namespace) -> str:
