@@ -8,6 +8,7 @@ from dt_edge_env.machinery import entry
 from .batched import BatchedScheduler
 from .links import dense, for_all, hops_of, match_to_hosts
 from .outlooks import outlooks_j
+from .parameters import checked_number
 
 
 @entry
@@ -53,10 +54,15 @@ class Lookahead(BatchedScheduler):
     sync together, so a twin may also leave its host to another and stay there, forwarding every sync.
     """
 
+    _travel = 0.6  # for a subclass that does not call __init__
+
+    def __init__(self, *, travel: float = _travel) -> None:
+        self._travel = checked_number("travel", travel)
+
     def _decide(self, view: BatchView) -> Decision:
         devices, host, hops = dense(view.scheduled, np.int64), np.array(view.host, np.int64), hops_of(view)
         links = view.links(devices)
-        hosted_j, homeless_j = outlooks_j(view, devices, links.mean_transmit_j)
+        hosted_j, homeless_j = outlooks_j(view, devices, links.mean_transmit_j, self._travel)
         transmit_j, usable = dense(links.transmit_j, np.float32), dense(links.usable, np.bool_)
         room, prices = dense(view.room, np.int64), (view.backhaul_j, view.migration_j)
         _weigh_hosts(devices, transmit_j, usable, host, room, hops, *prices, hosted_j, homeless_j)

@@ -53,5 +53,5 @@ class MaxError(MaxWeight):
             return transmit_j
         empty = 1 - np.take_along_axis(view.state["charge_j"], devices, axis=1) / battery.capacity_j
         to_come = (view.scenario.num_slots - view.slot[0]) * battery.harvest_j / battery.capacity_j
-        extra = (self.saving + self.thrift * empty) * min(to_come / self.ending, 1)
+        extra = (self.saving + self.thrift * empty) * min(to_come / max(self.ending, 1e-30), 1)
         return transmit_j * (1 + extra[..., None])

@@ -1,5 +1,6 @@
 """The max-weight scheduler. It uses only public names, so you can copy this file and change it."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,25 @@ class MaxWeight:
     reach = 1.5  # server spacings that a device goes before a move must have repaid itself
     crowding = 0.5  # slots of AoI that each other twin on a host adds
 
+    def __init__(self, **constants: float) -> None:
+        for name, value in constants.items():
+            if name not in self._constant_names():
+                known = ", ".join(self._constant_names())
+                raise ValueError(f"{type(self).__name__} has no parameter {name!r}. Choose from: {known}.")
+            if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(value):
+                raise ValueError(f"{name} must be a finite number, not {value!r}.")
+            if value < 0 <= getattr(self, name):
+                raise ValueError(f"{name} must be 0 or more, not {value!r}.")
+            if name == "period" and (value < 1 or value % 1):
+                raise ValueError(f"period must be a whole number of slots, at least 1, not {value!r}.")
+            setattr(self, name, value)
+
+    @classmethod
+    def _constant_names(cls) -> list[str]:
+        """The class attributes that are numbers, with those of a subclass."""
+        public = [name for name in dir(cls) if not name.startswith("_")]
+        return [name for name in public if type(getattr(cls, name)) in (int, float)]
+
     def __call__(self, view: View) -> Decision:
         server, host = np.asarray(self.decide(view.as_batch()))
         return Decision(server[0], host[0])
@@ -30,7 +50,7 @@ class MaxWeight:
     def decide(self, view: BatchView) -> Decision:
         scenario, slot, networks = view.scenario, view.slot[0], np.arange(len(view))[:, None]
         host = self.hosts(view) if slot % self.period == 0 or slot < self.settling else view.host
-        devices = np.argsort(-view.aoi, kind="stable")[:, : int(self.bidders * scenario.num_servers)]
+        devices = np.argsort(-view.aoi, kind="stable")[:, : max(int(self.bidders * scenario.num_servers), 1)]
         links, bids, own = view.links(devices), self.bids(view), (networks, devices)
         sync_j = view.hops.transpose(0, 2, 1).astype(np.float32)[networks, host[own]]  # [N, bidders, M]
         sync_j *= view.backhaul_j[own][..., None].astype(np.float32)

@@ -26,9 +26,6 @@ _BLOCK_ENDS = np.array([0, 1, 3, 6, 10, 15, 21, 28, 36, 46, 58, 72, 100, 150])
 # capped_share is tabulated, at 16 steps for each doubling of its argument: it is within 2%.
 _STEPS, _LEAST, _MOST = 16, -20, 6
 _SHARES = capped_share(np.exp2(_LEAST + (np.arange((_MOST - _LEAST) * _STEPS + 1) + 0.5) / _STEPS))
-# A plan counts on a later move only once the device has gone this share of the servers' spacing. Sooner,
-# the plan would wait for ever for a server that another twin holds. Tuned.
-_TRAVEL = 0.6
 _SQUARES_AT_ONCE = 100_000  # they stay in the cache
 
 
@@ -105,7 +102,9 @@ def _blocks(syncs_left: int) -> np.ndarray:
     return np.unique(np.minimum(_BLOCK_ENDS, syncs_left))
 
 
-def outlooks_j(view: BatchView, devices: np.ndarray, mean_j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def outlooks_j(
+    view: BatchView, devices: np.ndarray, mean_j: np.ndarray, travel: float
+) -> tuple[np.ndarray, np.ndarray]:
     """The energy of the remaining syncs: [N, S, M] from each host, and [N, S] from an unusable one."""
     scenario, rows = view.scenario.effective, (np.arange(len(devices))[:, None], devices)
     width, servers = padded(scenario.num_servers), scenario.num_servers
@@ -122,7 +121,7 @@ def outlooks_j(view: BatchView, devices: np.ndarray, mean_j: np.ndarray) -> tupl
     server_xy = np.zeros((len(devices), 2, width))
     server_xy[..., :servers] = view.server_xy.transpose(0, 2, 1)
     times = len(ahead_s) if scenario.mean_gain is None and velocity.any() else 0
-    travel_m = _TRAVEL * np.sqrt(np.prod(scenario.size_m) / servers)
+    travel_m = travel * np.sqrt(np.prod(scenario.size_m) / servers)
     hosted_j, homeless_j, row = np.empty(mean_j.shape), np.empty(devices.shape), np.empty(width)
     size = max(_SQUARES_AT_ONCE // max(devices.shape[1] * times * width, 1), 1)
     for nets in (slice(start, start + size) for start in range(0, len(devices), size)):

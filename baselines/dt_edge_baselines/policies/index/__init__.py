@@ -1,12 +1,17 @@
 """An index policy for the free schedule. docs/index-policy.md has its equations."""
 
-from dt_edge_env import BatchView, Decision
+from collections.abc import Mapping
+from typing import Any
+
+from dt_edge_env import BatchView, Decision, Scenario
+from dt_edge_env.scenario import ScenarioLike
 
 from ..batched import BatchedScheduler
+from ..parameters import check_names
 from .bidding import Bidder
 from .radio_map import can_map
 from .scheduler import Episode
-from .state import MAP_TUNING, Tuning
+from .state import MAP_TUNING, TUNING_RANGES, Tuning, checked_constant
 
 
 class Index(BatchedScheduler, Bidder):
@@ -22,10 +27,23 @@ class Index(BatchedScheduler, Bidder):
 
     _maps = False
     _episode: Episode | None = None
+    _constants: Mapping[str, Any] = {}
+
+    def __init__(self, scenario: ScenarioLike = "paper", **overrides: Any) -> None:
+        names = [name for name in overrides if name in TUNING_RANGES]
+        self._constants = {name: checked_constant(name, overrides.pop(name)) for name in names}
+        others = [name for name in overrides if "." not in name]
+        check_names(type(self).__name__, others, [*TUNING_RANGES, *Scenario.model_fields])
+        super().__init__(scenario, **overrides)
+
+    @classmethod
+    def _constant_names(cls) -> list[str]:
+        return [name for name in TUNING_RANGES if cls._maps or name != "least_unknown"]
 
     def _decide(self, view: BatchView) -> Decision:
         if self._episode is None or view.slot[0] != self._episode.slot:
-            self._episode = Episode(view, MAP_TUNING if self._maps and can_map(view.scenario) else Tuning())
+            tuning = MAP_TUNING if self._maps and can_map(view.scenario) else Tuning()
+            self._episode = Episode(view, tuning._replace(**self._constants))
         return self._episode.decide(view)
 
 

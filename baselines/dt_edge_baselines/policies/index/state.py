@@ -12,6 +12,7 @@ from dt_edge_env import BatchView, Scenario
 from dt_edge_env.machinery import aligned_zeros, padded
 
 from ..links import energy_at_1m_j
+from ..parameters import checked_number
 
 PERIOD = 10  # slots between two plans of a device
 HUGE = 1e30  # stands for infinity, which would give NaN when multiplied by 0
@@ -44,6 +45,27 @@ class Tuning(NamedTuple):
 MAP_TUNING = Tuning(
     radio_map=True, least_unknown=0.3, growth=1.07, most_blocks=24, shadow_trend=0.3, price_reach=1.0
 )
+
+
+# The range of each constant that a user may set. Those that are divided by must stay above 0.
+TUNING_RANGES = dict.fromkeys([name for name in Tuning._fields if name != "radio_map"], (0.0, 1e6)) | {
+    "growth": (1.0, 1e3),
+    "most_blocks": (1, 1000),
+    "price_slots": (1.0, 1e9),
+    "price_reach": (1e-6, 1e6),
+    "base_load": (1e-6, 1e6),
+    "least_unknown": (0.0, 1.0),
+}
+
+
+def checked_constant(name: str, value: object) -> float:
+    """With the type that it has in `Tuning`, so that no kernel is compiled again."""
+    number = checked_number(name, value, *TUNING_RANGES[name])
+    if name != "most_blocks":
+        return number
+    if number % 1:
+        raise ValueError(f"most_blocks must be a whole number, not {value!r}.")
+    return int(number)
 
 
 class Model(NamedTuple):
