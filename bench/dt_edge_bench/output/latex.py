@@ -112,11 +112,16 @@ def column_tabulars(title: str, header: Sequence[str], blocks: Sequence[Block]) 
         first = "l" if names_pt <= room else f"p{{{int(room)}pt}}"
         lines = [rf"{{\footnotesize\setlength{{\tabcolsep}}{{{_GAP_PT / 2}pt}}%"]
         lines += [rf"\begin{{tabular}}{{@{{}}{first}{'r' * len(part)}@{{}}}}", r"\toprule"]
-        lines += [_row(["", rf"\multicolumn{{{len(part)}}}{{c}}{{{with_symbols(title)}}}"])] * bool(title)
+        if title:
+            lines.append(_row(["", rf"\multicolumn{{{len(part)}}}{{c}}{{{with_symbols(title)}}}"]))
         lines.append(_row(["Policy", *(with_symbols(header[i]) for i in part)]))
-        for block in (block for block in blocks if block.rows):
+        for block in blocks:
+            if not block.rows:
+                continue
             heading = rf"\multicolumn{{{len(part) + 1}}}{{@{{}}l}}{{\emph{{{with_symbols(block.title)}}}}}"
-            lines += [r"\midrule", *[_row([heading])] * bool(block.title)]
+            lines.append(r"\midrule")
+            if block.title:
+                lines.append(_row([heading]))
             lines += [_row([_name(row[0], room), *(_number(row[i + 1]) for i in part)]) for row in block.rows]
         tabulars.append("\n".join([*lines, r"\bottomrule", r"\end{tabular}}"]))
     return tabulars

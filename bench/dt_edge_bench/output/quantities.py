@@ -1,8 +1,13 @@
-"""What each scenario field and each measure is called on an axis, with the paper's symbol and its unit."""
+"""What each scenario field and each metric is called on an axis, with the paper's symbol and its unit."""
 
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from dt_edge_env import simulation
+from dt_edge_env.support import unknown
+
+from .schedules import Rows
 
 COLUMN_INCHES = 3.5  # of an IEEE paper
 DISTRIBUTIONS = ("aoi_distribution", "aoi_tail")
@@ -17,19 +22,23 @@ class Quantity(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.words + f" ${self.symbol}$" * bool(self.symbol) + f" ({self.unit})" * bool(self.unit)
+        label = f"{self.words} ${self.symbol}$" if self.symbol else self.words
+        return f"{label} ({self.unit})" if self.unit else label
 
-    def value(self, value: Any) -> str:
+    def value(self, value: object) -> str:
         """A swept value, without its unit. A range with equal ends is one number."""
         if isinstance(value, list):
             return "\N{EN DASH}".join(dict.fromkeys(map(self.value, value)))
+        if value in (math.inf, "inf"):
+            return "∞"
         if isinstance(value, int | float) and not isinstance(value, bool):
             return short_number(value * self.scale)
         return "off" if value is None else str(value).replace("$", r"\$")
 
-    def equals(self, *values: Any) -> str:
+    def equals(self, *values: object) -> str:
         name, shown = f"${self.symbol}$" if self.symbol else self.words, ", ".join(map(self.value, values))
-        return f"{name} = {shown}" + f" {self.unit}" * bool(self.unit and values[-1] is not None)
+        has_unit = self.unit and values[-1] is not None
+        return f"{name} = {shown} {self.unit}" if has_unit else f"{name} = {shown}"
 
 
 def short_number(value: float) -> str:
@@ -68,9 +77,11 @@ FIELDS = {
     "shadowing_db": Quantity("Shadowing", unit="dB"),
     "shadowing_m": Quantity("Shadowing distance", unit="m"),
     "first_hosts": Quantity("First hosts"),
+    "subchannels": Quantity("Sub-channels per server", "S"),
+    "server_height_m": Quantity("Server height", unit="m"),
 }
 MEASURES = {
-    **{name: Quantity(*measure) for name, measure in simulation.MEASURES.items()},
+    **{name: Quantity(*metric) for name, metric in simulation.MEASURES.items()},
     "cost_diff": Quantity("Cost minus the reference's"),
     "energy_mj_diff": Quantity("Energy minus the reference's", unit=_ENERGY),
     "gap": Quantity("Gap to the bound", unit="%", scale=100),
@@ -80,9 +91,26 @@ MEASURES = {
     "power_p99_w": Quantity("99th percentile of transmit power", unit="W"),
     "power_over_handset": Quantity("Syncs above 0.2 W", unit="%", scale=100),
 }
+_WHY_EMPTY = {
+    "gap": " Add a bound to the policies.",
+    "cost_member_sd": " It needs a policy with several runs.",
+    "fullest_server": " Version 0.1.0 did not store it.",
+}
 
 
 def field_quantity(field: str) -> Quantity:
-    """One of FIELDS, or a key such as "effects.packet_loss.probability"."""
+    """One of FIELDS, or a key such as "effects.packet_loss.probability" or "policy.eagerness"."""
+    if field == "policy.beta":
+        return Quantity("Parameter", r"\beta")
+    if field.startswith("policy."):  # its case matters: a paper may have both V and v
+        return Quantity(field.removeprefix("policy.").replace("_", " "))
     words = field.removeprefix("effects.").replace("_", " ").replace(".", ": ")
     return FIELDS.get(field) or Quantity(words.capitalize())
+
+
+def check_metric(name: str, rows: Rows, metrics: Sequence[str], also_known: Sequence[str] = ()) -> None:
+    """Refuse a name that is not among a result's `metrics`, or that none of its rows has a value for."""
+    if name not in metrics:
+        raise unknown("metric", name, [*metrics, *also_known])
+    if all(row.get(name) is None for row in rows):
+        raise ValueError(f"no policy in this result has a value for {name}.{_WHY_EMPTY.get(name, '')}")

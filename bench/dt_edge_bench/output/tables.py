@@ -37,7 +37,9 @@ class Table:
             ).rstrip()
             for row in cells
         ]
-        return "\n".join(lines + [""] * bool(self.notes) + [one_line(note) for note in self.notes])
+        if self.notes:
+            lines += ["", *map(one_line, self.notes)]
+        return "\n".join(lines)
 
     def markdown(self) -> str:
         rule = ["---" if i < self.text_columns else "--:" for i in range(len(self.header))]
@@ -49,7 +51,7 @@ class Table:
 def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     """Numbers in full. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
     text = io.StringIO()

@@ -9,6 +9,7 @@ from support import SMALL
 
 from dt_edge_bench import compare
 from dt_edge_bench.comparison.paper_tables import paper_tables
+from dt_edge_bench.output.quantities import MEASURES
 from dt_edge_env import Scenario
 
 POLICIES = {"β = 1": "online:1", "agent:" + "runs/a_long_name/" * 4: "oldest-first", "bound": "bound:cyclic"}
@@ -34,8 +35,37 @@ def test_each_cost_stands_under_its_value_and_in_its_block():
     }
 
 
+def latex(made, columns):
+    return paper_tables(made.settings, made.summary, columns, [*MEASURES, "in $", "in $_diff"])
+
+
+def test_any_metrics_can_be_the_columns():
+    made = result({})
+    text, row = latex(made, ["peak_aoi", "gap", "in $"]), made.summary[0]
+    cells = " & ".join(re.findall(r"beta\$ = 1 & (.*) \\\\", text)).replace(r"$\pm$", "").replace("$-$", "-")
+    names = ("peak_aoi", "peak_aoi_ci", "gap", "gap_ci", "in $", "in $_ci")
+    expected = [row[name] * (100 if "gap" in name else 1) for name in names]
+    assert list(map(float, re.findall(r"-?[\d.]+", cells))) == pytest.approx(expected, abs=0.051)
+    assert "Peak AoI" in text and "Cost" not in text
+    with pytest.raises(ValueError, match="Did you mean 'energy_mj'"):
+        latex(made, "energy")
+    with pytest.raises(ValueError, match="no policy in this result has a value"):
+        latex(made, "cost_member_sd")
+
+
+def test_in_a_sweep_each_metric_gets_its_own_tabular():
+    made = result({"num_servers": [5, 6]})
+    tabulars = latex(made, ["aoi", "energy_mj"]).split(r"\medskip")
+    for tabular, name, title in zip(tabulars, ("aoi", "energy_mj"), ("Mean AoI", "Mean energy"), strict=True):
+        assert title in tabular
+        assert all(f"{row[name]:.3f}" in tabular for row in made.summary)
+
+
+@pytest.mark.parametrize(
+    "columns", [None, [*sorted(set(MEASURES) - {"cost_member_sd"}), "in $_diff"]], ids=bool
+)
 @pytest.mark.parametrize("sweep", SWEEPS, ids=len)
-def test_it_compiles_within_a_column(tmp_path, sweep):
+def test_it_compiles_within_a_column(tmp_path, sweep, columns):
     if (
         not shutil.which("pdflatex")
         or subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True).returncode
@@ -44,7 +74,7 @@ def test_it_compiles_within_a_column(tmp_path, sweep):
     made = result(sweep)
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\textwidth=3.5in\begin{document}\centering"
-        f"\n{paper_tables(made.settings, made.summary)}\n" + r"\end{document}"
+        f"\n{latex(made, columns)}\n" + r"\end{document}"
     )
     done = subprocess.run(
         ["pdflatex", "-interaction=nonstopmode", "paper"], cwd=tmp_path, capture_output=True

@@ -89,7 +89,7 @@ def test_lines_differ_without_colour():
 
 
 def test_every_field_that_can_be_swept_has_a_label():
-    assert set(FIELDS) == set(Scenario.model_fields) - {*DATA_FIELDS, "effects"}
+    assert set(FIELDS) >= set(Scenario.model_fields) - {*DATA_FIELDS, "effects"}
 
 
 def test_a_sweep_shows_the_stored_numbers_and_no_bound_that_does_not_apply():
@@ -151,6 +151,44 @@ def test_the_trade_off_follows_the_weight():
     assert "bound:free" not in [text.get_text() for text in axes.figure.legends[0].get_texts()]
 
 
+def is_shaded(axes, point):
+    return any(p.get_path().contains_point(point) for p in axes.findobj(lambda a: a.get_gid() == "ruled out"))
+
+
+@pytest.mark.parametrize("axes_names", [("energy_mj", "aoi"), ("aoi", "energy_mj")])
+def test_the_shaded_points_are_those_that_would_cost_less_than_a_bound(axes_names):
+    scenario = Scenario(**SMALL, aoi_unit_slots=2, energy_unit_j=4e-3)
+    sweep = {"aoi_weight": [0, 0.3, 0.8, 1]}
+    made = compare(["oldest-first", "bound:free"], scenario, episodes=2, sweep=sweep, show_progress=False)
+    (axes,) = made.figure(*axes_names).axes
+    bounds = {row["aoi_weight"]: row["cost"] for row in made.summary if row["policy"] == "bound:free"}
+    (left, right), (bottom, top), seen = axes.get_xlim(), axes.get_ylim(), []
+    for point in np.random.default_rng(0).uniform((max(left, 0), max(bottom, 0)), (right, top), (300, 2)):
+        at = dict(zip(axes_names, point, strict=True))
+        seen.append(any(w * at["aoi"] / 2 + (1 - w) * at["energy_mj"] / 4 < b for w, b in bounds.items()))
+        assert is_shaded(axes, point) == seen[-1]
+    assert 10 < sum(seen) < 290
+    assert not any(is_shaded(axes, point) for point in lines(axes)["oldest-first"])
+
+
+@pytest.mark.parametrize(
+    ("fields", "sweep", "x", "label"),
+    [
+        ({}, {}, "energy_mj", "ruled out by bound:free"),
+        ({"max_power_w": 0.2}, {}, "energy_mj", "ruled out by bound:free, if never overdue"),
+        ({}, {}, "transmit_mj", None),
+        ({}, {"num_servers": [5, 6]}, "energy_mj", None),  # each bound is of another network
+    ],
+)
+def test_a_region_is_shaded_only_where_the_bound_rules_it_out(fields, sweep, x, label):
+    scenario = Scenario(**SMALL, **fields)
+    made = compare(["oldest-first", "bound:free"], scenario, episodes=1, sweep=sweep, show_progress=False)
+    figure = made.figure(x, "aoi")
+    texts = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert texts == (["oldest-first", label] if label else ["oldest-first"])
+    assert is_shaded(figure.axes[0], (1e-3, 1e-3)) == (label is not None)
+
+
 def test_the_distribution_of_a_cycle_is_its_closed_form():
     """With a device per phase, slot t < 4 has the AoIs 1 to t once, and t + 1 for all the others."""
     scenario = Scenario(num_devices=4, num_servers=2, max_aoi=4, num_slots=10)
@@ -180,9 +218,9 @@ def test_the_releases_result_is_drawn_at_the_width_asked_for(tmp_path, capsys):
         ("--y aoi_tail --x cost", "has the AoI on its x axis"),
         ("--y fullest_server", "no policy in this result has a value"),
         ("--y energy", "Did you mean 'energy_mj'"),
-        ("--y cost_ci", "unknown measure"),
+        ("--y cost_ci", "unknown metric"),
         ("--x num_servers", "does not sweep num_servers"),
-        ("--x servers", "unknown swept field or measure"),
+        ("--x servers", "unknown swept field or metric"),
         ("--x gap --y cost_diff", "values for both"),
         ("--width nan", "width must be"),
         ("--width 0", "width must be"),

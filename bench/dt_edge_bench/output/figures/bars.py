@@ -1,4 +1,4 @@
-"""A bar per policy, in groups by schedule, with a panel per measure."""
+"""A bar per policy, in groups by schedule, with a panel per metric."""
 
 import math
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from dt_edge_bench.output.schedules import BOUNDS, Rows, by_schedule
+from dt_edge_bench.output.schedules import BOUNDS, Row, Rows, by_schedule
 
 from .lines import column
 from .style import Style, add_legend, new_figure
-from .text import FONT, LINE_INCHES, height, inches, literal, measure, wrapped
+from .text import FONT, LINE_INCHES, height, inches, literal, metric_quantity, wrapped
 from .ticks import number_ticks
 
 _POLICY, _BOUND = "#7F8FA0", "white"
@@ -26,7 +26,7 @@ _BAR_INCHES = 0.1  # the vertical axis is in inches
 _NARROWEST_INCHES, _GAP_INCHES = 0.55, 0.13
 
 
-def _draw_measure(axes: Axes, rows: Rows, y: np.ndarray, name: str) -> None:
+def _draw_metric(axes: Axes, rows: Rows, y: np.ndarray, name: str) -> None:
     values, bound = column(rows, name), np.array([row["schedule"] not in BOUNDS for row in rows])
     known, half = ~np.isnan(values), column(rows, f"{name}_ci")
     axes.barh(
@@ -51,14 +51,11 @@ def _draw_measure(axes: Axes, rows: Rows, y: np.ndarray, name: str) -> None:
 def draw_bars(rows: Rows, names: Sequence[str], width: float) -> Figure:
     rows = [row for row in rows if any(row[name] is not None for name in names)]
     groups, by_label = by_schedule(rows), {row["policy"]: row for row in rows}
-    entries = [
-        entry
-        for title, labels in groups.items()
-        for entry in [
-            *[(title, None)] * (len(groups) > 1),
-            *((literal(label), by_label[label]) for label in labels),
-        ]
-    ]
+    entries: list[tuple[str, Row | None]] = []  # a group's title has no row
+    for title, members in groups.items():
+        if len(groups) > 1:
+            entries.append((title, None))
+        entries += [(literal(label), by_label[label]) for label in members]
     room = max(width * (0.5 if len(names) == 1 else 0.37), 0.9)
     labels = [wrapped(text, room) for text, _ in entries]
     left = max(map(inches, labels)) + 0.12
@@ -66,7 +63,7 @@ def draw_bars(rows: Rows, names: Sequence[str], width: float) -> Figure:
     lines = math.ceil(len(names) / most)
     columns = math.ceil(len(names) / lines)
     wide = (width - left) / columns - _GAP_INCHES
-    titles = [wrapped(measure(name).label, wide + 0.05) for name in names]
+    titles = [wrapped(metric_quantity(name).label, wide + 0.05) for name in names]
     heights = np.array([height(label) + 0.045 for label in labels])
     above = np.array([0.05 * (row is None) for _, row in entries])
     y, tall = np.cumsum(heights + above) - heights / 2, float((heights + above).sum()) + 0.03
@@ -77,19 +74,23 @@ def draw_bars(rows: Rows, names: Sequence[str], width: float) -> Figure:
         unused.remove()
     is_bar, bars = [row is not None for _, row in entries], [row for _, row in entries if row is not None]
     for i, (axes, name, title) in enumerate(zip(panels, names, titles, strict=False)):
-        number_ticks(axes.xaxis, wide, measure(name).scale)
-        _draw_measure(axes, bars, y[is_bar], name)
+        number_ticks(axes.xaxis, wide, metric_quantity(name).scale)
+        _draw_metric(axes, bars, y[is_bar], name)
         axes.set_xlabel(title, labelpad=2, **FONT)
-        axes.set_yticks(*(([], []) if i % columns else (y, labels)))
+        if i % columns:
+            axes.set_yticks([], [])
+        else:
+            axes.set_yticks(y, labels)
         axes.set_ylim(tall, 0)
         axes.tick_params(axis="y", length=0)
         axes.grid(False, axis="y")
         for text, bar in zip(axes.get_yticklabels(), is_bar, strict=False):
             text.set(fontweight="normal" if bar else "bold", verticalalignment="center", **FONT)
-    keys = _PARTS if "energy_mj" in names and any(row["schedule"] in BOUNDS for row in rows) else {}
-    keys = keys | (
-        {"lower bound": {"facecolor": _BOUND}} if any(row["schedule"] not in BOUNDS for row in rows) else {}
-    )
+    keys: dict[str, Style] = {}
+    if "energy_mj" in names and any(row["schedule"] in BOUNDS for row in rows):
+        keys |= _PARTS
+    if any(row["schedule"] not in BOUNDS for row in rows):
+        keys["lower bound"] = {"facecolor": _BOUND}
     if keys:
         patches = {key: Patch(**style, **_EDGE) for key, style in keys.items()}
         add_legend(figure, patches, sample=1.2)

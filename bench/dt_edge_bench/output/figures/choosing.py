@@ -6,37 +6,29 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dt_edge_bench.output.quantities import DISTRIBUTIONS, FIELDS
+from dt_edge_bench.output.quantities import DISTRIBUTIONS, FIELDS, check_metric
 from dt_edge_bench.output.schedules import BOUNDS, Rows, bounds_hold_for_all, by_schedule, schedules
 from dt_edge_env.support import unknown
 
 from .bars import draw_bars
 from .distribution import draw_distribution
-from .lines import Panel, Styles, column, draw_sweep, draw_trade_off, panels_by
+from .lines import Panel, Styles, Sweep, column, draw_sweep, panels_by
 from .style import checked_width, line_styles
-from .text import measure
+from .text import metric_quantity
+from .trade_off import draw_trade_off
 
-Sweep = Mapping[str, Sequence[Any]]
 _PAGE_INCHES = 9
-_WHY_EMPTY = {
-    "gap": " Add a bound to the policies.",
-    "cost_member_sd": " It needs a policy with several runs.",
-    "fullest_server": " Version 0.1.0 did not store it.",
-}
 
 
-def _usual_measures(rows: Rows) -> list[str]:
+def _usual_metrics(rows: Rows) -> list[str]:
     """Cost and energy, and the AoI unless it is the same throughout."""
+    metrics = ["cost"]
+    if any(row["energy_mj"] is not None for row in rows):
+        metrics.append("energy_mj")
     aoi = column([row for row in rows if row["aoi"] is not None], "aoi")
-    energy = any(row["energy_mj"] is not None for row in rows)
-    return ["cost", *["energy_mj"] * energy, *["aoi"] * bool(aoi.size and np.ptp(aoi) > 1e-3 * aoi.max())]
-
-
-def _check(name: str, rows: Rows, measures: Sequence[str], others: Sequence[str]) -> None:
-    if name not in measures:
-        raise unknown("measure", name, [*measures, *others])
-    if all(row.get(name) is None for row in rows):
-        raise ValueError(f"no policy in this result has a value for {name}.{_WHY_EMPTY.get(name, '')}")
+    if aoi.size and np.ptp(aoi) > 1e-3 * aoi.max():
+        metrics.append("aoi")
+    return metrics
 
 
 def _check_histograms(rows: Rows, histograms: Rows) -> None:
@@ -62,9 +54,11 @@ def _against_field(rows: Rows, sweep: Sweep, x: str, ys: list[str], styles: Styl
     ]
 
     def draw(names: Sequence[str]) -> Figure:
-        return draw_sweep(panels, x, sweep[x], {y: measure(y) for y in names}, styles, width, len(groups))
+        return draw_sweep(
+            panels, x, sweep[x], {y: metric_quantity(y) for y in names}, styles, width, len(groups)
+        )
 
-    figure = draw(ys or _usual_measures(rows))
+    figure = draw(ys or _usual_metrics(rows))
     return figure if ys or figure.get_figheight() <= _PAGE_INCHES else draw(["cost"])
 
 
@@ -72,7 +66,7 @@ def draw_result(
     settings: Mapping[str, Any],
     rows: Rows,
     histograms: Rows,
-    measures: Sequence[str],
+    metrics: Sequence[str],
     x: str | None,
     y: str | Sequence[str] | None,
     width: float,
@@ -82,28 +76,28 @@ def draw_result(
     styles = line_styles(sorted(kinds, key=lambda label: kinds[label] not in BOUNDS), kinds)
     if set(ys) & set(DISTRIBUTIONS):
         if x not in (None, "aoi") or not set(ys) <= set(DISTRIBUTIONS):
-            raise ValueError("a distribution has the AoI on its x axis. Leave out x and any other measure.")
+            raise ValueError("a distribution has the AoI on its x axis. Leave out x and any other metric.")
         _check_histograms(rows, histograms)
         return draw_distribution(histograms, sweep, ys, styles, width)
     for name in ys:
         if name in sweep:
             raise ValueError(
-                f"{name} is a swept field, so it goes on the x axis. y is a measure, such as cost."
+                f"{name} is a swept field, so it goes on the x axis. y is a metric, such as cost."
             )
-        _check(name, rows, measures, DISTRIBUTIONS)
+        check_metric(name, rows, metrics, DISTRIBUTIONS)
     x = next(iter(sweep), "policy") if x is None else x
     if x in sweep:
         return _against_field(rows, sweep, x, ys, styles, width)
     if x == "policy" and not sweep:
-        return draw_bars(rows, ys or _usual_measures(rows), width)
-    if x in FIELDS or x == "policy" or x.startswith("effects."):
+        return draw_bars(rows, ys or _usual_metrics(rows), width)
+    if x in FIELDS or x == "policy" or x.startswith(("effects.", "policy.")):
         swept = f"It sweeps {' and '.join(sweep)}." if sweep else f"Run compare with --sweep {x}=A,B."
         raise ValueError(f"this result does not sweep {x}. {swept}")
-    if x not in measures:
-        raise unknown("swept field or measure", x, [*sweep, *measures])
+    if x not in metrics:
+        raise unknown("swept field or metric", x, [*sweep, *metrics])
     ys = ys or ["energy_mj" if x == "aoi" else "aoi"]
     for name in (x, *ys):
-        _check(name, rows, measures, ())
+        check_metric(name, rows, metrics)
     if not any(row[x] is not None and row[name] is not None for row in rows for name in ys):
         raise ValueError(f"no policy in this result has values for both {x} and {ys[0]}.")
-    return draw_trade_off(rows, sweep, x, ys, styles, width)
+    return draw_trade_off(rows, settings, x, ys, styles, width)

@@ -1,4 +1,4 @@
-"""Panels in a grid: for each measure, a panel per title. A measure's panels share their scales."""
+"""Panels in a grid: for each metric, a panel per title. A metric's panels share their scales."""
 
 import math
 from collections.abc import Sequence
@@ -24,23 +24,23 @@ def _columns(width: float, panels: int, together: int = 1) -> int:
 
 
 class Grid:
-    """`panels[i][j]` is for measure i and title j. With `values`, x is a swept field."""
+    """`panels[i][j]` is for metric i and title j. With `values`, x is a swept field."""
 
     def __init__(
         self,
         width: float,
         x: Quantity,
-        measures: Sequence[Quantity],
+        metrics: Sequence[Quantity],
         titles: Sequence[str] = ("",),
         values: Sequence[Any] | None = None,
         together: int = 1,
     ) -> None:
         columns = _columns(width, len(titles), together)
         rows = math.ceil(len(titles) / columns)
-        # On a wide page, measures with one panel each stand side by side.
-        abreast = len(measures) if len(titles) == 1 and width / len(measures) >= 2.2 else 1
+        # On a wide page, metrics with one panel each stand side by side.
+        abreast = len(metrics) if len(titles) == 1 and width / len(metrics) >= 2.2 else 1
         self.wide = (width / abreast - _MARGIN_INCHES + _GAP_INCHES) / columns - _GAP_INCHES
-        all_rows = rows * len(measures) // abreast
+        all_rows = rows * len(metrics) // abreast
         self.high = (
             min(max(0.62 * self.wide, 1.45), 3) if all_rows == 1 else max(min(0.4 * self.wide, 2), 1.15)
         )
@@ -50,7 +50,7 @@ class Grid:
         self.figure, cells = new_figure(width, 1, all_rows, columns * abreast)
         self.panels: list[list[Axes]] = []
         ticks_inches = LINE_INCHES
-        for i, measure in enumerate(measures):
+        for i, metric in enumerate(metrics):
             own = cells[i * rows * columns : (i + 1) * rows * columns]
             for unused in own[len(titles) :]:
                 unused.remove()
@@ -59,7 +59,7 @@ class Grid:
                 if j:
                     panel.sharex(own[0])
                     panel.sharey(own[0])
-                number_ticks(panel.yaxis, self.high, measure.scale)
+                number_ticks(panel.yaxis, self.high, metric.scale)
                 if values is None:
                     number_ticks(panel.xaxis, self.wide, x.scale)
                 else:
@@ -68,8 +68,8 @@ class Grid:
                 if j % columns:
                     panel.tick_params(labelleft=False)
                 else:
-                    panel.set_ylabel(wrapped(measure.label, self.high + 0.1), labelpad=2, **FONT)
-                lowest = j + columns >= len(titles) and (abreast > 1 or i == len(measures) - 1)
+                    panel.set_ylabel(wrapped(metric.label, self.high + 0.1), labelpad=2, **FONT)
+                lowest = j + columns >= len(titles) and (abreast > 1 or i == len(metrics) - 1)
                 if lowest and (not shared or j % columns == columns // 2):
                     panel.set_xlabel(label, labelpad=2, **FONT)
         row_inches = self.high + max(map(height, titles)) + ticks_inches + 0.12

@@ -32,9 +32,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def measure(name: str) -> Quantity:
+def metric_quantity(name: str) -> Quantity:
     """One of ours, or a user's metric."""
     return MEASURES.get(name) or Quantity(literal(name))
+
+
+measure = metric_quantity  # TEMPORARY ALIAS
 
 
 @lru_cache(maxsize=4096)

@@ -45,12 +45,12 @@ class _Fitting(Locator):
     ) -> None:
         self._numbers, self._length, self._log, self._wanted = numbers, length, log, np.array(wanted, float)
         counts = range(int(np.clip(length / 0.22, 4, 7)), 0, -1)
-        self._others: list[Locator] = [
-            *[LogLocator(subs=(1, 2, 5), numticks=99)] * log,
-            *(LogLocator(numticks=count + 1) for count in counts if log),
-            *(MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole) for count in counts),
-        ]
-        self._known: dict[tuple[float, float], Any] = {}
+        self._others: list[Locator] = []
+        if log:
+            self._others.append(LogLocator(subs=(1, 2, 5), numticks=99))
+            self._others += [LogLocator(numticks=count + 1) for count in counts]
+        self._others += [MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole) for count in counts]
+        self._known: dict[tuple[float, float], np.ndarray] = {}
 
     def _fit(self, ticks: np.ndarray, low: float, high: float) -> bool:
         places = np.log([low, *ticks, high]) if self._log else np.array([low, *ticks, high])
@@ -61,12 +61,13 @@ class _Fitting(Locator):
         return bool((room >= (widths[:-1] + widths[1:]) / 2 + _GAP_INCHES).all())
 
     def _choose(self, low: float, high: float) -> np.ndarray:
-        halved = [self._wanted[::2]] * (self._log and len(self._wanted) % 2)
+        halved = [self._wanted[::2]] if self._log and len(self._wanted) % 2 else []
         others = (np.array(other.tick_values(low, high)) for other in self._others)
         for ticks in (self._wanted, *halved, *others):
             slack = 1e-9 * (low if self._log else high - low)
             inside = ticks[(low - slack <= ticks) & (ticks <= high + slack)]
-            if len(inside) > (ticks is not self._wanted) and self._fit(inside, low, high):
+            fewest = 1 if ticks is self._wanted else 2
+            if len(inside) >= fewest and self._fit(inside, low, high):
                 return inside
         return inside[-1:]
 
@@ -78,13 +79,9 @@ class _Fitting(Locator):
 
     def nonsingular(self, low: float, high: float) -> tuple[float, float]:
         if self._log:
-            return (
-                (low, high)
-                if 0 < low < high < np.inf
-                else (0.1, 10)
-                if not 0 < high < np.inf
-                else (high / 3, high * 3)
-            )
+            if 0 < low < high < np.inf:
+                return low, high
+            return (high / 3, high * 3) if 0 < high < np.inf else (0.1, 10)
         if np.isfinite([low, high]).all() and abs(high - low) <= 1e-6 * abs(high):  # equal but for rounding
             return (low - 0.05 * abs(low), high + 0.05 * abs(high)) if high else (-1, 1)
         return super().nonsingular(low, high)
@@ -107,9 +104,17 @@ def number_ticks(
 
 
 def positions(values: Sequence[Any]) -> list[float] | None:
-    """Where a field's values lie on an axis, or None unless all are numbers."""
-    single = [value[0] if isinstance(value, list) and value[0] == value[1] else value for value in values]
-    return single if all(isinstance(value, int | float) for value in single) else None
+    """Where a field's values lie on an axis, or None unless all are finite numbers."""
+    places = []
+    for value in values:
+        is_point = (
+            isinstance(value, list) and len(value) == 2 and value[0] == value[1]
+        )  # a range with equal ends
+        place = value[0] if is_point else value
+        if not isinstance(place, int | float) or not np.isfinite(place):
+            return None
+        places.append(place)
+    return places
 
 
 def _is_geometric(places: Sequence[float]) -> bool:
