@@ -9,6 +9,7 @@ calls. Here that is done once, for the function that Python calls.
 """
 
 import logging
+import multiprocessing
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -64,6 +65,8 @@ class _InnerLibrary(JITCodeLibrary):
 
 @cache
 def _announce() -> None:
+    if multiprocessing.parent_process() is not None:  # every worker of a comparison would say it again
+        return
     logging.getLogger("dt_edge_env").warning(
         "dt-edge: compiling. This takes some seconds for each new environment, and the result is cached."
     )

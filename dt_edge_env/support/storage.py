@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 _LIBRARIES = ("dt-edge-env", "gymnasium", "numpy", "scipy", "numba", "stable-baselines3", "torch")
 _PARTIAL = ".partial-"
 _LOCK = ".lock"
+_LEFT_BY_FILE_MANAGERS = (".DS_Store", ".localized", ".directory", "Thumbs.db", "desktop.ini")
 
 
 @contextmanager
@@ -26,13 +27,21 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path with the same suffix; it replaces `path` only if the block succeeds."""
     path = Path(path)
     temporary = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}{path.suffix}")
+    written = False
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
+        written = True
         temporary.replace(path)
     except OSError as error:
+        if (
+            written and isinstance(error, PermissionError) and path.is_file()
+        ):  # as Windows does with an open one
+            raise OSError(
+                f"cannot replace {path}: it is open in another program, or read-only. Close it first."
+            ) from error
         raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
@@ -60,6 +69,11 @@ def ensure_writable(folder: Path) -> None:
         raise cannot_write(folder, error) from error
 
 
+def _is_incidental(name: str) -> bool:
+    """On a volume that is not Apple's, macOS keeps a file's attributes beside it, in "._NAME"."""
+    return name == _LOCK or name in _LEFT_BY_FILE_MANAGERS or name.startswith("._")
+
+
 @contextmanager
 def claim(folder: Path) -> Iterator[list[Path]]:
     """Hold an output folder against other processes, and yield what it already contains.
@@ -75,7 +89,7 @@ def claim(folder: Path) -> Iterator[list[Path]]:
     try:
         for leftover in folder.glob(f"{_PARTIAL}*"):
             leftover.unlink()
-        yield sorted(path for path in folder.iterdir() if path.name != _LOCK)
+        yield sorted(path for path in folder.iterdir() if not _is_incidental(path.name))
     finally:
         lock.release()
 
@@ -154,7 +168,8 @@ def differences(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str
         letters = zip(str(stored.get(name)), str(asked.get(name)), strict=False)
         same = [*(old == new for old, new in letters), False].index(False)
         start = same - 20 if same > 30 else 0  # of long values, the place where they part
-        return "..." * bool(start) + str(settings.get(name, "unset"))[start : start + 40]
+        text = str(settings.get(name, "unset"))[start : start + 40]
+        return f"...{text}" if start else text
 
     return [
         f"{name} is {shown(stored, name)} there, not {shown(asked, name)}"

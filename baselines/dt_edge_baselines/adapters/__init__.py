@@ -1,9 +1,14 @@
 """How a name, a scheduler or a model becomes something that plays."""
 
-from .chance import PROCESS_LOCK, Chance
-from .contents import PACKAGES, Contents, fingerprint, is_ours, may_be_same
+from ..compat.environments import task_trained_in
+from ..compat.inspection import PACKAGES, Inspection, is_ours
+from ..compat.wrappers import check_training_env, scalers, warn_of_doubt
+from .converting import PolicyLike, as_policies, as_policy
+from .fingerprints import fingerprint, may_be_same
 from .lookup import import_module, matching
-from .placing import task_of, task_trained_in
-from .player import Kind, Player, admit, admit_all
-from .plays_in import EnvLike, build
-from .wrappers import check_training_env, scalers, warn_of_doubt
+from .plays_in import EnvLike, build, task_of
+from .policy import Kind, Policy
+from .random_streams import PROCESS_LOCK, RandomStreams
+
+Chance = RandomStreams  # TEMPORARY ALIAS
+Contents = Inspection  # TEMPORARY ALIAS

@@ -5,17 +5,28 @@ import importlib
 import inspect
 import os
 import sys
+from collections.abc import Callable, Collection, Iterable
 from importlib.metadata import entry_points
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from dt_edge_env import Scenario
 from dt_edge_env.support import unknown
 
 from ..policies.controls import CONTROLS, is_control, make_control
-from ..policies.names import NAMES, make_baseline
+from ..policies.names import NAMES, baseline_parameters, make_baseline, with_parameters
+from ..policies.parameters import check_names, split_parameters
+from .parameters import Parameters, arguments_of, parameters_of, takes_any_keyword, with_values
 
 CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
 ENTRY_POINTS = "dt_edge.policies"
+
+
+class Found(NamedTuple):
+    instance: Any
+    label: str
+    name: str  # empty if it was given as an object
+    parameters: tuple[str, ...] = ()  # those that a sweep can set
 
 
 def matching(pattern: str) -> list[str]:
@@ -23,7 +34,7 @@ def matching(pattern: str) -> list[str]:
     return [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern)) or [pattern]
 
 
-def import_module(name: str, spec: str) -> Any:
+def import_module(name: str, spec: str) -> ModuleType:
     """It is looked for in the working folder too. `spec` is what asked for it."""
     if not all(part.isidentifier() for part in name.split(".")):
         raise ValueError(f"{spec} needs a module's name, as in my_code for my_code.py, not {name!r}.")
@@ -45,43 +56,106 @@ def _control(spec: str, scenario: Scenario) -> Any:
     return make_control(f"{kind}:{env}", scenario)
 
 
-def _imported(spec: str) -> Any:
-    module_name, _, attribute = spec.removeprefix("py:").partition(":")
+def found_object(instance: Any, swept: Parameters, name: str = "") -> Found:
+    """An object, with those of the `swept` values that it has a parameter for."""
+    parameters = parameters_of(instance) if swept else []
+    return Found(with_values(instance, _only(parameters, swept)), name, name, tuple(parameters))
+
+
+def _only(names: Collection[str], values: Parameters) -> dict[str, object]:
+    return {name: value for name, value in values.items() if name in names}
+
+
+def module_of(name: str) -> str | None:
+    """The module of a name such as py:MODULE:NAME."""
+    return name.split(":")[1] if name.startswith("py:") else None
+
+
+def _attribute(name: str) -> Any:
+    module_name, _, attribute = name.removeprefix("py:").partition(":")
     if not attribute or not all(part.isidentifier() for part in module_name.split(".")):
         raise ValueError(
-            f"{spec!r} should be py:MODULE:NAME, as in py:my_policies:Greedy for my_policies.py."
+            f"{name!r} should be py:MODULE:NAME, as in py:my_policies:Greedy for my_policies.py."
         )
-    module = import_module(module_name, spec)
+    module = import_module(module_name, name)
     if not hasattr(module, attribute):
         raise unknown(f"name in {module_name}", attribute, (key for key in vars(module) if key[0] != "_"))
-    policy = getattr(module, attribute)
-    if inspect.isclass(policy) or inspect.isfunction(policy):
-        try:
-            inspect.signature(policy).bind()
-        except TypeError:
-            pass  # it takes a view
-        else:
-            policy = policy()
-    if isinstance(policy, str):
-        raise ValueError(f"{spec} is the text {policy!r:.60}, which is no policy.")
-    return policy
+    return getattr(module, attribute)
+
+
+def _is_factory(thing: object, values: Parameters) -> bool:
+    """Whether it makes a policy. A function that needs more than these values is one: it takes a view."""
+    if not inspect.isfunction(thing):
+        return inspect.isclass(thing)
+    try:
+        inspect.signature(thing).bind(**_only(arguments_of(thing), values))
+    except TypeError:
+        return False
+    return True
+
+
+def _made(maker: Callable[..., object], text: str, swept: Parameters) -> Found:
+    """What a class or a factory makes of the parameters in `text`, and of the swept ones."""
+    name, given = split_parameters(text)
+    arguments = arguments_of(maker)
+    if given and not takes_any_keyword(maker):
+        check_names(name, given, arguments)
+    values = given | _only(arguments, swept)
+    try:
+        inspect.signature(maker).bind(**values)
+    except TypeError as error:
+        raise ValueError(f"{name} is {error}. Give it as in {name}:NAME=VALUE.") from None
+    rest = {key: value for key, value in swept.items() if key not in arguments}
+    found = found_object(maker(**values), rest, text)
+    return found._replace(parameters=(*arguments, *found.parameters))
+
+
+def _imported(text: str, swept: Parameters) -> Found:
+    name, given = split_parameters(text)
+    thing = _attribute(name)
+    if _is_factory(thing, {**given, **swept}):
+        found = _made(thing, text, swept)
+    else:
+        check_names(name, given, parameters_of(thing) if given else [])
+        found = found_object(with_values(thing, given), swept, text)
+    if isinstance(found.instance, str):
+        raise ValueError(f"{text} is the text {found.instance!r:.60}, which is no policy.")
+    return found
+
+
+def _baseline(name: str, scenario: Scenario, swept: Parameters) -> Found:
+    parameters = baseline_parameters(name)
+    values = _only(parameters, swept)
+    instance = make_baseline(with_parameters(name, values) if values else name, scenario)
+    return Found(instance, name, name, tuple(parameters))
+
+
+def _offered(name: str, scenario: Scenario, swept: Parameters) -> list[Found]:
+    """What another package makes of the text after its prefix."""
+    prefix, _, argument = name.partition(":")
+    offered = entry_points(group=ENTRY_POINTS)[prefix].load()(argument, scenario)
+    by_name = offered if isinstance(offered, dict) else {name: offered}
+    return [found_object(instance, swept, own_name) for own_name, instance in by_name.items()]
+
+
+def _prefixes(names: Iterable[str]) -> set[str]:
+    return {name.partition(":")[0] for name in names}
 
 
 def is_built_in(name: str) -> bool:
-    return name.partition(":")[0] in {known.partition(":")[0] for known in (*NAMES, *CONTROLS, *CLAIRVOYANT)}
+    return name.partition(":")[0] in _prefixes((*NAMES, *CONTROLS, *CLAIRVOYANT))
 
 
-def find_policies(name: str, scenario: Scenario) -> dict[str, Any]:
-    """Each policy by its own name. Only a name that another package offers can stand for several."""
-    prefix, _, argument = name.partition(":")
+def find_policies(name: str, scenario: Scenario, swept: Parameters) -> list[Found]:
+    """Only a name that another package offers can stand for several policies."""
+    prefix = name.partition(":")[0]
     if prefix == "py":
-        return {name: _imported(name)}
-    if is_control(name):
-        return {name: _control(name, scenario)}
-    if prefix in {known.partition(":")[0] for known in NAMES}:
-        return {name: make_baseline(name, scenario)}
-    offered = entry_points(group=ENTRY_POINTS)
-    if prefix not in offered.names:
-        raise unknown("policy", name, (*NAMES, *CONTROLS, *CLAIRVOYANT, "py:MODULE:NAME", *offered.names))
-    found = offered[prefix].load()(argument, scenario)
-    return found if isinstance(found, dict) else {name: found}
+        return [_imported(name, swept)]
+    if is_control(name) and not split_parameters(name)[1]:
+        return [Found(_control(name, scenario), name, name)]
+    if prefix in _prefixes(NAMES):
+        return [_baseline(name, scenario, swept)]
+    offered = entry_points(group=ENTRY_POINTS).names
+    if prefix not in offered:
+        raise unknown("policy", name, (*NAMES, *CONTROLS, *CLAIRVOYANT, "py:MODULE:NAME", *offered))
+    return _offered(name, scenario, swept)

@@ -2,24 +2,21 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 
 from dt_edge_env import Scenario
-from dt_edge_env.envs import Batch, Task, find_task
+from dt_edge_env.envs import Task, find_task
 from dt_edge_env.support import one_thread
 
-from .contents import is_users
-from .wrappers import inner, layers, scalers
+from ..compat import environments
+from ..compat.environments import Placement
+from ..compat.inspection import is_users
+from ..compat.wrappers import cores, scalers
 
 EnvLike = str | gym.Env | Callable[..., Any]
-
-
-def is_stable_baselines(model: Any) -> bool:
-    """Whether this is a Stable-Baselines3 model or its policy network."""
-    return hasattr(type(model), "get_vec_normalize_env") or hasattr(type(model), "obs_to_tensor")
 
 
 def _portable(model: Any) -> Any:
@@ -43,27 +40,42 @@ def build(env: gym.Env | Callable[..., Any], scenario: Scenario) -> Any:
     made = env(scenario) if inspect.signature(env).parameters else env()
     if not hasattr(made, "step"):
         raise ValueError(f"the function must return a Gymnasium environment or a VecEnv, not {made!r:.60}.")
+    if hasattr(made, "possible_agents"):
+        raise ValueError(
+            "the function returns a PettingZoo environment. Return SuperSuit's vector of it, or for a model "
+            'with no wrappers give the name, as in PlaysIn(model, "network").'
+        )
     return made
-
-
-def cores(env: Any) -> list[Any]:
-    """Our own environments inside a wrapped one. Each has a `batch`."""
-    found = [layer for layer in layers(env) if not inner(layer)]
-    for core in found:
-        if not isinstance(getattr(core, "batch", None), Batch):
-            raise ValueError(
-                f"{type(core).__name__} is no DTEdge environment in this process. Wrap one from gym.make, "
-                "EdgeVecEnv or DeviceVecEnv, and use DummyVecEnv in place of SubprocVecEnv."
-            )
-    return found
 
 
 class PlaysIn:
     """A model with `predict`, and the environment that it plays in. It goes wherever a policy does.
 
-    `env` is a short name or an id; a wrapped Gymnasium environment, which is copied; or a function from a
-    Scenario to a wrapped Gymnasium environment or VecEnv. Running statistics are frozen during play, and the
-    masks of an `action_masks()` method go to a `predict` that takes them.
+    Running statistics are frozen during play. If each row of a vector environment has its own, every episode
+    uses those of the first row. The masks of an `action_masks()` method go to a `predict` that takes them.
+
+    Args:
+        model: An object with `predict`, such as a Stable-Baselines3 model.
+        env: A short name or an id; a wrapped Gymnasium environment, which is copied; or a function from a
+            `Scenario` to a wrapped Gymnasium environment or VecEnv.
+
+    Attributes:
+        model: The model.
+        env: The environment's short name, or else the environment or function that was given.
+        observation_space: The model's, or None.
+        action_space: The model's, or None.
+
+    Raises:
+        ValueError: If the model has no `predict`, or `env` is none of the above.
+
+    Example:
+        >>> import numpy as np
+        >>> from dt_edge_baselines import PlaysIn, evaluate
+        >>> class Stay:
+        ...     def predict(self, observation):
+        ...         return np.zeros(len(observation), int)
+        >>> evaluate(PlaysIn(Stay(), "migrate"), "paper", seeds=[0])["migrations"]
+        array([0])
     """
 
     def __init__(self, model: Any, env: EnvLike | Task) -> None:
@@ -89,15 +101,12 @@ class PlaysIn:
         return vars(self) | {"model": _portable(self.model)}
 
     def predict(self, observation: Any, *arguments: Any, **options: Any) -> Any:
+        """Call the model's `predict`, with torch on one thread."""
         with one_thread():
             return self.model.predict(observation, *arguments, **options)
 
     def _with(self, model: Any) -> "PlaysIn":
         return PlaysIn(model, self._task or self.env)
-
-    def _begin(self, seeds: Sequence[int]) -> None:
-        if hasattr(self.model, "_begin"):
-            self.model._begin(seeds)
 
     def _make(self, scenario: Scenario) -> Any:
         """The wrapped environment, checked against the scenario and the model."""
@@ -108,10 +117,11 @@ class PlaysIn:
                 "that makes it from its argument, as in lambda scenario: gym.make(ID, scenario=scenario)."
             )
         space = getattr(env, "single_observation_space", env.observation_space)
-        if self.observation_space is not None and self.observation_space.shape != space.shape:
+        wanted, given = map(environments.shape_of, (self.observation_space, space))
+        if self.observation_space is not None and wanted != given:
             raise ValueError(
-                f"the model takes observations of shape {self.observation_space.shape}, but its environment "
-                f"gives {space.shape}. Use the wrappers that it was trained behind."
+                f"the model takes observations of shape {wanted}, but its environment gives {given}. Use the "
+                "wrappers that it was trained behind."
             )
         for scaler in scalers(env):
             if getattr(scaler.obs_rms, "count", 1) < 1:
@@ -120,3 +130,13 @@ class PlaysIn:
                     "obs_rms, or use VecNormalize.load."
                 )
         return env
+
+
+def task_of(predictor: Any, scenario: Scenario) -> Placement:
+    """The environment of an object with `predict`, and the form in which it takes its observations."""
+    if not isinstance(predictor, PlaysIn):
+        env = getattr(predictor, "env", None)
+        return environments.placement(predictor, find_task(env) if isinstance(env, str) else None, scenario)
+    if predictor._task is None:
+        return Placement(cores(predictor._make(scenario))[0].batch.task)
+    return environments.placement(predictor.model, predictor._task, scenario)

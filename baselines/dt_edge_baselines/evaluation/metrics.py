@@ -1,13 +1,13 @@
-"""A user's own measures: functions of a batch of networks and of what their decisions led to."""
+"""A user's own metrics: functions of a batch of networks and of what their decisions led to."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dt_edge_env.simulation import BatchOutcome, BatchView
 
-Metrics = Mapping[str, Callable[[BatchView, BatchOutcome], Any]]
+Metrics = Mapping[str, Callable[[BatchView, BatchOutcome], ArrayLike]]
 
 
 def check_metrics(metrics: Metrics | None, taken: Iterable[str]) -> Metrics:

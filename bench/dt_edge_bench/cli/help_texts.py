@@ -21,7 +21,7 @@ POLICIES = """policies:
   max-weight  max-error  index  index-map
   zeros:ENV  ones:ENV  random:ENV
                       controls: constant or random actions, such as ones:twins
-  agent:DIR           a training run; agent:A,B,C or 'agent:runs/seed-*'
+  agent:DIR           a training run; agent:A,B,C or "agent:runs/seed-*"
                       reports the mean of several runs
   agent:SCENARIO-ENV  a shipped agent, such as agent:campus-twins
   py:MODULE:NAME      your own policy

@@ -1,120 +1,104 @@
 """`compare`: any policies on the same worlds."""
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dt_edge_baselines.adapters import Contents, Player, admit_all, fingerprint, is_ours
+from dt_edge_baselines.adapters import Inspection, PolicyLike, fingerprint, is_ours
 from dt_edge_baselines.evaluation import Metrics, check_metrics
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.quantities import DISTRIBUTIONS
-from dt_edge_env import Scenario, load_scenario
+from dt_edge_env import Effect, Scenario, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import SUMMARY_NAMES, measure_names
-from dt_edge_env.support import MAX_SEED, differences, unknown, whole_number
+from dt_edge_env.support import MAX_SEED, unknown, whole_number
 
-from .cautions import warn_of_first_hosts
+from .chunks import FOLDER, Chunk, Result, cut
 from .estimates import SUMMARY_COLUMNS, Sample, metric_columns, summarise
+from .first_hosts import warn_of_first_hosts
+from .lineup import Lineup, labelled, line_up
 from .packing import classes_kept, pack
-from .pieces import Piece, Result, cut
 from .results import RESULTS, Comparison, load_comparison
 from .sweeps import Point, sweep_points, swept_values
-from .workers import run_pieces
+from .workers import run_chunks
 
-Plan = dict[tuple[int, str], list[list[Piece]]]  # for each point and label, each member's pieces
+Plan = dict[tuple[int, str], list[list[Chunk]]]  # for each point and label, each member's chunks
+Row = PolicyLike | Sequence[PolicyLike]
 MAX_EPISODES = 1_000_000
 
 
-def _labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(policies, Mapping):
-        pairs = [(str(label), spec) for label, spec in policies.items()]
-    else:
-        specs = policies if isinstance(policies, list | tuple) else [policies]
-        pairs = [(s if isinstance(s, str) else getattr(s, "__name__", type(s).__name__), s) for s in specs]
-    labels = [label for label, _ in pairs]
-    if not labels:
-        raise ValueError("give at least one policy.")
-    if twice := [label for label in labels if labels.count(label) > 1]:
-        raise ValueError(f"{twice[0]} is given twice. Leave one out, or in Python label them with a dict.")
-    return dict(pairs)
-
-
-def _members(label: str, spec: Any, scenario: Scenario) -> list[Player]:
-    """The players behind one row of a table: several if it is a list, or names several runs."""
-    if not isinstance(spec, list | tuple):
-        return admit_all(spec, scenario, label)
-    players = [one for i, part in enumerate(spec) for one in _members(f"{label}[{i}]", part, scenario)]
-    if not players or any(player.clairvoyant for player in players):
-        raise ValueError(f"{label} must list one or more policies, and no bound or optimum.")
-    return players
-
-
-def _warn_of_mixed_runs(label: str, row: list[Player]) -> None:
-    """The members of a row are taken for one experiment, with several training seeds."""
-    first, *others = [player for player in row if player.origin] or [row[0]]
-    for other in others:
-        if changed := differences(other.origin, first.origin):
-            warnings.warn(
-                f"{label} pools runs that differ in more than their seed. In {other.label}, "
-                f"{'; '.join(changed[:4])} as in {first.label}. Give each a row of its own.",
-                stacklevel=3,
-            )
-            return
-
-
-def _further_measures(points: list[Point], metrics: Metrics) -> list[str]:
-    """The effects' measures and then the user's metrics. All are reported alike."""
+def _further_metrics(points: list[Point], metrics: Metrics) -> list[str]:
+    """The effects' metrics and then the user's. All are reported alike."""
     of_effects = dict.fromkeys(
-        name for _, point in points for name in measure_names(point)[len(SUMMARY_NAMES) :]
+        name for point in points for name in measure_names(point.scenario) if name not in SUMMARY_NAMES
     )
-    taken, names = (
-        {*SUMMARY_COLUMNS, *Scenario.model_fields, "seed", "member", *DISTRIBUTIONS},
-        [*of_effects, *metrics],
-    )
+    names = [*of_effects, *metrics]
+    taken = {*SUMMARY_COLUMNS, *Scenario.model_fields, *points[0].values, "seed", "member", *DISTRIBUTIONS}
     for name in names:
         if clash := taken.intersection(columns := metric_columns([name])):
             raise ValueError(
-                f"the measure {name!r} needs the column {min(clash)!r}, which is taken. Rename it."
+                f"the metric {name!r} needs the column {min(clash)!r}, which is taken. Rename it."
             )
         taken.update(columns)
     return names
 
 
-def _own_effects(scenario: Scenario) -> dict[str, type]:
-    kinds = zip(scenario.effect_names, map(type, scenario.effects), strict=True)
-    return {name: kind for name, kind in kinds if not is_ours(kind)}
+def _own_effects(scenario: Scenario) -> dict[str, Effect]:
+    effects = zip(scenario.effect_names, scenario.effects, strict=True)
+    return {name: effect for name, effect in effects if not is_ours(type(effect))}
+
+
+def _fingerprints(lineup: Lineup, points: list[Point], metrics: Metrics) -> dict[str, list[list[str]]]:
+    """For each row, metric and effect of the user's: the name and the fingerprint of each of its parts."""
+    found = {}
+    for (number, label), members in lineup.items():
+        if number == 0:
+            found[label] = [[member.label, member.fingerprint] for member in members]
+    for name, function in metrics.items():
+        found[f"the metric {name}"] = [[name, fingerprint(function)]]
+    effects: dict[str, list[Effect]] = {}  # an effect's data may differ from point to point
+    for point in points:
+        for name, effect in _own_effects(point.scenario).items():
+            effects.setdefault(name, []).append(effect)
+    for name, instances in effects.items():
+        found[f"the effect {name}"] = [[name, fingerprint(*instances)]]
+    return found
 
 
 def _plan(
-    points: list[Point], players: list[dict[str, list[Player]]], seeds: range, metrics: Metrics, where: str
+    lineup: Lineup, points: list[Point], seeds: range, metrics: Metrics, where: str
 ) -> tuple[Plan, set[type]]:
-    """The pieces, and the user's classes in them."""
-    plan: Plan = {}
+    """The chunks, and the user's classes in them. A row that is the same at several points is played once."""
+    labels = [label for number, label in lineup if number == 0]
+    by_row: dict[int, list[list[Chunk]]] = {}
     classes: set[type] = set()
-    for p, (_, point) in enumerate(points):
-        sent = point if _own_effects(point) else None  # a worker may lack their module
-        for r, (label, row) in enumerate(players[p].items()):
-            for m, one in enumerate(row):
-                contents = Contents(things := (one, metrics, sent))
-                classes.update(contents.classes)
-                packed = pack(one.label + " or a metric" * bool(metrics), things, contents, where)
-                pieces = cut(f"{p}-{r}-{m}", one, packed, point, seeds)
-                plan.setdefault((p, label), []).append(
-                    [piece._replace(scenario=None) for piece in pieces] if sent else pieces
-                )
-    return plan, classes
+    for (number, label), members in lineup.items():
+        if id(members) in by_row:
+            continue
+        by_row[id(members)], scenario = [], points[number].scenario
+        sent = scenario if _own_effects(scenario) else None  # a worker may lack their module
+        for place, policy in enumerate(members):
+            inspection = Inspection(things := (policy, metrics, sent))
+            classes.update(inspection.classes)
+            packed = pack(
+                f"{policy.label} or a metric" if metrics else policy.label, things, inspection, where
+            )
+            chunks = cut(f"{number}-{labels.index(label)}-{place}", policy, packed, scenario, seeds)
+            if sent:
+                chunks = [chunk._replace(scenario=None) for chunk in chunks]
+            by_row[id(members)].append(chunks)
+    return {key: by_row[id(members)] for key, members in lineup.items()}, classes
 
 
-def _sample(row: list[list[Piece]], done: dict[str, Result]) -> Sample:
-    """Join the results of each member's pieces. One piece off the cyclic schedule takes the row off it."""
-    members = [[done[piece.key] for piece in member] for member in row]
-    results = [result for pieces in members for result in pieces]
+def _sample(row: list[list[Chunk]], done: dict[str, Result]) -> Sample:
+    """Join the results of each member's chunks. One chunk off the cyclic schedule takes the row off it."""
+    members = [[done[chunk.key] for chunk in member] for member in row]
+    results = [result for chunks in members for result in chunks]
     schedules = {result["schedule"] for result in results}
     return Sample(
-        [[episode for result in pieces for episode in result["episodes"]] for pieces in members],
+        [[episode for result in chunks for episode in result["episodes"]] for chunks in members],
         sum((Counter(dict(result["powers"])) for result in results), Counter()),
         sum((Counter(dict(result.get("aoi", ()))) for result in results), Counter()),
         next((name for name in ("none", "free") if name in schedules), results[0]["schedule"]),
@@ -131,8 +115,30 @@ def _rows(
     ]
 
 
+def _add_point(
+    comparison: Comparison,
+    point: Point,
+    samples: dict[str, Sample],
+    members: dict[str, list[str]],
+    seeds: range,
+) -> None:
+    """`members` has the labels of each row's members."""
+    further, reference = comparison.settings.get("metrics", []), comparison.settings["reference"]
+    comparison.summary.extend(row | point.values for row in summarise(samples, reference, further))
+    for label, sample in samples.items():
+        if ages := sorted(sample.ages):
+            histogram = {"aoi": ages, "count": [sample.ages[aoi] for aoi in ages]}
+            comparison.aoi_histograms.append({"policy": label} | histogram | point.values)
+        comparison.episodes.extend(_rows(label, seeds, sample.episodes, point.values, further))
+        if len(sample.members) > 1:
+            for name, episodes in zip(members[label], sample.members, strict=True):
+                comparison.members.extend(
+                    _rows(label, seeds, episodes, {"member": name} | point.values, further)
+                )
+
+
 def compare(
-    policies: Sequence[Any] | Mapping[str, Any],
+    policies: Sequence[Row] | Mapping[str, Row],
     scenario: ScenarioLike = "paper",
     *,
     episodes: int = 100,
@@ -145,32 +151,53 @@ def compare(
     cluster: str | None = None,
     show_progress: bool = True,
 ) -> Comparison:
-    """Run policies on the worlds of `seed`, `seed + 1`, ... and estimate how they differ.
+    """Play policies in the same episodes, and estimate how they differ.
 
-    A policy is a command-line name or an object. A dict gives them labels, and a list under one label is
-    reported as one row. `reference`, by default the first policy, is what differences are taken against.
-    `sweep` maps one or two scenario fields to their values. `metrics` are measures of your own, as for
-    `evaluate`. With `out`, the results are saved as they come, and the same call goes on after an
-    interruption.
+    Args:
+        policies: Names as on the command line, or objects. A dict gives them labels. A list under one label,
+            such as an agent's training runs, is reported as one row.
+        scenario: A scenario, its name or its file.
+        episodes: How many each policy plays.
+        seed: Episode i has the seed `seed + i`.
+        out: A folder for the tables, the plot and the CSV files. Results are saved as they come, and the same
+            call goes on after an interruption.
+        reference: The label that differences are taken against. By default it is the first policy's.
+        sweep: The values of one or two keys. A key is a scenario field, `effects.NAME.PARAMETER` or
+            `policy.PARAMETER`. A policy or controller without that parameter stays as it is.
+        metrics: Your own metrics by name, as for `evaluate`.
+        jobs: The number of processes.
+        cluster: The address of a Dask scheduler, as `tcp://HOST:PORT`.
+        show_progress: Whether to show a progress bar.
+
+    Returns:
+        The result. Print it to see the tables.
+
+    Raises:
+        ValueError: If an argument is not valid, a policy does not fit the scenario, or `out` holds results
+            of other settings, code or data.
+        OSError: If `out` cannot be written, or a worker is lost.
+
+    Example:
+        >>> from dt_edge_bench import compare
+        >>> result = compare(["never-migrate", "online:1"], "paper", episodes=2, show_progress=False)
+        >>> [row["policy"] for row in result.summary]
+        ['never-migrate', 'online:1']
     """
     episodes, jobs = whole_number("episodes", episodes, 1, MAX_EPISODES), whole_number("jobs", jobs, 1, 1024)
     seed = whole_number("seed", seed, 0, MAX_SEED - episodes + 1)
     if cluster is not None and jobs > 1:
         raise ValueError("give either jobs or a cluster, not both.")
-    specs, scenario, seeds = _labelled(policies), load_scenario(scenario), range(seed, seed + episodes)
+    specs, scenario, seeds = labelled(policies), load_scenario(scenario), range(seed, seed + episodes)
     if reference is not None and reference not in specs:
         raise unknown("reference", reference, specs)
     points, metrics = sweep_points(scenario, sweep or {}), check_metrics(metrics, SUMMARY_COLUMNS)
-    further = _further_measures(points, metrics)
-    players = [{label: _members(label, spec, point) for label, spec in specs.items()} for _, point in points]
-    for label, row in players[0].items():
-        _warn_of_mixed_runs(label, row)
+    further, lineup = _further_metrics(points, metrics), line_up(specs, points)
     if reference is None:
-        reference = next((label for label, row in players[0].items() if not row[0].clairvoyant), None)
+        reference = next((label for label in specs if not lineup[0, label][0].clairvoyant), None)
     settings: dict[str, Any] = {
         "scenario": scenario.to_dict(),
         "policies": list(specs),
-        "fingerprints": {label: [[p.label, p.fingerprint] for p in row] for label, row in players[0].items()},
+        "fingerprints": _fingerprints(lineup, points, metrics),
         "episodes": episodes,
         "seed": seed,
         "reference": reference,
@@ -178,36 +205,23 @@ def compare(
     }
     if further:
         settings["metrics"] = further
-    effects = {name: kind for _, point in points for name, kind in _own_effects(point).items()}
-    for role, own in (("metric", metrics), ("effect", effects)):
-        settings["fingerprints"] |= {f"the {role} {n}": [[n, fingerprint(code)]] for n, code in own.items()}
-    where = "cluster" if cluster is not None else "processes" if jobs > 1 else "here"
-    plan, classes = _plan(points, players, seeds, metrics, where)
-    pieces = [member for members in plan.values() for member in members]
+    where = "processes" if jobs > 1 else "here"
+    plan, classes = _plan(lineup, points, seeds, metrics, where if cluster is None else "cluster")
+    work = {chunks[0].key: chunks for row in plan.values() for chunks in row}
 
     with output_folder(out, "compare", settings) as path_of:
         # A damaged or newer result is refused, and not overwritten.
         earlier = load_comparison(out) if out is not None and Path(out, RESULTS).exists() else None
         with classes_kept(classes):
-            done = run_pieces(
-                pieces, path_of("pieces"), jobs, cluster, "Comparing" if show_progress else None
-            )
+            title = "Comparing" if show_progress else None
+            done = run_chunks(list(work.values()), path_of(FOLDER), jobs, cluster, title)
         comparison = Comparison(settings, [], [], [])
-        for p, (place, _) in enumerate(points):
-            samples = {label: _sample(plan[p, label], done) for label in specs}
-            comparison.summary.extend(row | place for row in summarise(samples, reference, further))
-            for label, sample in samples.items():
-                if ages := sorted(sample.ages):
-                    histogram = {"aoi": ages, "count": [sample.ages[aoi] for aoi in ages]}
-                    comparison.aoi_histograms.append({"policy": label} | histogram | place)
-                comparison.episodes.extend(_rows(label, seeds, sample.episodes, place, further))
-                for player, member in zip(players[p][label], sample.members, strict=True):
-                    if len(sample.members) > 1:
-                        comparison.members.extend(
-                            _rows(label, seeds, member, {"member": player.label} | place, further)
-                        )
+        for number, point in enumerate(points):
+            samples = {label: _sample(plan[number, label], done) for label in specs}
+            members = {label: [member.label for member in lineup[number, label]] for label in specs}
+            _add_point(comparison, point, samples, members, seeds)
         if out is not None:
             comparison._write(Path(out), earlier)
     if "first_hosts" not in settings["sweep"]:
-        warn_of_first_hosts(points[0][1], comparison.summary, seeds)
+        warn_of_first_hosts(points[0].scenario, comparison.summary, seeds)
     return comparison

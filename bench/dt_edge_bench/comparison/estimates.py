@@ -51,7 +51,7 @@ class Sample:
 
     members: list[list[dict[str, Any]]]  # [member][episode]
     powers: dict[int, int]  # a count for each bin
-    ages: dict[int, int]  # and for each AoI. A bound has none, nor have the pieces of version 0.1.0.
+    ages: dict[int, int]  # and for each AoI. A bound has none, nor have the chunks of version 0.1.0.
     schedule: str
 
     @property

@@ -1,23 +1,30 @@
 """All of a comparison's numbers as tables, with a row per policy and point of the sweep."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from dt_edge_baselines.evaluation import HANDSET_W
-from dt_edge_bench.output.schedules import Rows
+from dt_edge_bench.output.schedules import Row, Rows
 from dt_edge_bench.output.tables import Table, number, percent
 
 from .estimates import POWER_PERCENTILES
 
-_COSTS: dict[str, Any] = {
+Cell = Callable[[Row], str]
+
+
+def _between_runs(row: Row) -> str:
+    return f"{number(row['cost_member_sd'])} ({row['members']})" if row["members"] > 1 else ""
+
+
+_COSTS: dict[str, Cell] = {
     "cost": lambda row: number(row["cost"], row["cost_ci"]),
     "difference": lambda row: number(row["cost_diff"], row["cost_diff_ci"], sign="+"),
     "AoI": lambda row: number(row["aoi"]),
     "energy (mJ)": lambda row: number(row["energy_mj"], row["energy_mj_ci"]),
     "gap": lambda row: percent(row["gap"], row["gap_ci"]),
     "bound": lambda row: row["bound"] or "",
-    "SD (runs)": lambda row: number(row["cost_member_sd"]) + f" ({row['members']})" * (row["members"] > 1),
+    "SD (runs)": _between_runs,
 }
 _PARTS: dict[str, Any] = {
     **{
@@ -79,7 +86,7 @@ def full_tables(settings: Mapping[str, Any], rows: Rows) -> list[Table]:
         )
     tables = [table(_COSTS, _notes(settings, rows))]
     for more in (
-        table(own, ["The effects' measures and your metrics, with 95% confidence intervals."]),
+        table(own, ["The effects' metrics and your own, with 95% confidence intervals."]),
         table(_PARTS, _PARTS_NOTES),
     ):
         if filled := [row for row in more.rows if any(row[more.text_columns :])]:

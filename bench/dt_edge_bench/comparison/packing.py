@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from dt_edge_baselines.adapters import Contents
+from dt_edge_baselines.adapters import Inspection
 
 
 class Packed(NamedTuple):
-    """Each piece unpacks its own copy, so where and when it runs cannot matter."""
+    """Each chunk unpacks its own copy, so where and when it runs cannot matter."""
 
     data: bytes
     modules: frozenset[str]  # the user's
@@ -19,7 +19,7 @@ class Packed(NamedTuple):
 
     def unpack(self) -> Any:
         things = cloudpickle.loads(self.data)
-        if self.code is not None and not Contents(things).code <= self.code:
+        if self.code is not None and not Inspection(things).code <= self.code:
             raise ValueError(
                 "a worker has other code for it than this process, so one of its modules was edited after "
                 "it was imported. Reload the module or start Python again."
@@ -41,23 +41,23 @@ def classes_kept(classes: Iterable[type]) -> Iterator[None]:
                         setattr(kind, name, value)
 
 
-def _with_code(things: Any, contents: Contents) -> bytes:
+def _with_code(things: Any, inspection: Inspection) -> bytes:
     with ExitStack() as stack:
-        for name in contents.modules & set(sys.modules) - cloudpickle.list_registry_pickle_by_value():
+        for name in inspection.modules & set(sys.modules) - cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         data = cloudpickle.dumps(things)
-    with classes_kept(contents.classes):
+    with classes_kept(inspection.classes):
         cloudpickle.loads(data)
     return data
 
 
-def pack(name: str, things: Any, contents: Contents, where: str) -> Packed:
+def pack(name: str, things: Any, inspection: Inspection, where: str) -> Packed:
     """`where` is "here", "processes" or "cluster". Code that cannot be sent is imported by the worker."""
-    modules, code = frozenset(contents.modules), frozenset(contents.code)
+    modules, code = frozenset(inspection.modules), frozenset(inspection.code)
     if modules and where != "here":
         with suppress(Exception):  # as when a function refers to a global lock
-            return Packed(_with_code(things, contents), modules, code if where == "processes" else None)
+            return Packed(_with_code(things, inspection), modules, code if where == "processes" else None)
     try:
         return Packed(cloudpickle.dumps(things), modules, code if modules and where != "here" else None)
     except Exception as error:

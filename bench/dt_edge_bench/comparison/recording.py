@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dt_edge_baselines import play
-from dt_edge_baselines.adapters import Kind, admit_all
+from dt_edge_baselines.adapters import Kind, as_policies
 from dt_edge_env import Outcome, Scenario, View, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import atomic, ensure_writable, progress, read_arrays, valid_seed, write_arrays
@@ -94,21 +94,21 @@ def record(
         raise ValueError(
             f"the record would hold {links:,} gains; the limit is {MAX_RECORD_LINKS:,}. Lower num_slots."
         )
-    player, *others = admit_all(policy, scenario)
-    if others or player.kind is Kind.BOUND:
+    played, *others = as_policies(policy, scenario)
+    if others or played.kind is Kind.BOUND:
         raise ValueError(f"{policy} is not one policy, so it has no episode to record.")
     ensure_writable(path.parent)
     with progress("Recording", scenario.num_slots, show=show_progress) as advance:
 
         def slots() -> Iterator[tuple[View, Outcome]]:
-            for slot in play(player, scenario, seed):
+            for slot in play(played, scenario, seed):
                 yield slot
                 advance(1)
 
         if suffix == ".gif":
-            _animate(slots(), scenario, path, getattr(policy, "__name__", player.label))
+            _animate(slots(), scenario, path, getattr(policy, "__name__", played.label))
         else:
-            meta = {"scenario": scenario.to_dict(), "policy": player.label, "seed": seed}
+            meta = {"scenario": scenario.to_dict(), "policy": played.label, "seed": seed}
             write_arrays(path, "record", FORMAT_VERSION, meta, _arrays(slots(), scenario))
 
 

@@ -1,46 +1,82 @@
-"""The scenarios of a sweep over one or two fields."""
+"""The points of a sweep over one or two scenario fields or policy parameters."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from dt_edge_env import Scenario
 from dt_edge_env.scenario import DATA_FIELDS, as_tables, dump
 
-Point = tuple[dict[str, Any], Scenario]  # the swept fields' values as JSON, and the whole scenario
+POLICY = "policy."  # the prefix of a policy's parameter
 
 
-def _value(scenario: Scenario, field: str) -> Any:
-    """As JSON. An effect is "on" or None, and a list of effects is text."""
+class Point(NamedTuple):
+    values: dict[str, Any]  # of all that is swept, as JSON
+    scenario: Scenario
+    parameters: dict[str, object]  # of the policies, without the prefix
+
+
+def _field_as_json(scenario: Scenario, field: str) -> Any:
+    """An effect is "on" or None, and a list of effects is text."""
     if not field.startswith("effects"):
         return dump(getattr(scenario, field))
     tables, (name, _, parameter) = as_tables(scenario.effects), field.partition(".")[2].partition(".")
     if parameter:
         return tables[name][parameter]
-    shown = {key: key + "".join(f" {k}={v}" for k, v in table.items()) for key, table in tables.items()}
-    return ("on" if name in tables else None) if name else ", ".join(shown.values()) or None
+    if name:
+        return "on" if name in tables else None
+    shown = [key + "".join(f" {k}={v}" for k, v in table.items()) for key, table in tables.items()]
+    return ", ".join(shown) or None
+
+
+def _parameter_as_json(key: str, value: object) -> Any:
+    """Infinity is the text "inf"."""
+    if isinstance(value, list | tuple):
+        return [_parameter_as_json(key, part) for part in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, int | float | str):
+        return value
+    raise ValueError(f"a value of {key} must be a number, a text or a list of them, not {value!r:.60}.")
+
+
+def _point(scenario: Scenario, chosen: dict[str, Any]) -> Point:
+    fields = {key: value for key, value in chosen.items() if not key.startswith(POLICY)}
+    point = Point({}, scenario.replace(**fields), {})
+    for key, value in chosen.items():
+        if key in fields:
+            point.values[key] = _field_as_json(point.scenario, key)
+        else:
+            plain = value.item() if isinstance(value, np.generic) else value
+            point.values[key] = _parameter_as_json(key, plain)
+            point.parameters[key.removeprefix(POLICY)] = plain
+    return point
 
 
 def sweep_points(scenario: Scenario, sweep: Mapping[str, Sequence[Any]]) -> list[Point]:
-    """Every combination of the values. The last field changes fastest."""
+    """Every combination of the values. The last key changes fastest."""
     if len(sweep) > 2:
         raise ValueError(f"a sweep takes one or two fields, not {len(sweep)}: {', '.join(sweep)}.")
     lists = {}
-    for field, values in sweep.items():
-        if field.partition(".")[0] in DATA_FIELDS:
-            raise ValueError(f"cannot sweep {field}, nor any of {', '.join(DATA_FIELDS)}.")
-        lists[field] = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
-    scenarios = [
-        scenario.replace(**dict(zip(lists, values, strict=True)))
+    for key, values in sweep.items():
+        if key.partition(".")[0] in DATA_FIELDS:
+            raise ValueError(f"cannot sweep {key}, nor any of {', '.join(DATA_FIELDS)}.")
+        lists[key] = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+    points = [
+        _point(scenario, dict(zip(lists, values, strict=True)))
         for values in itertools.product(*lists.values())
     ]
-    if not scenarios or len(set(scenarios)) < len(scenarios):
+    pairs = itertools.combinations(points, 2)
+    if not points or any(a.values == b.values and a.scenario == b.scenario for a, b in pairs):
         raise ValueError(f"give a list of one or more values of {' and '.join(lists)} to sweep, each once.")
-    return [({field: _value(point, field) for field in lists}, point) for point in scenarios]
+    return points
 
 
 def swept_values(points: Sequence[Point]) -> dict[str, list[Any]]:
     return {
-        field: list({repr(place[field]): place[field] for place, _ in points}.values())
-        for field in points[0][0]
+        key: list({repr(point.values[key]): point.values[key] for point in points}.values())
+        for key in points[0].values
     }

@@ -1,4 +1,4 @@
-"""Running a comparison's pieces here, in other processes or on a cluster, and saving them as they come."""
+"""Running a comparison's chunks here, in other processes or on a cluster, and saving them as they come."""
 
 import importlib
 import os
@@ -19,7 +19,7 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from dt_edge_env.support import progress
 
-from .pieces import Piece, Result, revision, run_piece, store, stored
+from .chunks import Chunk, Result, revision, run_chunk, store, stored
 
 _CONNECT_S = 10
 
@@ -41,13 +41,13 @@ def _start_worker(parent: int, modules: Iterable[str], _generation: str) -> None
 
     threading.Thread(target=watch, daemon=True).start()
     for name in modules:
-        with suppress(Exception):  # its code comes with the pieces; this is for what it registers
+        with suppress(Exception):  # its code comes with the chunks; this is for what it registers
             importlib.import_module(name)
 
 
-def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dict[str, Any]]]:
+def _in_processes(chunks: Sequence[Chunk], jobs: int) -> Iterator[tuple[str, dict[str, Any]]]:
     # Workers that have run a user's code remember its modules and files, so they are never reused.
-    modules = sorted({name for piece in pieces for name in piece.packed.modules})
+    modules = sorted({name for chunk in chunks for name in chunk.packed.modules})
     generation = uuid.uuid4().hex if modules else revision()
     parallel = joblib.Parallel(
         jobs,
@@ -62,7 +62,7 @@ def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dic
         with warnings.catch_warnings():
             # joblib takes the import of torch for a leak, and replaces that worker. No work is lost.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-            yield from parallel(joblib.delayed(run_piece)(piece) for piece in pieces)
+            yield from parallel(joblib.delayed(run_chunk)(chunk) for chunk in chunks)
     except TerminatedWorkerError:
         raise OSError(
             "a worker was killed, perhaps for lack of memory. Run the command again with fewer jobs."
@@ -70,10 +70,10 @@ def _in_processes(pieces: Sequence[Piece], jobs: int) -> Iterator[tuple[str, dic
 
 
 def _run_packed(packed: bytes) -> tuple[str, dict[str, Any]]:
-    return run_piece(cloudpickle.loads(packed))
+    return run_chunk(cloudpickle.loads(packed))
 
 
-def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _on_cluster(chunks: Sequence[Chunk], address: str) -> Iterator[tuple[str, dict[str, Any]]]:
     try:
         from distributed import Client, KilledWorker, as_completed
         from distributed.comm import resolve_address
@@ -85,7 +85,7 @@ def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, di
     except (OSError, ValueError):
         raise ValueError(f"no Dask scheduler answers at {address}. Give one as tcp://HOST:PORT.") from None
     with client:
-        futures = client.map(_run_packed, [cloudpickle.dumps(piece) for piece in pieces], pure=False)
+        futures = client.map(_run_packed, [cloudpickle.dumps(chunk) for chunk in chunks], pure=False)
         try:
             for future in as_completed(futures, loop=client.loop):
                 key, result = future.result()
@@ -94,25 +94,26 @@ def _on_cluster(pieces: Sequence[Piece], address: str) -> Iterator[tuple[str, di
                 yield key, result
         except (KilledWorker, CancelledError) as error:
             raise OSError(
-                f"the cluster lost a piece: {error!s:.200} Run the command again to continue."
+                f"the cluster lost a chunk: {error!s:.200} Run the command again to continue."
             ) from None
 
 
-def run_pieces(
-    players: Sequence[Sequence[Piece]],
+def run_chunks(
+    policies: Sequence[Sequence[Chunk]],
     folder: Path | None,
     jobs: int,
     cluster: str | None,
     label: str | None,
 ) -> dict[str, Result]:
-    """Each piece's result by its key: from `folder` if it is there, else computed and put there."""
-    pieces, results = [piece for own in players for piece in own], dict[str, Result]()
-    for own in players:
-        results |= stored(folder, own) if folder else {}
-    missing = [piece for piece in pieces if piece.key not in results]
+    """Each chunk's result by its key: from `folder` if it is there, else computed and put there."""
+    chunks, results = [chunk for own in policies for chunk in own], dict[str, Result]()
+    for own in policies:
+        if folder:
+            results |= stored(folder, own)
+    missing = [chunk for chunk in chunks if chunk.key not in results]
     if not missing:
         return results
-    with progress(label or "", len(pieces), len(results), show=label is not None) as advance:
+    with progress(label or "", len(chunks), len(results), show=label is not None) as advance:
         finished = _in_processes(missing, jobs) if cluster is None else _on_cluster(missing, cluster)
         shown = set[Any]()
         for key, result in finished:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import gmean
 
-from dt_edge_baselines.adapters import admit_all
+from dt_edge_baselines.adapters import as_policies
 from dt_edge_bench.comparison.comparing import compare
 from dt_edge_bench.comparison.estimates import ratio_of_means
 from dt_edge_bench.output.figures.heat import draw_heat_map
@@ -44,7 +44,7 @@ def transfer(policies: Sequence[str], out: Path, episodes: int, jobs: int) -> Ta
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the agent .* plays far from")  # playing elsewhere is the point
         for policy in policies:  # a wrong name must not leave a folder that is marked with it
-            admit_all(policy, load_scenario("campus"))
+            as_policies(policy, load_scenario("campus"))
         with output_folder(out, "transfer", {"policies": names, "episodes": episodes}):
             return _write(list(_play(names, out / "situations", episodes, jobs)), policies, out)
 

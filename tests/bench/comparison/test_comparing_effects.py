@@ -97,7 +97,7 @@ def test_a_sweep_may_switch_an_effect_on_and_off(tmp_path):
     assert result.summary[3]["lost_syncs"] == evaluate("max-weight", last, range(3))["lost_syncs"].mean()
     figure = load_comparison(tmp_path).figure("effects.packet_loss.probability", "lost_syncs")
     assert figure.axes[0].lines[0].get_xdata().tolist() == [0.1, 0.5]
-    with pytest.raises(ValueError, match="the measure 'lost_syncs' needs the column"):
+    with pytest.raises(ValueError, match="the metric 'lost_syncs' needs the column"):
         quietly(["random"], scenario=last, metrics={"lost_syncs": len})
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from dt_edge_baselines.adapters import admit
+from dt_edge_baselines.adapters import as_policy
 from dt_edge_bench.comparison import workers
-from dt_edge_bench.comparison.pieces import cut, run_piece
+from dt_edge_bench.comparison.chunks import cut, run_chunk
 from dt_edge_bench.rankings import leaderboard
 from dt_edge_env import load_scenario
 
@@ -16,13 +16,13 @@ def test_an_interrupted_leaderboard_goes_on_where_it_stopped(tmp_path, monkeypat
     def run(folder, stop_after=None):
         computed = []
 
-        def counted(piece):
+        def counted(chunk):
             if len(computed) == stop_after:
                 raise KeyboardInterrupt
-            computed.append((piece.name, piece.seeds))
-            return run_piece(piece)
+            computed.append((chunk.name, chunk.seeds))
+            return run_chunk(chunk)
 
-        monkeypatch.setattr(workers, "run_piece", counted)
+        monkeypatch.setattr(workers, "run_chunk", counted)
         try:
             leaderboard.leaderboard(tmp_path / folder, episodes=11, jobs=1)
         except KeyboardInterrupt:
@@ -30,7 +30,7 @@ def test_an_interrupted_leaderboard_goes_on_where_it_stopped(tmp_path, monkeypat
         return computed
 
     whole = run("whole")
-    # It stops among the controls' trials, and then between the two pieces of the last bound.
+    # It stops among the controls' trials, and then between the two chunks of the last bound.
     parts = [run("resumed", 2), run("resumed", len(whole) - 3), run("resumed")]
     assert parts == [whole[:2], whole[2:-1], [("bound:free", range(10, 11))]]
     tables = [(tmp_path / folder / "leaderboard.md").read_text() for folder in ("whole", "resumed")]
@@ -40,5 +40,5 @@ def test_an_interrupted_leaderboard_goes_on_where_it_stopped(tmp_path, monkeypat
 @pytest.mark.parametrize("name", ["index", "bound:cyclic"])
 def test_a_few_episodes_of_a_large_scenario_can_be_shared_between_jobs(name):
     large = load_scenario("campus", num_devices=2000, num_servers=400)
-    pieces = cut("0", admit(name, large), None, large, range(10))
-    assert len(pieces) > 2 and [seed for piece in pieces for seed in piece.seeds] == list(range(10))
+    chunks = cut("0", as_policy(name, large), None, large, range(10))
+    assert len(chunks) > 2 and [seed for chunk in chunks for seed in chunk.seeds] == list(range(10))

@@ -14,9 +14,9 @@ import pytest
 from support import ROOT, SMALL, python
 
 from dt_edge_baselines import Online, evaluate, play
-from dt_edge_baselines.adapters.contents import Contents
+from dt_edge_baselines.adapters import Inspection
 from dt_edge_bench import compare, load_comparison
-from dt_edge_bench.comparison import pieces, workers
+from dt_edge_bench.comparison import chunks, workers
 from dt_edge_env import Scenario
 
 TINY = Scenario(**SMALL)
@@ -103,9 +103,9 @@ def test_a_module_that_a_policy_imports_as_it_runs_counts_too(write):
         return edited.Mine()(view)
 
     write(load=False)
-    before = Contents(policy).digest
+    before = Inspection(policy).digest
     write(shift=1, load=False)
-    assert Contents(policy).digest != before
+    assert Inspection(policy).digest != before
 
 
 SCRIPT = """
@@ -214,7 +214,7 @@ def test_pieces_from_other_code_are_computed_again_and_the_earlier_result_is_kep
     spoil(tmp_path / "pieces/0-0-0-0.json")
     wrong = quietly(["online:1"], out=tmp_path)
     assert wrong.episodes[0]["cost"] == 1e6
-    monkeypatch.setattr(pieces, "revision", lambda: "corrected")
+    monkeypatch.setattr(chunks, "revision", lambda: "corrected")
     assert quietly(["online:1"], out=tmp_path) == right
     assert json.loads((tmp_path / "results-earlier-2.json").read_text())["episodes"] == wrong.episodes
 

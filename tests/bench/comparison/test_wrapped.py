@@ -1,5 +1,6 @@
 """A model is scored in the environment that it needs, as a user's own loop scores it, or not in silence."""
 
+import warnings
 from functools import partial
 
 import gymnasium as gym
@@ -9,15 +10,21 @@ import torch
 from gymnasium.wrappers import NormalizeObservation, TransformAction, TransformObservation
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 from support import SMALL
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from dt_edge_agents import DeviceVecEnv, EdgeVecEnv, TensorBoardCallback
+from dt_edge_agents import DeviceVecEnv, EdgeVecEnv, TensorBoardCallback, load_model
 from dt_edge_agents.runs.validation import FIRST_VALIDATION_SEED
 from dt_edge_baselines import Online, PlaysIn, evaluate, play
 from dt_edge_bench import compare
-from dt_edge_env import Scenario
+from dt_edge_env import Scenario, parallel_env
 
 ID, TINY, SEEDS = "DTEdge/Migrate-v0", Scenario(**SMALL), [4, 2**63, 0, 9]
 quietly = partial(compare, scenario=TINY, episodes=3, show_progress=False)
@@ -246,3 +253,67 @@ def test_the_callback_validates_behind_the_wrappers(tmp_path, make):
     assert logged == pytest.approx(
         np.mean(own_loop(model, env, [FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + 1]))
     )
+
+
+class Thresholded:
+    def predict(self, observation):
+        return (observation.sum(axis=1) > 0).astype(int)
+
+
+@pytest.mark.parametrize("vector", [gym.vector.SyncVectorEnv, DummyVecEnv])
+@pytest.mark.parametrize("difference", ["statistics", "function"])
+def test_a_seeds_cost_does_not_depend_on_the_row_that_it_lands_in(vector, difference):
+    def row(offset):
+        if difference == "function":
+            return TransformObservation(plain(), lambda observation: observation - offset, None)
+        env = normalised()
+        env.obs_rms.mean[:], env.obs_rms.count = offset, 100
+        return env
+
+    env = vector([partial(row, offset) for offset in (-50, 50, 50)])
+    first, second = (evaluate(PlaysIn(Thresholded(), row(one)), TINY, SEEDS)["cost"] for one in (-50, 50))
+    assert evaluate(PlaysIn(Thresholded(), lambda: env), TINY, SEEDS)["cost"].tolist() == first.tolist()
+    assert (first != second).all()
+    assert difference == "function" or env.envs[1].obs_rms.mean[0] == 50
+
+
+@pytest.mark.parametrize("wrap", [VecMonitor, partial(VecNormalize, norm_obs=False, norm_reward=False)])
+def test_a_two_timescale_model_plays_the_same_behind_wrappers_that_change_nothing_it_sees(wrap):
+    model = load_model("campus-network-2", scenario=TINY)
+    expected = evaluate(model, TINY, SEEDS)["cost"].tolist()
+    with warnings.catch_warnings(action="ignore"):  # of what Monitor counts
+        model.set_env(wrap(model.env))
+    assert evaluate(model, TINY, SEEDS)["cost"].tolist() == expected
+
+
+def loop_over_agents(model, env):
+    costs = []
+    for seed in SEEDS:
+        observations, infos = env.reset(seed=seed)
+        while env.agents:
+            actions = {
+                agent: model.predict(seen, deterministic=True)[0] for agent, seen in observations.items()
+            }
+            observations, *_, infos = env.step(actions)
+        costs.append(infos["agent_0"]["summary"]["cost"])
+    return costs
+
+
+@pytest.mark.parametrize(("name", "network"), [("network", "MultiInputPolicy"), ("schedule", "MlpPolicy")])
+def test_a_model_trained_through_supersuit_plays_as_in_a_loop_over_its_agents(name, network, tmp_path):
+    supersuit = pytest.importorskip("supersuit")
+
+    def make(scenario=TINY):
+        agents = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env(name, scenario))
+        return supersuit.concat_vec_envs_v1(agents, 3, base_class="stable_baselines3")
+
+    model = PPO(network, make(), n_steps=4, batch_size=46, n_epochs=1).learn(8)
+    expected = pytest.approx(loop_over_agents(model, parallel_env(name, TINY)), rel=1e-5)
+    model.save(tmp_path / "model")
+    for policy in (model, PlaysIn(model, make), PlaysIn(PPO.load(tmp_path / "model"), name)):
+        assert evaluate(policy, TINY, SEEDS)["cost"].tolist() == expected
+    with pytest.warns(UserWarning, match="does not say which wrappers"):
+        assert (
+            quietly([PPO.load(tmp_path / "model")]).summary[0]["cost"] == quietly([model]).summary[0]["cost"]
+        )
+    assert evaluate(model, TINY.replace(num_devices=9), [0])["cost"] > 0

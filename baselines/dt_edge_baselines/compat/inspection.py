@@ -19,11 +19,10 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env import Scenario
+from dt_edge_env import Effect, Scenario
 from dt_edge_env.envs import Batch
 
 PACKAGES = ("dt_edge_env", "dt_edge_baselines", "dt_edge_agents", "dt_edge_bench")
-_MARK = "3:"  # of this way to make fingerprints. Those made another way cannot be compared with them.
 _GENERATORS: tuple[type, ...] = (np.random.BitGenerator, np.random.RandomState, random.Random)
 _ATOMS = (type(None), bool, int, float, complex, str, bytes)
 # What Gymnasium's, torch's and Stable-Baselines3's objects note in passing. It decides no action.
@@ -39,7 +38,7 @@ def _is_installed(file: str) -> bool:
     return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
-def is_ours(thing: Any) -> bool:
+def is_ours(thing: object) -> bool:
     """Whether one of our packages defines this class or function."""
     return (getattr(thing, "__module__", None) or "").partition(".")[0] in PACKAGES
 
@@ -62,7 +61,15 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
-class Contents:
+def _fill_cached_properties(effect: Effect) -> None:
+    """Data that an effect loads when it is first needed counts too, whether or not it has been played yet."""
+    for name in dir(type(effect)):
+        if isinstance(getattr(type(effect), name, None), cached_property):
+            with suppress(Exception):  # if a hook needs it, the fault comes up there
+                getattr(effect, name)
+
+
+class Inspection:
     """`digest` is the same in every process for the same code and data, and changes with either."""
 
     def __init__(self, root: Any) -> None:
@@ -101,10 +108,10 @@ class Contents:
         if isinstance(thing, type):
             return self._class(thing)
         if isinstance(thing, ModuleType):
-            return thing.__name__, self._own(thing.__name__) and self._namespace(thing)
+            return thing.__name__, self._note_if_users(thing.__name__) and self._namespace(thing)
         return self._instance(thing)
 
-    def _own(self, module_name: str | None) -> bool:
+    def _note_if_users(self, module_name: str | None) -> bool:
         if own := is_users(module_name):
             self.modules.add(str(module_name))
         return own
@@ -117,7 +124,7 @@ class Contents:
         return kept
 
     def _class(self, kind: type) -> Any:
-        if not self._own(kind.__module__):
+        if not self._note_if_users(kind.__module__):
             return kind.__module__.partition(".")[0], kind.__qualname__
         self.classes.append(kind)
         return kind.__qualname__, kind.__bases__, self._namespace(kind)
@@ -127,7 +134,7 @@ class Contents:
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # not assigned yet
                 cells.append(cell.cell_contents)
-        if not self._own(names.get("__name__")):
+        if not self._note_if_users(names.get("__name__")):
             return function.__qualname__, cells
         self.code.add(self._read(function.__code__))
         used: dict[str, Any] = {}
@@ -141,15 +148,29 @@ class Contents:
 
     def _source(self, name: str, package: str | None) -> bytes | None:
         """The text of a user's module that a function imports only once it runs."""
-        for spelling in (f".{name}", name) if name.partition(".")[0] not in PACKAGES else ():
+        if name.partition(".")[0] in PACKAGES:
+            return None
+        for spelling in (f".{name}", name):
             with suppress(ImportError, ValueError, TypeError, OSError):
                 spec = importlib.util.find_spec(spelling, package)
                 if spec and spec.origin and spec.has_location and not _is_installed(spec.origin):
                     return Path(spec.origin).read_bytes()
         return None
 
+    def _note_generator(self, thing: Any) -> None:
+        torch = sys.modules.get("torch")
+        own = getattr(thing, "__dict__", {}).get("_np_random", thing)  # Gymnasium's objects keep theirs there
+        if isinstance(own, np.random.Generator):
+            self.generators.append(own.bit_generator)
+        elif isinstance(thing, random.SystemRandom):  # it has no state
+            return
+        elif isinstance(thing, _GENERATORS) or (torch and isinstance(thing, torch.Generator)):
+            self.generators.append(thing)
+
     def _instance(self, thing: Any) -> Any:
         kind, torch, attributes = type(thing), sys.modules.get("torch"), getattr(thing, "__dict__", {})
+        if isinstance(thing, Effect):
+            _fill_cached_properties(thing)
         if isinstance(thing, Scenario):
             return thing.to_dict(), thing.effects
         if isinstance(thing, Batch):
@@ -163,10 +184,7 @@ class Contents:
         inner = attributes.get("py_func") or attributes.get("__wrapped__")  # as from numba or lru_cache
         if inner and not is_users(kind.__module__):
             return [inner]
-        if isinstance(own := attributes.get("_np_random", thing), np.random.Generator):
-            self.generators.append(own.bit_generator)
-        elif isinstance(thing, _GENERATORS + ((torch.Generator,) if torch else ())):
-            self.generators += [thing] * (not isinstance(thing, random.SystemRandom))
+        self._note_generator(thing)
         if isinstance(thing, np.random.Generator):
             entropy = getattr(thing.bit_generator.seed_seq, "entropy", 0)
             unseeded = isinstance(entropy, int) and entropy >= 2**64
@@ -186,18 +204,6 @@ class Contents:
         _, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
         if isinstance(state, dict) and not is_users(kind.__module__):
             state = {name: value for name, value in state.items() if name not in _INCIDENTAL}
+        if isinstance(thing, Effect) and isinstance(state, dict):  # the order depends on which hook ran first
+            state = dict(sorted(state.items()))
         return kind, arguments, state, list(items or ()), list(pairs or ())
-
-
-def fingerprint(thing: Any, *more: Any, module: str | None = None) -> str:
-    """Of a policy or a metric. The text of `module` counts too, as does that of the library it comes from."""
-    home = getattr(thing, "__module__", None) or ""
-    installed = not (is_users(home) or home.partition(".")[0] in (*PACKAGES, *sys.stdlib_module_names))
-    files = [getattr(sys.modules.get(name or ""), "__file__", None) for name in (module, home * installed)]
-    texts = [Path(file).read_bytes() for file in files if file and Path(file).is_file()]
-    return _MARK + Contents((thing, more, texts)).digest
-
-
-def may_be_same(stored: str, now: str) -> bool:
-    """An earlier release's fingerprint fits any. Nothing that it computed for that policy is used again."""
-    return stored == now or (now.startswith(_MARK) and not str(stored).startswith(_MARK))

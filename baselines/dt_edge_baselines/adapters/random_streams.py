@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .contents import Contents
+from ..compat.inspection import Inspection
 
 PROCESS_LOCK = threading.RLock()  # for the process's own generators, which all its threads share
 
@@ -29,7 +29,7 @@ def _state(generator: Any) -> Any:
 
 
 def _salt(generator: Any) -> bytes:
-    return Contents(_state(generator)).digest.encode()
+    return Inspection(_state(generator)).digest.encode()
 
 
 def _seed(generator: Any, salt: bytes, episode: int | None) -> None:
@@ -48,17 +48,17 @@ def process_salts() -> dict[str, bytes]:
         return {name: _salt(generator) for name, generator in _of_process().items()}
 
 
-class Chance:
+class RandomStreams:
     """The generators that `holder` can reach, and the process's. With no holder, it does nothing.
 
     They are the policy's only inside `with`. Outside, they are as the caller left them.
     """
 
-    def __init__(self, holder: Any = None, salts: Mapping[str, bytes] | None = None) -> None:
+    def __init__(self, holder: object = None, salts: Mapping[str, bytes] | None = None) -> None:
         self._salts: dict[Any, bytes] = {}
         if holder is not None:
             with PROCESS_LOCK:
-                self._salts = {generator: _salt(generator) for generator in Contents(holder).generators}
+                self._salts = {generator: _salt(generator) for generator in Inspection(holder).generators}
             self._salts |= {one: (salts or {}).get(name, b"") for name, one in _of_process().items()}
         self.generators, self.drew = list(self._salts), False
         self._other = list(map(_state, self.generators))  # the states that are not in use
@@ -75,7 +75,7 @@ class Chance:
             self._swap()
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, *_: object) -> None:
         if self.generators:
             self._swap()
             PROCESS_LOCK.release()

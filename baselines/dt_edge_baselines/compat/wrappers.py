@@ -1,4 +1,4 @@
-"""Looking through an environment's wrappers, Gymnasium's and Stable-Baselines3's alike."""
+"""Looking through an environment's wrappers, Gymnasium's, Stable-Baselines3's and SuperSuit's alike."""
 
 import inspect
 import re
@@ -9,7 +9,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from .contents import is_ours, is_users
+from dt_edge_env.envs import Batch
+
+from .inspection import Inspection, is_ours, is_users
 
 # By name, so that nothing here imports torch. These change neither observations nor actions.
 _HARMLESS = {
@@ -17,14 +19,28 @@ _HARMLESS = {
     *("NormalizeReward", "TransformReward", "ClipReward", "RecordEpisodeStatistics", "RecordVideo"),
     *("RenderCollection", "HumanRendering", "EdgeEnv"),
     *("DummyVecEnv", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+    *("SB3VecEnvWrapper", "ConcatVecEnv", "MarkovVectorEnv"),
 }
 _STACKING = {"VecFrameStack", "FrameStackObservation"}
+_WRAPPED = ("venv", "env", "par_env", "aec_env")  # where a wrapper keeps its environment
+
+
+def is_stable_baselines(model: object) -> bool:
+    """Whether this is a Stable-Baselines3 model or its policy network."""
+    return hasattr(type(model), "get_vec_normalize_env") or hasattr(type(model), "obs_to_tensor")
+
+
+def is_supersuit(env: object) -> bool:
+    return type(env).__module__.startswith("supersuit.")
 
 
 def inner(env: Any) -> list[Any]:
     """What an environment wraps or holds in this process."""
     held = vars(env)
-    return [held[name] for name in ("venv", "env") if hasattr(held.get(name), "step")] or held.get("envs", [])
+    if is_ours(type(env)) and "possible_agents" in held:  # our PettingZoo environment steps a Gymnasium one
+        return [value for value in held.values() if isinstance(value, gym.Env)]
+    wrapped = [held[name] for name in _WRAPPED if hasattr(held.get(name), "step")]
+    return wrapped or held.get("envs") or held.get("vec_envs") or []
 
 
 def layers(env: Any) -> Iterator[Any]:
@@ -37,6 +53,44 @@ def layers(env: Any) -> Iterator[Any]:
 def scalers(env: Any) -> list[Any]:
     """The layers that scale observations by running statistics: NormalizeObservation and VecNormalize."""
     return [one for one in layers(env) if "obs_rms" in vars(one) and vars(one).get("norm_obs", True)]
+
+
+def cores(env: Any) -> list[Any]:
+    """Our own environments inside a wrapped one. Each has a `batch`."""
+    found = [layer for layer in layers(env) if not inner(layer)]
+    for core in found:
+        if not isinstance(getattr(core, "batch", None), Batch):
+            raise ValueError(
+                f"{type(core).__name__} is no DTEdge environment in this process. Wrap one from gym.make, "
+                "EdgeVecEnv or DeviceVecEnv, and use DummyVecEnv in place of SubprocVecEnv."
+            )
+    return found
+
+
+def rows_of(env: Any) -> list[Any]:
+    """The separate environments inside a vector of them, each with its wrappers. Otherwise only itself."""
+    for layer in layers(env):
+        if len(inner(layer)) > 1:
+            return inner(layer)
+    return [env]
+
+
+def _is_harmless(layer: Any) -> bool:
+    return type(layer).__name__ in _HARMLESS and not is_users(type(layer).__module__)
+
+
+def wrapped_alike(rows: list[Any]) -> bool:
+    """Whether these environments have the same wrappers, with the same settings and state."""
+
+    def digest(row: Any) -> str:
+        wrappers = [layer for layer in layers(row) if inner(layer) and not _is_harmless(layer)]
+        settings = [
+            (type(wrapper), {name: value for name, value in vars(wrapper).items() if name not in _WRAPPED})
+            for wrapper in wrappers
+        ]
+        return Inspection(settings).digest
+
+    return len(rows) == 1 or len(set(map(digest, rows))) == 1
 
 
 def _has_masks(layer: Any) -> bool:
@@ -56,10 +110,9 @@ def masks_of(env: Any) -> np.ndarray | None:
 
 def takes_masks(model: Any) -> bool:
     """Whether its `predict` does, or that of the model that it stands for."""
-    if hasattr(vars(model).get("model") if hasattr(model, "__dict__") else None, "predict") and not is_users(
-        type(model).__module__
-    ):
-        return takes_masks(model.model)
+    held = getattr(model, "__dict__", {}).get("model")
+    if hasattr(held, "predict") and not is_users(type(model).__module__):
+        return takes_masks(held)
     try:
         return "action_masks" in inspect.signature(model.predict).parameters
     except (TypeError, ValueError):  # it has no signature
@@ -88,8 +141,9 @@ def _suspects(env: Any, masked: bool) -> Iterator[tuple[str, bool]]:
         elif name == "SubprocVecEnv":
             yield from _in_workers(layer)
         elif name == "VecNormalize":
-            yield from [(name, True)] * layer.norm_obs
-        elif name in _HARMLESS and not is_users(kind.__module__):
+            if layer.norm_obs:
+                yield name, True
+        elif _is_harmless(layer):
             continue
         elif name in _STACKING or isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper):
             yield name, True

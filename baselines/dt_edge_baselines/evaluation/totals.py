@@ -11,6 +11,7 @@ from dt_edge_env.simulation import BatchView, copy_of
 
 from .metrics import Metrics, measure
 from .power import count_powers
+from .runners import Networks
 
 _POWERS_AT_ONCE = 100_000
 
@@ -37,7 +38,7 @@ def keeps_the_cycle(view: BatchView, server: np.ndarray) -> bool:
     )
 
 
-class Tally:
+class Totals:
     """`places` are the positions in `seeds` of the episodes that the first of some networks play.
 
     The `details` are the powers, the AoIs, and the schedule if that is None. Leaving them out saves time.
@@ -54,7 +55,7 @@ class Tally:
         self._power_counts, self._uncounted = count_powers(np.empty(0)), 0
         self._powers: list[np.ndarray] = []
 
-    def before(self, networks: Any, places: range) -> None:
+    def before(self, networks: Networks, places: range) -> None:
         self._view: Any = networks.batch_view() if self._watching or self._metrics else None
         if self._details:
             last_sync = networks.net.last_sync[: len(places), : networks.scenario.num_devices]
@@ -63,7 +64,7 @@ class Tally:
                 self._aoi_counts = np.pad(self._aoi_counts, (0, len(counts)))
             self._aoi_counts[1 : len(counts)] += counts[1:]  # an absent device has the AoI 0
 
-    def after(self, networks: Any, places: range) -> None:
+    def after(self, networks: Networks, places: range) -> None:
         if self._details:
             self._add_powers(networks, len(places))
         if self._metrics:
@@ -75,7 +76,7 @@ class Tally:
                 means = self._sums[:, place] / (self._slots[place] or 1)
                 self._episodes[place] = summary | dict(zip(self._metrics, means.tolist(), strict=True))
 
-    def _add_powers(self, networks: Any, rows: int) -> None:
+    def _add_powers(self, networks: Networks, rows: int) -> None:
         if rows == networks.rows:
             self._powers.append(networks.powers_w())
         else:
@@ -89,7 +90,7 @@ class Tally:
         self._power_counts += count_powers(np.concatenate([np.empty(0), *self._powers]))
         self._powers, self._uncounted = [], 0
 
-    def _add_metrics(self, networks: Any, own: slice) -> None:
+    def _add_metrics(self, networks: Networks, own: slice) -> None:
         """As in the cost, a slot weighs as much as it has devices."""
         seeds = self._seeds[own]
         weights = self._view.present[: len(seeds)].mean(axis=1)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .contents import Contents
+from .inspection import Inspection
 
 
 class _Kept(NamedTuple):
@@ -92,17 +92,17 @@ def copier(original: Any, generators: Sequence[Any]) -> Callable[[], Any]:
 
 
 @contextmanager
-def watch_shared_state(scheduler: Any) -> Iterator[None]:
+def watch_shared_state(scheduler: object, role: str = "scheduler") -> Iterator[None]:
     """Warn if the block changes a global or a class attribute of the scheduler's, which no copy resets.
 
     A list that only grows is taken for a log.
     """
 
     def digest(value: Any, length: int | None) -> str:
-        return Contents(value[:length] if isinstance(value, list) else value).digest
+        return Inspection(value[:length] if isinstance(value, list) else value).digest
 
     watched = {}
-    for label, (names, name) in Contents(scheduler).shared.items():
+    for label, (names, name) in Inspection(scheduler).shared.items():
         if not (callable(value := names[name]) or isinstance(value, ModuleType | property | classmethod)):
             length = len(value) if isinstance(value, list) else None
             watched[label] = names, name, length, digest(value, length)
@@ -110,7 +110,7 @@ def watch_shared_state(scheduler: Any) -> Iterator[None]:
     for label, (names, name, length, before) in watched.items():
         if digest(names.get(name), length) != before:
             warnings.warn(
-                f"the scheduler changes {label}, which all its episodes share. If its decisions depend on "
-                "that, keep it in the scheduler's own attributes or closure, which each episode gets anew.",
+                f"the {role} changes {label}, which all its episodes share. If its decisions depend on "
+                f"that, keep it in the {role}'s own attributes or closure, which each episode gets anew.",
                 stacklevel=2,
             )
