@@ -97,7 +97,7 @@ def brute_force(scenario, seed, cyclic=False):
                 continue
             old, aoi = _arrivals(view, draws.host, old, aoi)
             joules = sync_j + (view.present * view.hops[old, hosts] * 1e-8 * view.twin_bits).sum(axis=1)
-            costs = paid + transcription.cost(aoi.sum(), joules)
+            costs = paid + scenario.aoi_weight * aoi.sum() + (1 - scenario.aoi_weight) * 1e3 * joules
             costs += (scenario.overdue_cost or 0) * (aoi > scenario.max_aoi).sum()
             for ages, row in zip(np.where(syncs >= 0, 1, aoi + 1).tolist(), costs.tolist(), strict=True):
                 for host, cost in zip(hosts.tolist(), row, strict=True):

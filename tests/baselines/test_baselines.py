@@ -26,6 +26,7 @@ NAMES = (
     "lookahead",
     "oldest-first",
     "max-weight",
+    "max-weight-2",
     "index",
     "index-map",
 )
@@ -182,7 +183,7 @@ def test_a_shipped_agent_that_learned_from_the_true_cost_beats_its_rival(agent, 
     assert ours < theirs
 
 
-def test_a_twin_rents_until_its_bill_reaches_its_price():
+def test_a_twin_rents_until_it_has_paid_its_price():
     # The far server is out of reach, so each sync pays 35 mJ of backhaul. The twin costs 100 mJ to move.
     fields = {
         "mean_gain": [[1e-20, 1e-5]],

@@ -78,7 +78,7 @@ def test_the_planners_take_their_constants():
     assert Index("campus", num_servers=30, growth=2).scenario.num_servers == 30
 
 
-@pytest.mark.parametrize("name", ["max-weight", "max-error", "index-map", "lookahead"])
+@pytest.mark.parametrize("name", ["max-weight-2", "max-error", "index-map", "lookahead"])
 def test_each_parameter_plays_at_zero_or_is_refused(name):
     scenario = load_scenario("factory", num_devices=8, num_servers=3, num_slots=12)
     for parameter in baseline_parameters(name):

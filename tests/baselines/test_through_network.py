@@ -54,7 +54,7 @@ def ratios(scenario, episodes):
 
 
 @pytest.mark.parametrize("name", ["campus", "vehicles", "city"])
-def test_index_loses_little_and_controls_lose_much(name):
+def test_index_loses_little_and_trivial_baselines_lose_much(name):
     through, constant, random = ratios(load_scenario(name), 4)
     assert through < 1.07 and min(constant, random) > 1.5  # four episodes are good to about 2%
 

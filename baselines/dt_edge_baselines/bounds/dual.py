@@ -5,6 +5,8 @@ The bound at the best prices found is then computed once more in float64. A boun
 number of twins.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dt_edge_env import Scenario, View, load_scenario, match
@@ -13,14 +15,31 @@ from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import max_transmit_j
 from dt_edge_env.support import unknown
 
+from .counting import counting_bound, round_robin_prices, syncs_per_slot
 from .relaxation import Relaxed, Scratch, relax
-from .world import Stays, aoi_costs, glimpses, refuse_effects
+from .world import Stays, aoi_costs, refuse_effects, world_slots
 
 MAX_BOUND_LINKS = 200_000_000
-# Subgradient ascent with momentum: its rounds, and its first and last step. A step is a share of a usual
-# price plus the price itself, so that a server that is worth far more than usual gets there in time.
-_SEARCHES = {"cyclic": (120, 0.3, 0.005), "free": (60, 0.3, 0.01)}
-_SEARCHES_WITH_HOPS = {"cyclic": (40, 0.3, 0.02), "free": (24, 0.3, 0.02)}  # a round takes longer
+
+
+class _Steps(NamedTuple):
+    """Of a subgradient ascent with momentum. A step is a share of a usual price."""
+
+    rounds: int
+    first: float
+    last: float
+    growth: float = (
+        1.0  # this share of a price adds to the usual one, so that a high price is reached in time
+    )
+
+
+_SEARCHES = {"cyclic": _Steps(120, 0.3, 0.005), "free": _Steps(60, 0.3, 0.01)}
+_SEARCHES_WITH_HOPS = {"cyclic": _Steps(40, 0.3, 0.02), "free": _Steps(24, 0.3, 0.02)}  # a round takes longer
+# Where AoI is nearly all of the cost, servers differ by far less than they are worth. Steps that can reach
+# their worth then send all devices to one server after another. So a second search starts from the prices of
+# a round robin, and takes small steps. It runs if counting alone gives this share of the first bound.
+_AOI_DOMINATES = 0.9
+_FINE_SEARCH = _Steps(60, 0.1, 0.01, growth=0.0)
 _MOMENTUM = 0.6
 _ROUNDING = 1e-10  # far more than float64 can lose in these sums
 
@@ -63,22 +82,45 @@ def _dual(world: Relaxed, prices: np.ndarray) -> tuple[float, float, np.ndarray]
     return relax(world, prices, work, usage), float(prices.sum(dtype=np.float64)), usage
 
 
-def _maximise(world: Relaxed, schedule: str, usual_price: float) -> float:
-    """The best dual value found."""
-    shape = (len(world.forced) + 1, world.transmit.shape[2])
-    rough = Relaxed._make([*map(_rounded, world[:4]), *world[4:]])._replace(rough=schedule == "free")
-    prices, direction = aligned_zeros(shape, np.float32), np.zeros(shape, np.float32)
+def _maximise(world: Relaxed, rough: Relaxed, start: np.ndarray, usual_price: float, steps: _Steps) -> float:
+    """The best dual value found from the prices `start`, [T + 1, P]. `rough` is `world` in float32."""
+    prices, direction = _rounded(start), np.zeros(start.shape, np.float32)
     best, best_prices, usual_price = -np.inf, prices.copy(), min(usual_price, 1e20)
-    rounds, first_step, last_step = (_SEARCHES_WITH_HOPS if len(world.hops) else _SEARCHES)[schedule]
-    for step in np.geomspace(first_step, last_step, rounds).tolist():
-        costs, tolls, usage = _dual(rough, prices)
-        if costs - tolls > best:
-            best, best_prices = costs - tolls, prices.copy()
+    for step in np.geomspace(steps.first, steps.last, steps.rounds).tolist():
+        costs, paid, usage = _dual(rough, prices)
+        if costs - paid > best:
+            best, best_prices = costs - paid, prices.copy()
         direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (np.minimum(usage, 3) - 1)
-        np.maximum(prices + step * (usual_price + prices) * direction, 0, out=prices)
-    costs, tolls, _ = _dual(world, best_prices.astype(np.float64))
+        np.maximum(prices + step * (usual_price + steps.growth * prices) * direction, 0, out=prices)
+    costs, paid, _ = _dual(world, best_prices.astype(np.float64))
     # Where the prices dwarf the bound, the subtraction loses more than the bound's own last digits.
-    return max(min((costs - tolls) * (1 - _ROUNDING), costs * (1 - _ROUNDING / 100) - tolls), 0)
+    return max(min((costs - paid) * (1 - _ROUNDING), costs * (1 - _ROUNDING / 100) - paid), 0)
+
+
+def _in_float32(world: Relaxed) -> Relaxed:
+    return Relaxed._make([*map(_rounded, world[:4]), *world[4:]])
+
+
+def _no_prices(world: Relaxed) -> np.ndarray:
+    return np.zeros((len(world.forced) + 1, world.transmit.shape[2]))
+
+
+def _search(world: Relaxed, schedule: str) -> _Steps:
+    return (_SEARCHES_WITH_HOPS if len(world.hops) else _SEARCHES)[schedule]
+
+
+def _free_total(world: Relaxed, scenario: Scenario, sync_cost: float, present: float) -> float:
+    """The bound on any schedule's total cost. `present` is the mean number of devices in a slot."""
+    rough, prices = _in_float32(world)._replace(rough=True), _no_prices(world)
+    period = present / syncs_per_slot(scenario)
+    usual_price = scenario.cost_per_aoi * min(period + 1, scenario.max_aoi) ** 2 / 2 + 0.05 * sync_cost
+    total = _maximise(world, rough, prices, usual_price, _search(world, "free"))
+    counted = counting_bound(scenario, world.stays[:, 1], world.stays[:, 2]) * (1 - _ROUNDING)
+    if counted <= _AOI_DOMINATES * total:
+        return total
+    prices[:-1, : scenario.num_servers] = round_robin_prices(scenario, period)[:, None]
+    difference = min(scenario.cost_per_aoi * period**2 / 2, sync_cost)  # the most by which servers differ
+    return max(total, counted, _maximise(world, rough, prices, difference, _FINE_SEARCH))
 
 
 def _shortest_hops(view: View) -> np.ndarray:
@@ -109,11 +151,29 @@ def _cyclic_aoi_sum(stays: np.ndarray, max_aoi: int) -> int:
 def lower_bound(
     scenario: ScenarioLike = "paper", seed: int = 0, schedule: str = "cyclic"
 ) -> dict[str, float]:
-    """A bound on the "cost" of every policy on the world of `seed`, even one that knows the future.
+    """Prove a lower bound on the cost of one episode, even for a policy that knows the future.
 
-    With schedule="cyclic" it holds for policies that serve as many of the scheduled devices as can be served.
-    Unless a turn can be missed, it gives their "aoi" and a bound on "energy_mj" too. With "free" it holds for
-    all. Both assume the world's own first hosts.
+    Both kinds of bound assume the world's own first hosts.
+
+    Args:
+        scenario: A scenario, its name or its file.
+        seed: The seed of the episode's world, as in `evaluate`.
+        schedule: With `"free"`, the bound holds for every policy. With `"cyclic"`, it holds for those that
+            serve as many of the devices whose turn it is as can be served, and no others.
+
+    Returns:
+        The bound on the mean cost per device and slot, under `"cost"`. If no turn of the cyclic schedule can
+        be missed, a cyclic bound also has that schedule's mean `"aoi"` in slots, and a bound on
+        `"energy_mj"`, in mJ per device and slot.
+
+    Raises:
+        ValueError: If the world is too large to hold, or an effect has a hook that changes the problem.
+
+    Example:
+        >>> from dt_edge_baselines import evaluate, lower_bound
+        >>> bound = lower_bound("paper", seed=0)
+        >>> bool(bound["cost"] <= evaluate("online:1", "paper", seeds=[0])["cost"][0])
+        True
     """
     scenario = load_scenario(scenario)
     steps, cyclic = check_size(scenario, schedule), schedule == "cyclic"
@@ -124,7 +184,7 @@ def lower_bound(
     transmit, stays = np.full((devices, steps, padded(servers)), np.inf), Stays()
     forced = np.full(scenario.num_slots, cyclic)
     most_j = max_transmit_j(scenario)
-    for slot, scheduled, simulator in glimpses(scenario, seed):
+    for slot, scheduled, simulator in world_slots(scenario, seed):
         if slot in (0, scenario.num_slots - 1) or scenario.devices_leave:
             stays.see(view := simulator.view())
         rows = scheduled if cyclic else slice(None)
@@ -142,10 +202,10 @@ def lower_bound(
     soft = scenario.overdue_cost is not None
     world = Relaxed(transmit, twins, _shortest_hops(view), ages, table, forced, stride, max_aoi, soft, False)
     device_slots = max(int((table[:, 2] - table[:, 1]).sum()), 1)
-    if not cyclic:
-        crowd = device_slots / scenario.num_slots / servers if scenario.devices_leave else devices / servers
-        sync_cost = scenario.cost_per_aoi * min(crowd + 1, max_aoi) ** 2 / 2 + 0.05 * sync_cost
-    total = _maximise(world, schedule, sync_cost)
+    if cyclic:
+        total = _maximise(world, _in_float32(world), _no_prices(world), sync_cost, _search(world, schedule))
+    else:
+        total = _free_total(world, scenario, sync_cost, device_slots / scenario.num_slots)
     if not known_aoi:
         return {"cost": float(total / device_slots)}
     aoi, energy_j = (

@@ -13,7 +13,7 @@ from .world import foresee, refuse_effects
 
 MAX_OPTIMUM_LINKS = 3000
 _MAX_TERMS = 3_000_000
-# The solver's tolerances are absolute, about 1e-6. So the dearest variable is scaled to _CEILING, and a
+# The solver's tolerances are absolute, about 1e-6. So the costliest variable is scaled to _CEILING, and a
 # solution counts only if it then costs at least _FLOOR.
 _CEILING, _FLOOR = 1e7, 1e3
 _AGREEMENT = 1e-7
@@ -24,7 +24,7 @@ def _minimise(program: Program, time_limit_s: float) -> np.ndarray:
     """Which variables are 1 at the optimum.
 
     Costs may span sixty decades. But a variable that costs more than a whole solution is 0 at the optimum,
-    so each solution lets the dearest be dropped, and the rest be solved at a finer scale.
+    so each solution lets the most expensive be dropped, and the rest be solved at a finer scale.
     """
     constraint, costs, deadline = program.constraint(), program.costs, time.monotonic() + time_limit_s
     ceiling = costs[np.isfinite(costs)].max() or 1.0
@@ -60,7 +60,28 @@ def _minimise(program: Program, time_limit_s: float) -> np.ndarray:
 
 
 class Optimum:
-    """The best decisions for the world of one seed, with the future known. It replays them as a scheduler."""
+    """The best decisions for one episode of a small network, with the future known.
+
+    Making the object solves a mixed-integer program. It is then a scheduler that replays the solution, so
+    play it only on the same scenario and seed.
+
+    Args:
+        scenario: A scenario, its name or its file. K x M x T must be at most 3,000.
+        seed: The seed of the episode's world, as in `evaluate`.
+        time_limit_s: The most seconds that the solver may take.
+
+    Raises:
+        ValueError: If the network is too large, an effect has a hook that changes the problem, or the
+            optimum is not proven in time.
+
+    Example:
+        >>> from dt_edge_baselines import Optimum, evaluate
+        >>> from dt_edge_env import Scenario
+        >>> small = Scenario(num_devices=3, num_servers=2, max_aoi=2, num_slots=5)
+        >>> best = evaluate(Optimum(small, seed=0), small, seeds=[0])["cost"][0]
+        >>> bool(best <= evaluate("online:1", small, seeds=[0])["cost"][0])
+        True
+    """
 
     def __init__(self, scenario: ScenarioLike, seed: int, *, time_limit_s: float = 120.0) -> None:
         scenario = load_scenario(scenario)
@@ -72,6 +93,7 @@ class Optimum:
 
     @staticmethod
     def check_size(scenario: Scenario) -> None:
+        """Raise a `ValueError` if the optimum cannot be computed for this scenario. It solves nothing."""
         refuse_effects(scenario, "the optimum")
         links = scenario.num_devices * scenario.num_servers * scenario.num_slots
         if links > MAX_OPTIMUM_LINKS:
@@ -88,4 +110,5 @@ class Optimum:
             )
 
     def __call__(self, view: View) -> Decision:
+        """The optimal `server` and `host`, each [K], for the view's slot."""
         return Decision(self._server[view.slot], np.where(view.present, self._host[view.slot], view.host))

@@ -1,8 +1,7 @@
 """P1 on one world, written as a mixed-integer linear program. No cost in it is negative."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import LinearConstraint
 
@@ -29,7 +28,7 @@ class Program:
         )
         return indices
 
-    def require(self, low: Any, high: Any, *terms: tuple[Any, np.ndarray]) -> None:
+    def require(self, low: ArrayLike, high: ArrayLike, *terms: tuple[ArrayLike, np.ndarray]) -> None:
         """low <= sum of factors x variables <= high. The last axis is summed; the others are rows."""
         shape = np.broadcast_shapes(*(np.broadcast(*term).shape[:-1] for term in terms))
         rows = self._height + np.arange(np.prod(shape, dtype=int)).reshape(*shape, 1)
@@ -81,7 +80,8 @@ def _preferences(views: list[View], seed: int) -> list[np.ndarray]:
     """For each slot, [K, M] each server's rank as the first host of a twin that enters then."""
     scenario = views[0].scenario
     if scenario.first_hosts == "nearest":
-        return [view.mean_transmit_j.argsort(axis=1, kind="stable").argsort(axis=1) for view in views]
+        orders = [view.mean_transmit_j.argsort(axis=1, kind="stable") for view in views]
+        return [order.argsort(axis=1, kind="stable") for order in orders]
     servers, unlimited = np.arange(scenario.num_servers), scenario.replace(twins_per_server=None)
     return [(servers - view.host[:, None]) % len(servers) for view in foresee(unlimited, seed)]
 

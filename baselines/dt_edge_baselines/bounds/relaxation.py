@@ -21,7 +21,7 @@ class Relaxed(NamedTuple):
 
     transmit: np.ndarray  # [K, steps, P] infinite in the padding, and where a link is unusable
     twins: np.ndarray  # [K, 2] the backhaul price and the migration price
-    hops: np.ndarray  # [M, P] along the shortest ways; no rows if every way is one hop
+    hops: np.ndarray  # [M, P] along the shortest routes; no rows if every route is one hop
     ages: np.ndarray  # element n: the cost of AoIs 1 to n. It is convex.
     stays: np.ndarray  # rows of device, begin, end, first host or -1, the first step's slot, and the steps
     forced: np.ndarray  # [T] whether those with a step in the slot must sync in it
@@ -32,12 +32,12 @@ class Relaxed(NamedTuple):
 
 
 @inline
-def _origin(row: np.ndarray, tolls: np.ndarray, hops: np.ndarray, price: float, end: int) -> int:
+def _origin(row: np.ndarray, prices_now: np.ndarray, hops: np.ndarray, price: float, end: int) -> int:
     """The m that gives `spread` its value at `end`."""
-    best, least = end, row[end] + tolls[end]
+    best, least = end, row[end] + prices_now[end]
     for server in range(len(hops)):
-        if row[server] + tolls[server] + price * hops[server, end] < least:
-            best, least = server, row[server] + tolls[server] + price * hops[server, end]
+        if row[server] + prices_now[server] + price * hops[server, end] < least:
+            best, least = server, row[server] + prices_now[server] + price * hops[server, end]
     return best
 
 
@@ -94,8 +94,9 @@ def _forward(world: Relaxed, stay: np.ndarray, prices: np.ndarray, work: Scratch
     reach[0, :], slots[0], oldest = migration * (host >= 0), begin - 1, 0
     if host >= 0:
         reach[0, host] = 0
-        for server in range(width if len(hops) else 0):
-            reach[0, server] = migration * hops[host, server]
+        if len(hops):
+            for server in range(width):
+                reach[0, server] = migration * hops[host, server]
     for step in range(steps):
         while not world.soft and slot - slots[oldest] > world.max_aoi:
             oldest += 1
@@ -147,17 +148,20 @@ def _backward(
     host = find(reach[at], least_of(reach[at], width), width)
     while at > 0:
         slot = slots[at]
-        links, tolls = world.transmit[device, slot // world.stride], prices[slot]
+        links, prices_now = world.transmit[device, slot // world.stride], prices[slot]
         if len(hops):
             if reach[at, host] < work.arrived[at, host]:
                 host = _origin(work.arrived[at], nothing, hops, migration, host)
         elif reach[at, host] >= least_of(reach[at], width) + migration:
             host = find(reach[at], least_of(reach[at], width), width)
-        add(links, tolls, syncs, width)
+        add(links, prices_now, syncs, width)
         server, least = host, least_of(syncs, width)
-        if len(hops) and links[host] + tolls[host] > least + backhaul * hops[find(syncs, least, width), host]:
-            server = _origin(links, tolls, hops, backhaul, host)
-        elif not len(hops) and links[host] + tolls[host] > least + backhaul:
+        if (
+            len(hops)
+            and links[host] + prices_now[host] > least + backhaul * hops[find(syncs, least, width), host]
+        ):
+            server = _origin(links, prices_now, hops, backhaul, host)
+        elif not len(hops) and links[host] + prices_now[host] > least + backhaul:
             server = find(syncs, least, width)
         usage[slot, server] += 1
         last, column = at - 1, reach[:, host]

@@ -69,9 +69,9 @@ def spread(
     copy(row, pending, width)
     least = least_of(pending, width)
     while least < np.inf:
-        ways = hops[np.uint64(find(pending, least, width))]
+        routes = hops[np.uint64(find(pending, least, width))]
         for start in range(0, width, WIDTH):
-            offer = load(ways, start) * price + least
+            offer = load(routes, start) * price + least
             store(row, start, min(offer, load(row, start)))
             store(pending, start, where(load(pending, start) < offer, load(pending, start), np.inf))
         if rough:

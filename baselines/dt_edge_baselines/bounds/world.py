@@ -7,30 +7,39 @@ import numpy as np
 
 from dt_edge_env import Scenario, View
 from dt_edge_env.scenario import has_hook
+from dt_edge_env.scenario.effect import HOOKS
 from dt_edge_env.simulation import LinkSimulator
+
+# With these hooks an effect only observes and reports, so the problem stays as it is. A hook that moves
+# devices or changes gains may depend on the policy's decisions, and then there is no one world to foresee.
+_MODELLED_HOOKS = ("start", "advance", "device_features", "server_features", "measures")
 
 
 def refuse_effects(scenario: Scenario, name: str) -> None:
-    """An effect that only observes or measures leaves the problem as it is."""
+    """Refuse every hook that is not known to leave the problem unchanged."""
     for effect, label in zip(scenario.effects, scenario.effect_names, strict=True):
-        if any(has_hook(effect, hook) for hook in ("links", "arrives", "cost")):
-            raise ValueError(f"{name} does not model the effect {label}, so it would not hold. Leave it out.")
+        hooks = [hook for hook in HOOKS if hook not in _MODELLED_HOOKS and has_hook(effect, hook)]
+        if hooks:
+            raise ValueError(
+                f"{name} does not model the effect {label}, which has the hook {' and '.join(hooks)}. "
+                "So it would not hold. Leave it out."
+            )
 
 
-class Glimpse(NamedTuple):
+class WorldSlot(NamedTuple):
     slot: int
     scheduled: np.ndarray  # as in `View`
     simulator: LinkSimulator  # in this slot, until the next is asked for
 
 
-def glimpses(scenario: Scenario, seed: int) -> Iterator[Glimpse]:
+def world_slots(scenario: Scenario, seed: int) -> Iterator[WorldSlot]:
     """Every slot of the world of `seed`. No decision affects the draws, so any feasible one will do."""
     simulator = LinkSimulator(scenario, seed=seed)
     for slot in range(scenario.num_slots):
         scheduled = np.arange(slot % scenario.max_aoi, scenario.num_devices, scenario.max_aoi)
         if scenario.devices_leave:
             scheduled = simulator.view().scheduled
-        yield Glimpse(slot, scheduled, simulator)
+        yield WorldSlot(slot, scheduled, simulator)
         server = np.full(scenario.num_devices, -1)
         if scenario.overdue_cost is None:
             server[scheduled] = np.arange(len(scheduled))
@@ -39,7 +48,7 @@ def glimpses(scenario: Scenario, seed: int) -> Iterator[Glimpse]:
 
 def foresee(scenario: Scenario, seed: int) -> Iterator[View]:
     """The same as whole views, which take much longer."""
-    return (glimpse.simulator.view() for glimpse in glimpses(scenario, seed))
+    return (slot.simulator.view() for slot in world_slots(scenario, seed))
 
 
 class Stay(NamedTuple):

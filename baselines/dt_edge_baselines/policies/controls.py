@@ -1,84 +1,10 @@
-"""Controls: policies that learn nothing. What they reach is the environment's doing, and not an agent's."""
+"""The old names of policies/trivial.py."""  # TEMPORARY ALIAS: the whole file
 
-import copy
-from collections.abc import Sequence
-from typing import Any
+from .trivial import TRIVIAL_NAMES, is_trivial, make_trivial, trivial_baselines_of
 
-import numpy as np
-
-from dt_edge_env import Scenario
-from dt_edge_env.envs import NativeTask, find_task
-
-from .online import RandomPolicy
-from .predictor import Predictor
-
-CONTROLS = ("zeros:ENV", "ones:ENV", "random:ENV")
-_CONSTANTS = {"zeros": 0, "ones": 1}
-
-
-class Constant(Predictor):
-    """Every component of every action is `value`."""
-
-    def __init__(self, env: str, value: int) -> None:
-        super().__init__(env)
-        self.value = value
-        self._seat: Any = self.task.action_space
-
-    def _act(self, observations: np.ndarray) -> np.ndarray:
-        seats = observations.shape[1] // len(self.task.features)
-        shape = [seats * int(np.prod(self._seat.shape))] if self.task.per_device else self._seat.shape
-        return np.full((len(observations), *shape), self.value, self._seat.dtype)
-
-
-def _filled(space: Any, value: int) -> np.ndarray:
-    return np.full(space.shape, value, space.dtype)
-
-
-class OwnControl:
-    """A control for a user's environment: a constant, or with no `value`, samples of the action space."""
-
-    def __init__(self, env: str, scenario: Scenario, value: int | None) -> None:
-        self.env, self.value = env, value
-        self._seen, self._space = find_task(env).spaces(scenario)
-        self._samplers: list[Any] = []
-
-    def _begin(self, seeds: Sequence[int]) -> None:
-        self._samplers = [copy.deepcopy(self._space) for _ in seeds]
-        for sampler, seed in zip(self._samplers, seeds, strict=True):
-            sampler.seed(None if seed is None else int(seed))
-
-    def predict(self, observation: np.ndarray, *_: Any, **__: Any) -> tuple[np.ndarray, None]:
-        alone = np.shape(observation) == self._seen.shape
-        rows = 1 if alone else len(observation)
-        if self.value is not None:
-            actions = np.stack([_filled(self._space, self.value)] * rows)
-        else:
-            if len(self._samplers) != rows:
-                self._begin(range(rows))
-            actions = np.stack([sampler.sample() for sampler in self._samplers])
-        return (actions[0] if alone else actions), None
-
-
-def is_control(name: str) -> bool:
-    kind, colon, _ = name.partition(":")
-    return f"{kind}{colon}ENV" in CONTROLS
-
-
-def controls_of(env: str, scenario: Scenario) -> list[str]:
-    """The names of an environment's controls, without a constant that is outside its action space."""
-    task = find_task(env)
-    space = task.spaces(scenario)[1]
-    kinds = [kind for kind, value in _CONSTANTS.items() if space.contains(_filled(space, value))]
-    return [f"{kind}:{task.name}" for kind in (*kinds, "random")]
-
-
-def make_control(name: str, scenario: Scenario) -> Any:
-    kind, _, env = name.partition(":")
-    task = find_task(env)
-    if f"{kind}:{task.name}" not in controls_of(env, scenario):
-        raise ValueError(
-            f"{name} is outside the action space of {task.id}, {task.spaces(scenario)[1]!s:.60}."
-        )
-    if not isinstance(task, NativeTask):
-        return OwnControl(task.name, scenario, _CONSTANTS.get(kind))
-    return RandomPolicy(env) if kind == "random" else Constant(env, _CONSTANTS[kind])
+CONTROLS, is_control, make_control, controls_of = (
+    TRIVIAL_NAMES,
+    is_trivial,
+    make_trivial,
+    trivial_baselines_of,
+)

@@ -1,7 +1,5 @@
 """What the hand-written schedulers share: P3.2's matching, and the expected energy of a sync."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import exp1
 
@@ -46,11 +44,16 @@ def _weigh_forwarding(
 
 
 def match_to_hosts(
-    view: BatchView, devices: np.ndarray, links: Any, host: np.ndarray, hops: np.ndarray
+    view: BatchView,
+    devices: np.ndarray,
+    transmit_j: np.ndarray,
+    usable: np.ndarray,
+    host: np.ndarray,
+    hops: np.ndarray,
 ) -> np.ndarray:
-    """P3.2 for these [N, S] devices over their `links`, with the twins at `host`: [N, S] servers, or -1."""
-    weights = np.empty(links.usable.shape)
-    transmit_j, usable = dense(links.transmit_j, np.float32), dense(links.usable, np.bool_)
+    """P3.2 for these [N, S] devices and their links, with the twins at `host`: [N, S] servers, or -1."""
+    weights = np.empty(usable.shape)
+    transmit_j, usable = dense(transmit_j, np.float32), dense(usable, np.bool_)
     _weigh_forwarding(devices, transmit_j, usable, host, view.backhaul_j, hops, weights)
     return match(weights)
 
@@ -68,6 +71,11 @@ def capped_share(ratio: np.ndarray) -> np.ndarray:
     Times a cap, it is the mean energy of a link that is used only when it is cheaper than the cap.
     """
     return -np.expm1(-ratio) + ratio * exp1(np.maximum(ratio, 1e-300))
+
+
+def sync_bits_range(scenario: Scenario) -> tuple[float, float]:
+    """The least and the most bits of a device's update."""
+    return scenario.sync_bits
 
 
 def energy_at_1m_j(scenario: Scenario, sync_bits: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from dt_edge_env import BatchView, Decision, match
 from dt_edge_env.machinery import entry
 
-from .batched import BatchedScheduler
+from .batched import BatchedBaseline
 from .links import dense, for_all, hops_of, match_to_hosts
 from .outlooks import outlooks_j
 from .parameters import checked_number
@@ -46,7 +46,7 @@ def _weigh_hosts(
             )
 
 
-class Lookahead(BatchedScheduler):
+class Lookahead(BatchedBaseline):
     """One matching gives the scheduled devices distinct hosts, and P3.2 then gives them servers.
 
     A host costs this slot's sync, the migration if it is new, and the expected energy of the device's
@@ -54,20 +54,19 @@ class Lookahead(BatchedScheduler):
     sync together, so a twin may also leave its host to another and stay there, forwarding every sync.
     """
 
-    _travel = 0.6  # for a subclass that does not call __init__
+    travel: float = 0.6
 
-    def __init__(self, *, travel: float = _travel) -> None:
-        self._travel = checked_number("travel", travel)
+    def __init__(self, *, travel: float = travel) -> None:
+        self.travel = checked_number("travel", travel)
 
     def _decide(self, view: BatchView) -> Decision:
         devices, host, hops = dense(view.scheduled, np.int64), np.array(view.host, np.int64), hops_of(view)
         links = view.links(devices)
-        hosted_j, homeless_j = outlooks_j(view, devices, links.mean_transmit_j, self._travel)
+        hosted_j, homeless_j = outlooks_j(view, devices, links.mean_transmit_j, self.travel)
         transmit_j, usable = dense(links.transmit_j, np.float32), dense(links.usable, np.bool_)
         room, prices = dense(view.room, np.int64), (view.backhaul_j, view.migration_j)
         _weigh_hosts(devices, transmit_j, usable, host, room, hops, *prices, hosted_j, homeless_j)
         chosen = for_all(devices, match(hosted_j, homeless_j), host.shape[1])
         host = np.where(chosen >= 0, chosen, host)
-        return Decision(
-            for_all(devices, match_to_hosts(view, devices, links, host, hops), host.shape[1]), host
-        )
+        served = match_to_hosts(view, devices, transmit_j, usable, host, hops)
+        return Decision(for_all(devices, served, host.shape[1]), host)

@@ -1,15 +1,17 @@
 """The max-error scheduler: `max-weight` for twins that drift, on batteries, with servers that compute."""
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
-from dt_edge_env import BatchView, Scenario, effects
+from dt_edge_env import BatchView, Effect, Scenario, effects
 
 from .max_weight import MaxWeight, in_joules
 
+Kind = TypeVar("Kind", bound=Effect)
 
-def _effect(scenario: Scenario, kind: type) -> Any:
+
+def _effect(scenario: Scenario, kind: type[Kind]) -> Kind | None:
     return next((effect for effect in scenario.effects if isinstance(effect, kind)), None)
 
 
@@ -18,8 +20,8 @@ class MaxError(MaxWeight):
 
     With the error e and the step s, a device bids weight x e^2 (gain + curve x e^2 / s^2), since a sync's
     worth grows as e^4 for a random walk. It takes off what the delay at its host would cost. The emptier
-    its battery, the dearer its links. The constants are from a coordinate descent on `factory`, on seeds from
-    1000.
+    its battery, the more its links count. The constants are from a coordinate descent on `factory`, on
+    seeds from 1000.
     """
 
     gain = 0.75

@@ -1,11 +1,13 @@
 """The max-weight scheduler. It uses only public names, so you can copy this file and change it."""
 
 from numbers import Real
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from dt_edge_env import BatchView, Decision, Scenario, View, match
+
+Amount = TypeVar("Amount", float, np.ndarray)
 
 
 class MaxWeight:
@@ -65,6 +67,9 @@ class MaxWeight:
         server[own] = match(sync_j, bids[own])
         return Decision(server, host)
 
+    def _cost_per_aoi(self, scenario: Scenario) -> float:
+        return scenario.cost_per_aoi
+
     def priced(self, view: BatchView, devices: np.ndarray, transmit_j: np.ndarray) -> np.ndarray:
         """What these devices' links count as. A subclass may know of more than their energy."""
         return transmit_j
@@ -72,13 +77,14 @@ class MaxWeight:
     def bids(self, view: BatchView) -> np.ndarray:
         """[N, K] the most that each device would pay for a sync, in joules."""
         scenario, aoi, left = view.scenario, view.aoi, view.scenario.max_aoi - view.aoi
-        worth = self.eagerness * scenario.cost_per_aoi * aoi * (aoi + 1) / 2
+        worth = self.eagerness * self._cost_per_aoi(scenario) * aoi * (aoi + 1) / 2
         worth *= 1 + self.urgency / np.maximum(left, 1)
         return in_joules(scenario, worth + (scenario.overdue_cost or 0) * (left <= 0))
 
     def hosts(self, view: BatchView) -> np.ndarray:
         """[N, K] the twins' new hosts. Each server with room takes at most one."""
-        scenario, aoi_j = view.scenario, in_joules(view.scenario, max(view.scenario.cost_per_aoi, 1e-9))
+        scenario = view.scenario
+        aoi_j = in_joules(scenario, max(self._cost_per_aoi(scenario), 1e-9))
         spacing_m = np.sqrt(np.prod(scenario.size_m) / scenario.num_servers)
         step_m = np.linalg.norm(_steps_m(view), axis=2, keepdims=True)
         slots = np.minimum(self.reach * spacing_m / (step_m + 1e-9), scenario.num_slots - view.slot[0])
@@ -99,7 +105,8 @@ class MaxWeight:
         return np.where(moves >= 0, moves, view.host)
 
 
-def in_joules(scenario: Scenario, cost: Any) -> Any:
+def in_joules(scenario: Scenario, cost: Amount) -> Amount:
+    """The energy that costs as much."""
     return cost / max(scenario.cost_per_j, 1e-9)
 
 

@@ -11,6 +11,7 @@ from .index import Index, IndexMap
 from .lookahead import Lookahead
 from .max_error import MaxError
 from .max_weight import MaxWeight
+from .max_weight_2 import MaxWeight2
 from .online import AlwaysMigrate, NeverMigrate, Online, RandomPolicy
 from .parameters import check_names, join_parameters, parameter_names, split_parameters
 from .rent_or_buy import OldestFirst, RentOrBuy
@@ -28,6 +29,7 @@ _CLASSES: dict[str, Callable[..., Any]] = {
     "lookahead": Lookahead,
     "oldest-first": OldestFirst,
     "max-weight": MaxWeight,
+    "max-weight-2": MaxWeight2,
     "max-error": MaxError,
     "index": Index,
     "index-map": IndexMap,

@@ -7,7 +7,7 @@ import numpy as np
 
 from dt_edge_env import feature_names
 
-from .predictor import Predictor
+from .predictor import ObservationPolicy
 
 _THRESHOLD = feature_names("migrate").index("threshold")
 
@@ -17,7 +17,7 @@ def beta_migrates(observations: np.ndarray, actions: np.ndarray | np.float32) ->
     return (observations[:, _THRESHOLD] >= actions) & (actions < 1)
 
 
-class Online(Predictor):
+class Online(ObservationPolicy):
     """Algorithm 1: stay while the accumulated backhaul is below beta times the migration energy."""
 
     def __init__(self, beta: float, env: str = "migrate") -> None:
@@ -52,7 +52,7 @@ class NeverMigrate(Online):
         super().__init__(math.inf, env)
 
 
-class RandomPolicy(Predictor):
+class RandomPolicy(ObservationPolicy):
     """Uniformly random actions. In `evaluate`, an episode's actions follow from its seed as well."""
 
     def __init__(self, env: str = "migrate", seed: int = 0) -> None:

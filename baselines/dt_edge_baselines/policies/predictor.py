@@ -1,7 +1,6 @@
 """Policies that act through an environment, with Stable-Baselines3's `predict`."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ def _lines_up(observation: np.ndarray, task: NativeTask, width: int) -> bool:
     return bool(((flags == 0) | (flags == 1)).all())
 
 
-class Predictor(ABC):
+class ObservationPolicy(ABC):
     """`env` names the environment that the policy acts through, and `features` what it reads of a seat."""
 
     def __init__(self, env: str) -> None:
@@ -28,14 +27,28 @@ class Predictor(ABC):
     def predict(
         self,
         observation: np.ndarray,
-        state: Any = None,
-        episode_start: Any = None,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
-        """The action for one observation, or the actions for a batch of them."""
+        """Choose the action for one observation, or the actions for a batch of them.
+
+        Args:
+            observation: From the environment that `env` names: [size], or [N, size] for a batch.
+            state: Ignored. It is there for Stable-Baselines3's signature, as are the next two.
+            episode_start: Ignored.
+            deterministic: Ignored.
+
+        Returns:
+            The action or the N actions, and None for the recurrent state.
+
+        Raises:
+            ValueError: If the observation is from another environment.
+        """
         observation = np.asarray(observation, np.float32)
         size = observation.shape[-1] if observation.ndim in (1, 2) else 0
-        if not (width := size and self._seat_width(observation.reshape(-1, size)[0])):
+        width = self._seat_width(observation.reshape(-1, size)[0]) if size else 0
+        if not width:
             raise ValueError(
                 f"this policy acts through {self.task.id}, and the observation of shape {observation.shape} "
                 "is not from there. Make that environment for it."
@@ -58,3 +71,6 @@ class Predictor(ABC):
     @abstractmethod
     def _act(self, observations: np.ndarray) -> np.ndarray:
         """Actions for a batch of observations."""
+
+
+Predictor = ObservationPolicy  # TEMPORARY ALIAS

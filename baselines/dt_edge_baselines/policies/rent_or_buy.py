@@ -6,11 +6,11 @@ import numpy as np
 
 from dt_edge_env import BatchView, Decision
 
-from .batched import BatchedScheduler
+from .batched import BatchedBaseline
 from .links import dense, for_all, hops_of, match_to_hosts
 
 
-class RentOrBuy(BatchedScheduler):
+class RentOrBuy(BatchedBaseline):
     """A twin keeps its own backhaul bill, and moves to the server in use once that reaches the move's price.
 
     It does not move when the syncs that are left could no longer repay it, or when that server is full.
@@ -21,10 +21,10 @@ class RentOrBuy(BatchedScheduler):
         if view.slot[0] == 0:
             self._begin_episode(view)
         if scenario.devices_leave:
-            self._bill_j[view.entered] = 0
+            self._paid_j[view.entered] = 0
         devices, period = self._turn(view)
         links = view.links(devices)
-        served = match_to_hosts(view, devices, links, host, self._hops)
+        served = match_to_hosts(view, devices, links.transmit_j, links.usable, host, self._hops)
         net, seat = np.nonzero(served >= 0)
         device, used = devices[net, seat], served[net, seat]
         home = host[net, device]
@@ -32,16 +32,16 @@ class RentOrBuy(BatchedScheduler):
             (self._hops[net, home, used], self._hops[net, used, home]) if self._hops.size else (1, 1)
         )
         rent_j = (used != home) * back * view.backhaul_j[net, device]
-        bill_j = self._bill_j[net, device] + rent_j
+        paid_j = self._paid_j[net, device] + rent_j
         syncs_left = 1 + (scenario.num_slots - 1 - view.slot) // period
         moves = (used != home) & (view.room[net, used] > 0)
-        moves &= np.minimum(bill_j, syncs_left[net] * rent_j) >= there * view.migration_j[net, device]
-        self._bill_j[net, device], host[net, device] = bill_j * ~moves, np.where(moves, used, home)
+        moves &= np.minimum(paid_j, syncs_left[net] * rent_j) >= there * view.migration_j[net, device]
+        self._paid_j[net, device], host[net, device] = paid_j * ~moves, np.where(moves, used, home)
         self._note(view, net, links.transmit_j[net, seat, used] + rent_j * ~moves)
         return Decision(for_all(devices, served, scenario.num_devices), host)
 
     def _begin_episode(self, view: BatchView) -> None:
-        self._bill_j, self._hops = np.zeros(view.host.shape), hops_of(view)
+        self._paid_j, self._hops = np.zeros(view.host.shape), hops_of(view)
 
     def _turn(self, view: BatchView) -> tuple[np.ndarray, np.ndarray | int]:
         """[N, S] who syncs now, and the number of slots between a device's syncs."""

@@ -1,12 +1,11 @@
 """An index policy for the free schedule. docs/index-policy.md has its equations."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from dt_edge_env import BatchView, Decision, Scenario
 from dt_edge_env.scenario import ScenarioLike
 
-from ..batched import BatchedScheduler
+from ..batched import BatchedBaseline
 from ..parameters import check_names
 from .bidding import Bidder
 from .radio_map import can_map
@@ -14,7 +13,7 @@ from .scheduler import Episode
 from .state import MAP_TUNING, TUNING_RANGES, Tuning, checked_constant
 
 
-class Index(BatchedScheduler, Bidder):
+class Index(BatchedBaseline, Bidder):
     """Each device bids what a sync is worth to it, and one matching gives the servers to those who gain most.
 
     The bid is exact for a device alone, with fixed mean links and fixed prices at the servers: it counts the
@@ -27,11 +26,10 @@ class Index(BatchedScheduler, Bidder):
 
     _maps = False
     _episode: Episode | None = None
-    _constants: Mapping[str, Any] = {}
 
     def __init__(self, scenario: ScenarioLike = "paper", **overrides: Any) -> None:
-        names = [name for name in overrides if name in TUNING_RANGES]
-        self._constants = {name: checked_constant(name, overrides.pop(name)) for name in names}
+        for name in overrides.keys() & TUNING_RANGES:
+            setattr(self, name, checked_constant(name, overrides.pop(name)))
         others = [name for name in overrides if "." not in name]
         check_names(type(self).__name__, others, [*TUNING_RANGES, *Scenario.model_fields])
         super().__init__(scenario, **overrides)
@@ -43,7 +41,9 @@ class Index(BatchedScheduler, Bidder):
     def _decide(self, view: BatchView) -> Decision:
         if self._episode is None or view.slot[0] != self._episode.slot:
             tuning = MAP_TUNING if self._maps and can_map(view.scenario) else Tuning()
-            self._episode = Episode(view, tuning._replace(**self._constants))
+            given = {name: getattr(self, name) for name in TUNING_RANGES if hasattr(self, name)}
+            constants: dict[str, Any] = {name: checked_constant(name, given[name]) for name in given}
+            self._episode = Episode(view, tuning._replace(**constants))
         return self._episode.decide(view)
 
 

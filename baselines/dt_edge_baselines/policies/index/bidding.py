@@ -10,14 +10,14 @@ from dt_edge_env.envs import BID_DECADES, BID_FLOOR, DOUBLINGS_PER_LEVEL, LEVEL_
 from dt_edge_env.scenario import ScenarioLike
 
 from ..links import capped_share
-from ..predictor import Predictor
+from ..predictor import ObservationPolicy
 
 # The table's axes: the levels of the link to the host and of the host's price, and the backhaul price.
 _LINKS, _PRICES, _BACKHAULS = 48, 10, 5
 _MAX_AGES = 32  # steps of AoI in the table; a longer limit gets several slots to a step
 _CYCLES = 6  # times Gamma: farther from the end of the episode, bids no longer change
-_USELESS = 8  # backhaul prices: a link this dear is as good as none
-_HEADROOM = 1.5  # times the dearest way: the most that is ever bid
+_USELESS = 8  # backhaul prices: a link this expensive is as good as none
+_HEADROOM = 1.5  # times the most expensive route: the most that is ever bid
 # A move waits until the saving at the present position would repay this share of its price. Tuned.
 _MARGIN_NOW = 0.5
 
@@ -29,7 +29,7 @@ class _Table(NamedTuple):
     rates: np.ndarray  # [link, price, backhaul] the long-run cost of a slot
     stride: int  # slots to a step: above _MAX_AGES, time is coarsened
     backhauls: np.ndarray
-    top_level: float  # links dearer than this are as good as none
+    top_level: float  # links above this level are as good as none
 
 
 @lru_cache(maxsize=4)
@@ -62,7 +62,7 @@ def _solve(scenario: Scenario) -> _Table:
     return _Table(np.array(bids, np.float32), rates, stride, backhauls, top_level)
 
 
-class Bidder(Predictor):
+class Bidder(ObservationPolicy):
     """Each device bids what a sync is worth to it, and the Schedule environment matches on bid less energy.
 
     The bid is exact for a device alone, with a fixed mean link and a fixed price at its host: it counts the
@@ -108,7 +108,7 @@ class Bidder(Predictor):
         link = np.where(moves, seen["mean_target"], seen["mean_host"])
         busy = np.where(moves, seen["target_price"], seen["host_price"])
         bid = read(table.bids, (left * ages + age).astype(np.intp) * table.rates.size + cell(link, busy))
-        # At the deadline the environment forces the sync, so nothing above the dearest way needs bidding.
+        # At the deadline the environment forces the sync, so no bid need exceed the most expensive route.
         bid = np.minimum(
             bid, _HEADROOM * (amount_of(seen["backhaul_price"]) + amount_of(seen["transmit_best"]))
         )

@@ -77,7 +77,9 @@ def place(
             leaver = refuge = -1
             for wanted in range(len(room)):
                 cost = values[device, wanted] + price_j * away[wanted]
-                for other in range(len(hosts) if cost < least and wanted != hosts[device] else 0):
+                if not cost < least or wanted == hosts[device]:
+                    continue
+                for other in range(len(hosts)):
                     if hosts[other] == wanted and present[net, other] and memory.planned[net, other] >= 0:
                         other_j, back = (
                             fixed.migration_j[net, other] * tuning.move_now,

@@ -92,8 +92,8 @@ def _add_block(
 ) -> None:
     """Add to `value` what each host costs over these slots, with the links and prices that lie ahead.
 
-    No host saves more than the forwarding. So where even the best link is dear, all are scaled down until
-    it costs _BEST_LINK of the backhaul price.
+    No host saves more than the forwarding. So where even the best link is expensive, all are scaled down
+    until it costs _BEST_LINK of the backhaul price.
     """
     width, best = work.shape[1], load(work[_AHEAD], 0)
     for start in range(WIDTH, width, WIDTH):
@@ -107,7 +107,9 @@ def _add_block(
         store(work[_FORWARD], start, HUGE)
     for _ in range(min(RIVALS, len(hops_from))):
         server, cost = _take_least(work[_RANK])
-        for start in range(0, width * (server < len(hops_from)), WIDTH):
+        if server >= len(hops_from):  # the padding
+            continue
+        for start in range(0, width, WIDTH):
             hops = where(positions() + start == server, 1, load(hops_from[server], start))
             store(work[_FORWARD], start, min(fma(hops, backhaul_j, cost), load(work[_FORWARD], start)))
     for start in range(0, width, WIDTH):

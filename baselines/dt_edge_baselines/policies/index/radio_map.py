@@ -51,7 +51,8 @@ def can_map(scenario: Scenario) -> bool:
 def new_map(scenario: Scenario, networks: int, wanted: bool = True) -> RadioMap:
     needed = int(max(scenario.size_m) * _DENSITY / scenario.shadowing_m) + 2 * _REACH + 1
     side = min(needed, math.isqrt(max(_NODES_PER_DEVICE * scenario.num_devices, _FEWEST_NODES)))
-    side *= wanted and can_map(scenario)
+    if not (wanted and can_map(scenario)):
+        side = 0
     return RadioMap(
         means=aligned_zeros((networks, side * side, padded(scenario.num_servers)), np.float32),
         unknown=np.ones((networks, side * side), np.float32),

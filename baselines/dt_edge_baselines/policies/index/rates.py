@@ -12,8 +12,11 @@ from .stopping import solve_rates, workspace
 
 LINKS, PRICES, FORWARDS, SPREADS = 64, 16, 24, 9  # points on each axis; the table stays below 1 MB
 LINK_STEP, PRICE_STEP, SPREAD_STEP = 1 / 3, 2 / 3, 0.5  # in doublings
-_CHEAPEST, _DEAREST = 1 / 64, 1.5  # a forwarded sync's range, with its link, in the dearest backhaul price
-_LINKS_ABOVE = 5  # doublings above that range, or above the power limit: a dearer link is never used
+_LEAST_SHARE, _MOST_SHARE = (
+    1 / 64,
+    1.5,
+)  # a forwarded sync's range, with its link, in the highest backhaul price
+_LINKS_ABOVE = 5  # doublings above that range, or above the power limit: a costlier link is never used
 
 
 class Rates(NamedTuple):
@@ -31,8 +34,8 @@ class Rates(NamedTuple):
 def rates_of(model: Model, least_forward_j: float, most_forward_j: float) -> Rates:
     """Prices count from the cheapest server's. That is 0, unless a server is worth more than forwarding."""
     floor_j = max(model.usual_price_j - most_forward_j, 0.0)
-    low = math.log2(max(least_forward_j, _CHEAPEST * most_forward_j))
-    high = math.log2(_DEAREST * most_forward_j)
+    low = math.log2(max(least_forward_j, _LEAST_SHARE * most_forward_j))
+    high = math.log2(_MOST_SHARE * most_forward_j)
     price_unit_j = 2 ** (high - PRICE_STEP * (PRICES - 1))
     least_link = min(high, math.log2(model.cap_j)) + _LINKS_ABOVE - LINK_STEP * (LINKS - 1)
     pairs = np.zeros((FORWARDS, PRICES, LINKS, 2, 2))

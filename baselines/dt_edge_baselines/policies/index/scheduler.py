@@ -71,7 +71,8 @@ class Episode:
             velocity = dense(view.velocity, np.float64) * (view.scenario.mean_gain is None)
             seen = mean_j, dense(view.device_xy, np.float64), velocity
             # Devices that plan together do not see each other's moves, so at the start they take turns.
-            for group in [*self._groups] * _FIRST_ROUNDS if slot == self.first_slot else [True]:
+            groups = [*self._groups] * _FIRST_ROUNDS if slot == self.first_slot else [True]
+            for group in groups:
                 memory.due[:] = due & group
                 plan(model, tuning, self._rates, fixed, memory, self._radio, slot, *seen, self._rows)
                 memory.planned[memory.due] = slot
@@ -99,9 +100,9 @@ class Episode:
         rise = 2 * np.where(urgent, loss, 0).max(axis=1, keepdims=True, initial=0)
         won = match(weights, limit + urgent * rise) >= 0
         priority = 3.0 * on_turn
-        priority[short] += (
-            2 * (server[short] >= 0) + won - loss.argsort(axis=1).argsort(axis=1) / loss.shape[1]
-        )
+        # Each device's place in the order of their losses. Among equals, the lower number comes first.
+        places = loss.argsort(axis=1, kind="stable").argsort(axis=1, kind="stable")
+        priority[short] += 2 * (server[short] >= 0) + won - places / loss.shape[1]
         limit[view.must_sync(priority)[short]] = np.inf
         server[short], prices[short] = match(weights, limit, prices=True)
         return server, prices

@@ -11,7 +11,7 @@ import numpy as np
 from dt_edge_env import BatchView, Scenario
 from dt_edge_env.machinery import aligned_zeros, padded
 
-from ..links import energy_at_1m_j
+from ..links import energy_at_1m_j, sync_bits_range
 from ..parameters import checked_number
 
 PERIOD = 10  # slots between two plans of a device
@@ -37,6 +37,7 @@ class Tuning(NamedTuple):
     base_load: float = 1.0  # twins' worth of load on a server that hosts none
     shadow_trend: float = 0.55  # how much of its latest slope shadowing is expected to keep
     full_cost: float = 0.025  # what a server's last place costs a plan, in backhaul prices per Gamma slots
+    aoi_floor: float = 0.0  # the least price of a slot of AoI, in backhaul prices over Gamma squared
     radio_map: bool = False  # whether plans use a map of the shadowing
     least_unknown: float = 0.0  # the share of the shadowing's variance that the map is taken to leave
 
@@ -78,7 +79,7 @@ class Model(NamedTuple):
     fades: bool
     aoi_j: float  # the price of one slot of AoI
     overdue_j: float
-    cap_j: float  # the dearest link that the power limit allows
+    cap_j: float  # the most expensive link that the power limit allows
     usual_price_j: float  # a server's price if the devices shared the servers evenly
     base_load: float
     price_weight: float
@@ -101,19 +102,20 @@ def model_of(scenario: Scenario, tuning: Tuning) -> Model:
 
     soft, share = scenario.overdue_cost is not None, scenario.num_devices / scenario.num_servers
     spacing_m = math.sqrt(math.prod(scenario.size_m) / scenario.num_servers)
-    usual_price_j = joules(scenario.cost_per_aoi) * share**2 / 2
-    backhaul_j = scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
+    backhaul_j = scenario.backhaul_j_per_bit * sum(sync_bits_range(scenario)) / 2
+    aoi_j = max(joules(scenario.cost_per_aoi), tuning.aoi_floor * backhaul_j / scenario.max_aoi**2)
+    usual_price_j = aoi_j * share**2 / 2
     # Where a server is worth more than forwarding costs, devices go wherever one is free. Its price then
     # depends little on its own twins, and differences between prices are mostly noise.
     crowding = min(usual_price_j / max(backhaul_j, 1e-30), 1e3)
-    heading = scenario.movement == "steady"
+    speed_m_s = sum(scenario.speed_m_s) / 2 if scenario.movement == "steady" else 0.0
     return Model(
         num_slots=scenario.num_slots,
         max_aoi=scenario.max_aoi,
-        ages=scenario.max_aoi + soft * max(scenario.max_aoi, math.ceil(2 * share)),
+        ages=scenario.max_aoi + (max(scenario.max_aoi, math.ceil(2 * share)) if soft else 0),
         soft=soft,
         fades=scenario.fading == "per-slot",
-        aoi_j=joules(scenario.cost_per_aoi),
+        aoi_j=aoi_j,
         overdue_j=joules(scenario.overdue_cost or 0.0),
         cap_j=min((scenario.max_power_w or math.inf) * scenario.slot_s, HUGE),
         usual_price_j=usual_price_j,
@@ -123,13 +125,13 @@ def model_of(scenario: Scenario, tuning: Tuning) -> Model:
         width_m=float(scenario.size_m[0]),
         height_m=float(scenario.size_m[1]),
         spacing_m=spacing_m,
-        turnover=heading * sum(scenario.speed_m_s) / 2 * scenario.slot_s / spacing_m,
+        turnover=speed_m_s * scenario.slot_s / spacing_m,
         slot_s=scenario.slot_s,
         min_distance_m=scenario.min_distance_m,
         loss_exponent=scenario.path_loss_db_per_decade / 10,
         shadow=scenario.shadowing_db / 10 * math.log2(10),
         shadow_m=float(scenario.shadowing_m),
-        turn_rad=scenario.turn_rad * (scenario.trace is None),
+        turn_rad=scenario.turn_rad if scenario.trace is None else 0.0,
     )
 
 

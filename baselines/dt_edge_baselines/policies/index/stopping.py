@@ -33,7 +33,7 @@ def _tabulate(model: Model, links: np.ndarray, curve: np.ndarray, middles: np.nd
         b = links[1, 1] + links[1, 0] * _INVERSE_FADES[other] if other < WIDTH else np.inf
         knots[i], one, other = min(a, b, HUGE), one + (a <= b), other + (a > b)
         middles[i - 1] = (knots[i - 1] + knots[i]) / 2
-    never = 1.0
+    never = 1.0  # the chance that no link is within the power limit
     for start in range(0, KNOTS - 1, WIDTH):
         above = convert(1, np.float32)
         for i in range(len(links)):
@@ -44,9 +44,12 @@ def _tabulate(model: Model, links: np.ndarray, curve: np.ndarray, middles: np.nd
             else:
                 above = where(ratio > 1, above, 0)
         store(slopes, start, convert(above, np.float64))
-    for i in range(len(links) if model.cap_j < HUGE else 0):
-        never *= -math.expm1(-links[i, 0] / model.cap_j) if model.fades else links[i, 0] > model.cap_j
-    slopes[KNOTS - 1], values[0] = never * (model.cap_j < HUGE), 0.0
+    if model.cap_j < HUGE:
+        for i in range(len(links)):
+            never *= -math.expm1(-links[i, 0] / model.cap_j) if model.fades else links[i, 0] > model.cap_j
+    else:
+        never = 0.0
+    slopes[KNOTS - 1], values[0] = never, 0.0
     for i in range(1, KNOTS):
         values[i] = values[i - 1] + slopes[i - 1] * (knots[i] - knots[i - 1])
 

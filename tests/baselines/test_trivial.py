@@ -52,7 +52,7 @@ def test_random_draws_every_action_of_network():
     assert set(RandomPolicy("network").predict(seen)[0].ravel()) == set(range(48))
 
 
-def test_a_users_own_environment_has_controls(tmp_path, monkeypatch):
+def test_a_users_own_environment_has_trivial_baselines(tmp_path, monkeypatch):
     (tmp_path / "eager_env.py").write_text(OWN)
     monkeypatch.syspath_prepend(tmp_path)
     try:
@@ -67,6 +67,6 @@ def test_a_users_own_environment_has_controls(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "message"), [("ones:twin", "Did you mean 'twins'"), ("zeros", "zeros:ENV")])
-def test_a_misspelt_control_is_refused(name, message):
+def test_a_misspelt_name_is_refused(name, message):
     with pytest.raises(ValueError, match=message):
         evaluate(name, TINY, [0])

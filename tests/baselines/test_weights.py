@@ -1,0 +1,88 @@
+"""From one end of the trade-off between AoI and energy to the other."""
+
+from unittest import mock
+
+import numpy as np
+import pytest
+from small_worlds import brute_force, with_fields
+
+from dt_edge_baselines import Index, evaluate, lower_bound, make_baseline
+from dt_edge_baselines.bounds.counting import counting_bound
+from dt_edge_baselines.bounds.world import Stays, foresee
+from dt_edge_env import BatchSimulator, BatchView, load_scenario
+
+SEEDS = range(2000, 2004)
+SMALL_CAMPUS = load_scenario(
+    "campus", num_devices=30, num_servers=6, area_m=400, num_slots=300, first_hosts="nearest"
+)
+
+
+def bend(policy, scenario):
+    """The most by which one of a policy's points is worse than another in both AoI and energy."""
+    results = [
+        evaluate(policy, scenario.replace(aoi_weight=w), SEEDS) for w in (0.001, 0.01, 0.1, 0.9, 0.999)
+    ]
+    aoi, energy = (np.array([result[name].mean() for result in results]) for name in ("aoi", "energy_mj"))
+    return np.minimum(aoi[:, None] / aoi, energy[:, None] / energy).max() - 1
+
+
+def test_max_weight_bends_back_and_its_successor_does_not():
+    assert bend("max-weight", SMALL_CAMPUS) > 0.3
+    assert bend("max-weight-2", SMALL_CAMPUS) < 0.03
+
+
+def test_a_floor_under_the_price_of_aoi_acts_only_below_it():
+    def result(policy, weight):
+        return evaluate(policy, SMALL_CAMPUS.replace(aoi_weight=weight), SEEDS[:1])
+
+    assert result("index:aoi_floor=0.1", 0.1)["cost"] == result("index", 0.1)["cost"]
+    lowest, low = (result("index:aoi_floor=0.1", weight) for weight in (0.001, 0.01))
+    assert lowest["aoi"] == low["aoi"] < result("index", 0.001)["aoi"]
+    assert lowest["energy_mj"] == low["energy_mj"]
+
+
+@pytest.mark.parametrize("weight", [0.9, 0.99, 0.999, 1])
+def test_the_free_bound_holds_up_where_aoi_is_all(weight):
+    aoi, total = np.ones(30), 0
+    for _ in range(300):  # the six oldest sync
+        total, aoi = total + aoi.mean(), np.sort(aoi) + 1
+        aoi[-6:] = 1
+    scenario = SMALL_CAMPUS.replace(aoi_weight=weight)
+    bound, index = lower_bound(scenario, 0, "free")["cost"], evaluate("index", scenario, [0])["cost"][0]
+    assert weight * total / 300 * (1 - 1e-9) <= bound <= index < 1.02 * bound
+
+
+@pytest.mark.parametrize("names", [(), ("overdue_cost",), ("overdue_cost", "leave")])
+def test_counting_gives_the_least_cost_of_aoi(names, tmp_path):
+    max_aoi = 2 if names else 4
+    for seed in range(3):
+        scenario = with_fields(names, (4, 1, max_aoi), 7, np.random.default_rng(seed), tmp_path, aoi_weight=1)
+        stays = Stays()
+        for view in foresee(scenario, seed):
+            stays.see(view)
+        _, begins, ends, _ = np.transpose(stays.all)
+        counted = counting_bound(scenario, begins, ends) / (ends - begins).sum()
+        best, bound = brute_force(scenario, seed), lower_bound(scenario, seed, "free")["cost"]
+        assert counted * (1 - 1e-9) <= bound <= best
+        if "leave" not in names:
+            assert counted == pytest.approx(best)
+
+
+def test_among_equal_losses_index_prefers_the_lower_numbers():
+    """NumPy's default sort orders ties by the processor. The devices that are at the limit all tie."""
+    scenario = load_scenario("crowded", num_devices=90, num_servers=12, aoi_weight=0, num_slots=60)
+    index, simulator, seen = Index(), BatchSimulator(scenario, [0]), []
+    simulator.step(make_baseline("rent-or-buy").decide(simulator.view()))  # so index reserves no turns
+    must_sync = BatchView.must_sync
+
+    def noting(view, priority):
+        seen.append((view.aoi[0], priority[0]))
+        return must_sync(view, priority)
+
+    with mock.patch.object(BatchView, "must_sync", noting):
+        while not simulator.done:
+            simulator.step(index.decide(simulator.view()))
+    # The devices at the limit all lose the same, and the fraction of a priority is minus the place.
+    places = [-priority[aoi == 10] % 1 for aoi, priority in seen if (priority % 1).any()]
+    assert sum(len(one) > 1 for one in places) > 10
+    assert all((np.diff(one) > 0).all() for one in places)
