@@ -1,15 +1,16 @@
 """From one end of the trade-off between AoI and energy to the other."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 import pytest
 from small_worlds import brute_force, with_fields
 
-from dt_edge_baselines import Index, evaluate, lower_bound, make_baseline
+from dt_edge_baselines import Index, evaluate, lower_bound
 from dt_edge_baselines.bounds.counting import counting_bound
 from dt_edge_baselines.bounds.world import Stays, foresee
-from dt_edge_env import BatchSimulator, BatchView, load_scenario
+from dt_edge_env import BatchView, Simulator, load_scenario
 
 SEEDS = range(2000, 2004)
 SMALL_CAMPUS = load_scenario(
@@ -69,20 +70,14 @@ def test_counting_gives_the_least_cost_of_aoi(names, tmp_path):
 
 
 def test_among_equal_losses_index_prefers_the_lower_numbers():
-    """NumPy's default sort orders ties by the processor. The devices that are at the limit all tie."""
-    scenario = load_scenario("crowded", num_devices=90, num_servers=12, aoi_weight=0, num_slots=60)
-    index, simulator, seen = Index(), BatchSimulator(scenario, [0]), []
-    simulator.step(make_baseline("rent-or-buy").decide(simulator.view()))  # so index reserves no turns
-    must_sync = BatchView.must_sync
-
-    def noting(view, priority):
-        seen.append((view.aoi[0], priority[0]))
-        return must_sync(view, priority)
-
-    with mock.patch.object(BatchView, "must_sync", noting):
-        while not simulator.done:
-            simulator.step(index.decide(simulator.view()))
-    # The devices at the limit all lose the same, and the fraction of a priority is minus the place.
-    places = [-priority[aoi == 10] % 1 for aoi, priority in seen if (priority % 1).any()]
-    assert sum(len(one) > 1 for one in places) > 10
-    assert all((np.diff(one) > 0).all() for one in places)
+    """NumPy's default sort orders ties by the processor."""
+    fields = {"sync_bits": 3e6, "twin_bits": 1e7, "movement": "none", "aoi_weight": 0}
+    view = Simulator(load_scenario("campus", num_devices=108, num_servers=12, **fields), seed=0).view()
+    # Three kinds of equal devices. None likes its fade, but 12 must sync now for all to keep the limit.
+    kinds, links_j = np.arange(108) % 3, np.ones((108, 12))
+    tied = {"transmit_j": (1 + kinds[:, None]) * links_j, "mean_transmit_j": 1e-3 * links_j}
+    view = replace(view, slot=5, aoi=np.full(108, 2), host=np.zeros(108, int), **tied)
+    with mock.patch.object(BatchView, "must_sync", autospec=True, side_effect=BatchView.must_sync) as guard:
+        assert (Index(move_now=1e6, move_at_sync=1e6)(view).server >= 0).sum() == 12
+    places = np.rint(-guard.call_args.args[1][0] % 1 * 108)  # the fraction of a priority is minus the place
+    assert places.tolist() == (36 * kinds + np.arange(108) // 3).tolist()

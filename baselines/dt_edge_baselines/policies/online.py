@@ -60,12 +60,13 @@ class RandomPolicy(ObservationPolicy):
         self._seed = seed
         self._generators: list[np.random.Generator] = []
 
-    def _begin(self, seeds: Sequence[int]) -> None:
+    def reset(self, seeds: Sequence[int]) -> None:
+        """Start a random stream for each episode of a batch."""
         self._generators = [np.random.default_rng([self._seed, seed]) for seed in seeds]
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
         if len(self._generators) != len(observations):
-            self._begin(range(len(observations)))
+            self.reset(range(len(observations)))
         seats = observations.shape[1] // len(self.task.features)
         shape = {"migrate": (), "schedule": (2 * seats,)}.get(self.env, (seats,))
         chances = np.array([generator.random(shape) for generator in self._generators])

@@ -44,7 +44,8 @@ class CustomEnvBaseline:
         self._observation_space, self._space = find_task(env).spaces(scenario)
         self._samplers: list[Space] = []
 
-    def _begin(self, seeds: Sequence[int]) -> None:
+    def reset(self, seeds: Sequence[int]) -> None:
+        """Start a random stream for each episode of a batch."""
         self._samplers = [copy.deepcopy(self._space) for _ in seeds]
         for sampler, seed in zip(self._samplers, seeds, strict=True):
             sampler.seed(None if seed is None else int(seed))
@@ -56,7 +57,7 @@ class CustomEnvBaseline:
             actions = np.stack([_filled(self._space, self.value)] * rows)
         else:
             if len(self._samplers) != rows:
-                self._begin(range(rows))
+                self.reset(range(rows))
             actions = np.stack([sampler.sample() for sampler in self._samplers])
         return (actions[0] if alone else actions), None
 
