@@ -30,8 +30,17 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --only-binary :all: -c constraints.txt -e '.[dev]' || $(MAKE) install-unpinned
 	touch $@
+
+# For a platform on which the pinned versions have no wheels. CI must have them, and torch keeps its pin if it can.
+.PHONY: install-unpinned
+install-unpinned:
+	@test -z "$$CI"
+	@echo "The versions in constraints.txt do not install here. Choosing others."
+	grep '^torch==' constraints.txt > .venv/torch.txt
+	$(BIN)/pip install --dry-run --no-deps -c .venv/torch.txt torch || : > .venv/torch.txt
+	$(BIN)/pip install --prefer-binary -c .venv/torch.txt -e '.[dev]'
 
 notebooks: install
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb

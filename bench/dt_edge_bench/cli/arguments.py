@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .help_texts import EXAMPLES, MEASURES, POLICIES
-from .options import Single, Sweeps, add_scenario, add_settings, add_words, parse_sweep
+from .help_texts import EXAMPLES, METRICS, POLICIES
+from .options import AddArgument, Single, Sweeps, add_scenario, add_settings, add_words, parse_sweep
 from .train_command import add_train_arguments
 
 
@@ -29,11 +29,11 @@ def make_parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, epilog: str | None = None) -> Any:
+    def command(name: str, summary: str, epilog: str | None = None) -> AddArgument:
         one = commands.add_parser(name, help=summary, description=summary, epilog=epilog, allow_abbrev=False)
         return one.add_argument
 
-    def bulk(add: Any, episodes: int, out: str) -> None:
+    def bulk(add: AddArgument, episodes: int, out: str) -> None:
         add("--episodes", type=int, default=episodes, metavar="N", help="per policy (default: %(default)s)")
         add("--out", type=Path, default=Path(out), metavar="DIR", help="output folder (default: %(default)s)")
         add("--jobs", type=int, metavar="N", help="number of processes (default: one per core)")
@@ -56,26 +56,26 @@ def make_parser() -> argparse.ArgumentParser:
         action=Sweeps,
         type=parse_sweep,
         metavar="KEY=A,B",
-        help="vary a field; repeat it to vary two",
+        help="vary a scenario field, or a parameter as policy.NAME; repeat it to vary two",
     )
     add("--jobs", type=int, default=1, metavar="N", help="number of processes (default: 1)")
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT")
 
-    def figure(add: Any, suffixes: str) -> None:
+    def figure(add: AddArgument, suffixes: str) -> None:
         add("--out", type=Path, required=True, metavar="FILE", help=suffixes)
         add("--width", type=float, default=3.5, metavar="INCHES", help="default: 3.5, one IEEE column")
 
-    add = command("plot", "draw a figure from a result of compare", MEASURES)
+    add = command("plot", "draw a figure or write a table from a result of compare", METRICS)
     add("result", type=Path, metavar="RESULT_DIR", help="the folder that compare wrote")
-    add("--x", metavar="NAME", help="a swept field, or a measure (default: the first swept field, else bars)")
-    add_words(add, "--y", "NAME", "measures, listed below (default: cost, energy, AoI)")
-    figure(add, ".pdf or .png")
+    add("--x", metavar="NAME", help="a swept field, or a metric (default: the first swept field, else bars)")
+    add_words(add, "--y", "NAME", "metrics, listed below (default: cost, energy, AoI)")
+    figure(add, ".pdf or .png; or .tex, for a table of the metrics in --y")
 
     add = command("curves", "draw the learning curves of training runs, with the baselines")
     add(
         "runs", nargs="+", metavar="RUN", help="folders that train wrote; seeds of one setting make one curve"
     )
-    add("--y", default="cost", metavar="NAME", help="a validation measure, such as aoi (default: cost)")
+    add("--y", default="cost", metavar="NAME", help="a validation metric, such as aoi (default: cost)")
     figure(add, ".pdf, .png or .csv")
 
     add = command("record", "write one episode as arrays or as an animation", POLICIES)

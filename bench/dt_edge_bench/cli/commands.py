@@ -61,8 +61,13 @@ def plot(args: Namespace) -> str:
     from dt_edge_bench.comparison.results import load_comparison
     from dt_edge_bench.output.figures.style import save_figure
 
-    _suffix(args.out, ".pdf", ".png")
-    save_figure(load_comparison(args.result).figure(args.x, args.y, width=args.width), args.out)
+    suffix, comparison = _suffix(args.out, ".pdf", ".png", ".tex"), load_comparison(args.result)
+    if suffix != ".tex":
+        save_figure(comparison.figure(args.x, args.y, width=args.width), args.out)
+    elif args.x is None:
+        write_text(args.out, comparison.latex(args.y))
+    else:
+        raise ValueError("a table has no x axis. Leave out --x, and name its metrics with --y.")
     return f"Saved {args.out}"
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .arguments import make_parser
+from .help_texts import NO_TORCH
 
 _GOING_ON = {
     "train": " Add --resume to continue from the last checkpoint.",
@@ -36,6 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError) as error:
         print(f"dt-edge: {error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in ("torch", "stable_baselines3"):
+            raise
+        print(f"dt-edge: {NO_TORCH}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print(f"dt-edge: stopped.{_GOING_ON.get(args.command, '')}", file=sys.stderr)

@@ -20,18 +20,23 @@ POLICIES = """policies:
   rent-or-buy  lookahead  oldest-first
   max-weight  max-error  index  index-map
   zeros:ENV  ones:ENV  random:ENV
-                      controls: constant or random actions, such as ones:twins
+                      constant or random actions, such as ones:twins
   agent:DIR           a training run; agent:A,B,C or "agent:runs/seed-*"
                       reports the mean of several runs
   agent:SCENARIO-ENV  a shipped agent, such as agent:campus-twins
   py:MODULE:NAME      your own policy
   bound:cyclic        a lower bound on the cost, for the cyclic schedule
   bound:free          a lower bound on the cost, for any schedule
-  optimum             the exact optimum of a small network"""
+  optimum             the exact optimum of a small network
 
-MEASURES = """measures:
-  cost  aoi  energy_mj  overdue  gap, and any other measure in summary.csv
+A baseline or a py: policy takes parameters, as in max-weight:eagerness=2,period=10."""
+
+METRICS = """metrics:
+  cost  aoi  energy_mj  overdue  gap, and any other metric in summary.csv
   aoi_distribution    Pr(AoI <= a), for --y only
   aoi_tail            Pr(AoI > a) on a logarithmic axis, for --y only
 
 For AoI against energy, sweep aoi_weight and give --x energy_mj --y aoi."""
+
+NO_TORCH = """Agents need PyTorch and Stable-Baselines3, which are not installed.
+On an Intel Mac, get PyTorch from conda-forge. Then run: pip install stable-baselines3"""

@@ -25,18 +25,34 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 RESULTS = "results.json"
 _EPISODE_COLUMNS = ("policy", "seed", *SUMMARY_NAMES)
-_NO_MEASURES = ("policy", "schedule", "episodes", "bound", "members")
+_NO_METRICS = ("policy", "schedule", "episodes", "bound", "members")
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """Each list of rows is ready for `pandas.DataFrame`. In a sweep, each row also has the swept fields."""
+    """The result of `compare`. Printing it shows the tables.
+
+    Each list of rows is ready for `pandas.DataFrame`. In a sweep, each row also has the swept values.
+
+    Attributes:
+        settings: The scenario, the policies' labels, the seeds and the sweep.
+        summary: A row for each policy, with the columns of summary.csv.
+        episodes: A row for each policy and episode, with the columns of episodes.csv.
+        members: The same for each member of the policies that have several, such as training runs.
+        aoi_histograms: A row for each policy, with a list `aoi`. The list `count` says how often a device had
+            that AoI in a slot.
+
+    Example:
+        >>> from dt_edge_bench import compare
+        >>> result = compare(["never-migrate"], "paper", episodes=2, show_progress=False)
+        >>> [row["seed"] for row in result.episodes]
+        [0, 1]
+    """
 
     settings: dict[str, Any]
-    summary: list[dict[str, Any]]  # a row for each policy
-    episodes: list[dict[str, Any]]  # a row for each policy and episode
-    members: list[dict[str, Any]]  # the same for each member of the policies that have several
-    # A row for each policy: the list "aoi", and in "count" how often a device had that AoI in a slot.
+    summary: list[dict[str, Any]]
+    episodes: list[dict[str, Any]]
+    members: list[dict[str, Any]]
     aoi_histograms: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -46,6 +62,15 @@ class Comparison:
     @property
     def _metrics(self) -> list[str]:
         return self.settings.get("metrics", [])
+
+    @property
+    def _reported(self) -> list[str]:
+        """The columns of the summary that a figure or a table can show."""
+        return [
+            name
+            for name in (*SUMMARY_COLUMNS, *metric_columns(self._metrics))
+            if name in self._metrics or not (name in _NO_METRICS or name.endswith("_ci"))
+        ]
 
     def _values(self, name: str, policy: str, **point: Any) -> np.ndarray:
         wanted = (point | {"policy": policy}).items()
@@ -61,20 +86,38 @@ class Comparison:
     def figure(
         self, x: str | None = None, y: str | Sequence[str] | None = None, *, width: float = COLUMN_INCHES
     ) -> "Figure":
-        """Draw the measure `y`, or several, against `x`. `width` is in inches: one IEEE column by default.
+        """Draw one or more metrics.
 
-        `x` is a swept field, or a measure for a trade-off. By default it is the first swept field, and
-        without a sweep each policy gets a bar. `y` is by default the cost, the energy and, if it varies, the
-        AoI. It may also be "aoi_distribution" or "aoi_tail".
+        Args:
+            x: A swept key, or a metric for a trade-off. By default it is the first swept key. Without a
+                sweep, each policy gets a bar.
+            y: One or more metrics, or "aoi_distribution" or "aoi_tail". By default they are the cost, the
+                energy and, if it varies, the AoI.
+            width: In inches. The default is one IEEE column.
+
+        Returns:
+            A Matplotlib figure.
+
+        Raises:
+            ValueError: If the result has no such metric or swept key.
         """
         from dt_edge_bench.output.figures.choosing import draw_result
 
-        measures = [
-            name
-            for name in (*SUMMARY_COLUMNS, *metric_columns(self._metrics))
-            if name in self._metrics or not (name in _NO_MEASURES or name.endswith("_ci"))
-        ]
-        return draw_result(self.settings, self.summary, self.aoi_histograms, measures, x, y, width)
+        return draw_result(self.settings, self.summary, self.aoi_histograms, self._reported, x, y, width)
+
+    def latex(self, columns: str | Sequence[str] | None = None) -> str:
+        """Write a LaTeX table that is one column of a paper wide.
+
+        Args:
+            columns: The metrics to show, such as `["cost", "aoi"]`. By default they are those of table.tex.
+
+        Returns:
+            The table's text.
+
+        Raises:
+            ValueError: If the result has no such metric.
+        """
+        return paper_tables(self.settings, self.summary, columns, self._reported)
 
     def _write(self, folder: Path, earlier: "Comparison | None" = None) -> None:
         """An `earlier` result with other numbers, which another version computed, is kept."""
@@ -99,6 +142,9 @@ class Comparison:
         )
         write_text(folder / "aoi.csv", csv_text(("policy", "aoi", "count", *self._swept), counts))
         save_figure(self.figure(), folder / "comparison.png", folder / "comparison.pdf")
+        has_both = any(row["aoi"] is not None and row["energy_mj"] is not None for row in self.summary)
+        if "aoi_weight" in self._swept and has_both:
+            save_figure(self.figure("energy_mj", "aoi"), folder / "trade-off.png", folder / "trade-off.pdf")
         write_document(folder / RESULTS, "result", FORMAT_VERSION, vars(self))
 
 
@@ -111,7 +157,25 @@ def _upgraded(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def load_comparison(folder: str | os.PathLike[str]) -> Comparison:
-    """Open what `compare` wrote."""
+    """Open what `compare` wrote, with this release or an earlier one.
+
+    Args:
+        folder: The `out` of that comparison.
+
+    Returns:
+        The same result that `compare` returned.
+
+    Raises:
+        ValueError: If the folder holds no finished comparison, or one that is damaged or too new.
+
+    Example:
+        >>> import tempfile
+        >>> from dt_edge_bench import compare, load_comparison
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result = compare(["never-migrate"], episodes=2, out=folder, show_progress=False)
+        ...     load_comparison(folder) == result
+        True
+    """
     path = Path(folder) / RESULTS
     document = read_document(path, "result", FORMAT_VERSION)
     try:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 from fnmatch import fnmatch
@@ -184,6 +183,7 @@ def test_an_unwritable_folder_is_noticed_before_the_work(tmp_path, capsys, comma
 
 def on_a_full_disk(*arguments):
     """Run with no file allowed past 20 kB, which makes writes fail half-way as a full disk does."""
+    import resource
 
     def limit():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
@@ -197,6 +197,7 @@ def on_a_full_disk(*arguments):
     assert done.stderr.splitlines()[-1].startswith("dt-edge: cannot write")
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 def test_a_full_disk_harms_no_earlier_record_result_or_run(tmp_path, capsys):
     compare = ["compare", *SET_SMALL, "--episodes", "3", "--out", "result"]
     for arguments in (

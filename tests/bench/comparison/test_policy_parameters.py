@@ -186,3 +186,11 @@ def test_the_command_stores_tabulates_and_plots_a_swept_parameter(tmp_path, caps
     drawn = [list(line.get_ydata()) for line in result.figure("policy.beta", "cost").axes[0].lines]
     assert [row["cost"] for row in result.summary[::2]] in drawn
     assert main([*command, "--sweep", "policy.beta=0,2"]) == 2
+
+
+def test_a_sweep_of_the_weight_draws_the_trade_off_and_plot_writes_a_table(tmp_path):
+    sweep = {"aoi_weight": [0.1, 0.9], "policy.beta": [0, math.inf]}
+    result = quietly(["max-weight", "online"], sweep=sweep, out=tmp_path)
+    assert (tmp_path / "trade-off.pdf").read_bytes().startswith(b"%PDF")
+    assert main(["plot", str(tmp_path), "--y", "migrations", "--out", str(tmp_path / "mine.tex")]) == 0
+    assert (tmp_path / "mine.tex").read_text() == result.latex("migrations") != result.latex()

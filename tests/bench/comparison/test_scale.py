@@ -1,8 +1,6 @@
 """episodes.csv is the same however the work is spread, and whatever is killed on the way."""
 
 import json
-import os
-import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -85,6 +83,7 @@ def test_two_jobs_killed_and_run_again(folder, expected):
     assert {path: path.stat().st_mtime_ns for path in saved} == saved
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="a launcher hides the id of a worker's process")
 def test_dask_with_a_worker_killed(folder, expected, tmp_path_factory):
     away = tmp_path_factory.mktemp("cluster")
     address_file = away / "scheduler.json"
@@ -115,7 +114,7 @@ def test_dask_with_a_worker_killed(folder, expected, tmp_path_factory):
         wait_for(lambda: any(folder.glob("held-*")), process)
         busy = int(next(folder.glob("held-*")).name.removeprefix("held-"))
         assert busy in workers
-        os.kill(busy, signal.SIGKILL)
+        psutil.Process(busy).kill()
         (folder / "hold").unlink()
         assert process.wait(300) == 0
     assert (folder / "out/episodes.csv").read_bytes() == expected

@@ -1,5 +1,6 @@
 """A model is scored in the environment that it needs, as a user's own loop scores it, or not in silence."""
 
+import os
 import warnings
 from functools import partial
 
@@ -175,6 +176,7 @@ def test_wrappers_of_the_reward_alone_need_no_word():
     assert evaluate(model, TINY, SEEDS)["cost"].tolist() == own_loop(model, plain())
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_wrappers_in_other_processes_are_seen():
     good, bad = (model_in(SubprocVecEnv([make], "fork")) for make in (plain, negated))
