@@ -1,15 +1,14 @@
 """The policy names `agent:...`, offered to `evaluate` and `compare` through an entry point."""
 
 from pathlib import Path
-from typing import Any
 
 from dt_edge_baselines.adapters import matching
 from dt_edge_env import Scenario
 
-from .loading import load_agent
+from .loading import LoadedAgent, load_agent
 
 
-def named_agents(spec: str, scenario: Scenario) -> dict[str, Any]:
+def named_agents(spec: str, scenario: Scenario) -> dict[str, LoadedAgent]:
     """Each agent of "A,B" or "runs/seed-*" under its own name."""
     if not spec:
         raise ValueError("agent: needs a run's folder or a shipped agent, as in agent:campus-twins.")

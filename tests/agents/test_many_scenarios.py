@@ -11,8 +11,8 @@ from support import SET_SMALL, SMALL, run
 from dt_edge_agents import EdgeVecEnv, load_agent, load_model, train
 from dt_edge_agents.recipes.scenarios import Scenarios
 from dt_edge_agents.runs.files import read_weights
-from dt_edge_agents.vec_envs.mixed import Mixed
-from dt_edge_agents.vec_envs.shaping import Scaled
+from dt_edge_agents.vec_envs.mixed import MixedVecEnv
+from dt_edge_agents.vec_envs.shaping import ScaledReward
 from dt_edge_baselines import evaluate
 from dt_edge_env import Scenario, load_scenario
 
@@ -61,11 +61,11 @@ def test_a_bad_range_is_refused_and_leaves_no_run(tmp_path, ranges, message):
 
 
 def test_each_part_of_the_mixture_is_its_scenarios_own_environment():
-    envs = Mixed(lambda one: Scaled(EdgeVecEnv("migrate", 1, one)), Scenarios(BOTH).draw, 1, 2)
+    envs = MixedVecEnv(lambda one: ScaledReward(EdgeVecEnv("migrate", 1, one)), Scenarios(BOTH).draw, 1, 2)
     observations, lengths = envs.reset(), set()
     for _ in range(8):
         batch = envs.envs[0].unwrapped.batch
-        plain = Scaled(EdgeVecEnv("migrate", 1, batch.scenario))
+        plain = ScaledReward(EdgeVecEnv("migrate", 1, batch.scenario))
         plain.unwrapped.seed(seed := batch.net.seed.tolist()[0])
         expected, done = plain.reset(), [False]
         while not done[0]:

@@ -1,7 +1,9 @@
 """What a resumed run does to its settings and its logs, and what other systems need."""
 
 import json
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -81,4 +83,15 @@ def test_the_tensorboard_command_on_windows(tmp_path, monkeypatch):
     monkeypatch.setattr(events.shutil, "which", lambda _: None)
     monkeypatch.setattr(sys, "platform", "win32")
     command = events.tensorboard_command(Path(r"my runs\a"))
-    assert command == rf'{tmp_path}/tensorboard.exe --logdir "my runs\a/tensorboard" --host 127.0.0.1'
+    logs = Path(r"my runs\a", "tensorboard")
+    assert command.endswith(f'tensorboard.exe --logdir "{logs}" --host 127.0.0.1')
+    assert events.shell_word("a&b") == '"a&b"'
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it asks a POSIX shell")
+def test_printed_words_have_double_quotes_wherever_a_posix_shell_allows():
+    words = ["runs/a", "my runs/a", "it's", "a $HOME", 'a "b"', "a`b", "a&b"]
+    quoted = [events.shell_word(word) for word in words]
+    assert quoted[:3] == ["runs/a", '"my runs/a"', '"it\'s"']
+    printed = subprocess.check_output(["sh", "-c", f"printf '%s\\n' {' '.join(quoted)}"], text=True)
+    assert printed.splitlines() == words

@@ -1,6 +1,7 @@
 """Training, its logs, and runs that survive."""
 
 import json
+import os
 import pickle
 import re
 import shutil
@@ -47,7 +48,7 @@ def finished(tmp_path_factory):
         ("beta", "sac", 30_000, 0.95),
         ("twins", "ppo", 100_000, 0.8),
         ("schedule", "ppo", 600_000, 0.75),
-        ("network", "ppo", 500_000, 0.9),  # the earlier form, by its move_bonus
+        ("network", "ppo", 500_000, 0.9),  # the per-slot form, by its move_bonus
     ],
 )
 def test_each_pairing_learns_a_small_campus(tmp_path, env, algo, steps, most):
@@ -135,9 +136,8 @@ def test_the_callback_works_in_a_users_script(tmp_path, algorithm):
     ]
 
 
-@pytest.mark.parametrize(
-    ("stop", "algo"), [(signal.SIGINT, "ppo"), (signal.SIGKILL, "ppo"), (signal.SIGKILL, "dqn")]
-)
+@pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
+@pytest.mark.parametrize(("stop", "algo"), [("SIGINT", "ppo"), ("SIGKILL", "ppo"), ("SIGKILL", "dqn")])
 def test_training_goes_on_after_it_is_stopped(tmp_path, capsys, stop, algo):
     latest = tmp_path / "latest.npz"
     command = [*COMMAND, "train", "--algo", algo, *SET_SMALL, "--steps", "51200", "--out", str(tmp_path)]
@@ -146,9 +146,9 @@ def test_training_goes_on_after_it_is_stopped(tmp_path, capsys, stop, algo):
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **restore) as process:
         wait_for(lambda: latest.exists() and read_weights(latest)[0]["steps"] > 5000, process)
         assert "another process" in run(capsys, "train", "--resume", "--out", tmp_path)[2]
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
         errors = process.communicate()[1]
-    if stop == signal.SIGINT:
+    if stop == "SIGINT":
         assert (process.returncode, "--resume" in errors, "Traceback" in errors) == (130, True, False)
     stopped_at, curve = (
         read_weights(latest)[0]["steps"],

@@ -8,8 +8,8 @@ from support import SMALL
 from torch.export import Dim
 
 from dt_edge_agents import DeviceVecEnv, load_model
-from dt_edge_agents.two_part_buffer import TwoPartBuffer
-from dt_edge_agents.two_part_policy import TwoPartPolicy
+from dt_edge_agents.legacy.two_part_buffer import TwoPartBuffer
+from dt_edge_agents.legacy.two_part_policy import TwoPartPolicy
 
 
 def test_the_parts_make_one_distribution_that_keeps_to_the_masks():
@@ -77,7 +77,7 @@ def test_an_exported_policy_serves_any_number_of_devices(name, tracing):
     envs, policy = model.env, Exported(model.policy)
     envs.reset()
     slots = [torch.from_numpy(envs.step(np.zeros(envs.num_envs, int))[0][:200]) for _ in range(20)]
-    first, later = slots[0][:7], slots[-1]  # with two clocks, hosts are chosen only in the later slot
+    first, later = slots[0][:7], slots[-1]  # with two timescales, hosts are chosen only in the later slot
     with torch.no_grad():
         if tracing:
             exported = torch.jit.trace(policy, first)

@@ -9,10 +9,10 @@ from gymnasium.utils.env_checker import data_equivalence
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
-from support import ENVS, SMALL, env_id
+from stable_baselines3.common.vec_env import VecNormalize
+from support import ENVS, SMALL, env_id, visiting_trace
 
-from dt_edge_agents import DeviceVecEnv, EdgeVecEnv
+from dt_edge_agents import DeviceVecEnv, EdgeVecEnv, load_agent
 from dt_edge_baselines import evaluate
 from dt_edge_baselines.policies import Constant
 from dt_edge_env import Scenario
@@ -122,18 +122,25 @@ def test_a_schedule_row_is_its_devices_part_of_the_environment(congestion):
         np.testing.assert_allclose(rewards, -np.ravel(costs), rtol=1e-6)
 
 
-@pytest.mark.parametrize("env", ["twins", "schedule"])
-def test_a_devices_row_reports_its_episode_as_a_monitor_would(env):
-    with pytest.warns(UserWarning, match="already wrapped"):
-        ours, monitored = DeviceVecEnv(env, 1, **SMALL), VecMonitor(DeviceVecEnv(env, 1, **SMALL))
-    episodes = []
-    for envs in (ours, monitored):
-        envs.seed(0), envs.action_space.seed(0), envs.reset()
-        envs.step(random_actions(envs)), envs.reset()
-        infos = [info for _ in range(24) for info in envs.step(random_actions(envs))[3]]
-        episodes.append([(info["episode"]["r"], info["episode"]["l"]) for info in infos if "episode" in info])
-    assert len(episodes[0]) >= 2 * 23
-    np.testing.assert_allclose(*episodes, rtol=1e-5)
+@pytest.mark.filterwarnings("ignore:.*the device is absent")
+@pytest.mark.parametrize("on_a_trace", [False, True])
+@pytest.mark.parametrize("env", ["twins", "schedule", "network"])
+def test_evaluate_policy_gives_the_networks_mean(tmp_path, env, on_a_trace):
+    scenario = Scenario(**SMALL)
+    if on_a_trace:
+        trace = visiting_trace(tmp_path / "trace.csv", np.random.default_rng(0))
+        scenario = Scenario(trace=trace, num_servers=7, max_aoi=5, num_slots=20)
+    agent = load_agent(f"campus-{env}")
+    envs = DeviceVecEnv(env, 1, scenario, congestion=env != "twins")
+    envs.reset()
+    envs.step(random_actions(envs))  # of an episode that must not count
+    envs.seed(5)
+    whole = EdgeVecEnv(env, 1, scenario)
+    whole.seed(5)
+    expected = evaluate_policy(agent, whole, 1)[0]
+    assert expected < 0
+    assert evaluate_policy(agent, envs, 2)[0] == pytest.approx(expected)
+    assert envs.env_method("get_episode_lengths", indices=0) == [[envs.episode_steps]]
 
 
 @pytest.mark.parametrize("kind", [EdgeVecEnv, DeviceVecEnv])

@@ -8,14 +8,17 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import JsonValue, TypeAdapter, ValidationError
+from stable_baselines3.common.policies import BasePolicy
 
 from dt_edge_env.support import unknown
 
-from .algorithms import ACTIVATIONS, ALGORITHM_CLASSES, OF_POLICY, policy_class
+from .algorithms import ALGORITHMS
+from .options import ACTIVATIONS, OF_EXTRACTOR, OF_POLICY, policy_class
 from .recipe import Recipe
 
 _OF_RECIPE: dict[str, Any] = {
+    "form": str,
     "learning_rate": float,
     "learning_rate_decay": float,
     "net_arch": list[int],
@@ -38,49 +41,71 @@ _SIGNED = ("log_std_init", "target_entropy", "gradient_steps", "sde_sample_freq"
 def _types(recipe: Recipe) -> dict[str, Any]:
     """The type of everything that can be set."""
     types: dict[str, Any] = {name: type(value) for name, value in recipe.hyperparameters.items()}
-    if recipe.algo in ALGORITHM_CLASSES:
-        for name, parameter in inspect.signature(ALGORITHM_CLASSES[recipe.algo]).parameters.items():
+    if recipe.algo in ALGORITHMS:
+        for name, parameter in inspect.signature(ALGORITHMS[recipe.algo].kind).parameters.items():
             if name not in _NOT_SETTINGS and not name.endswith(_NOT_ENDINGS):
                 types[name] = parameter.annotation
-        for kind in policy_class(recipe).__mro__[:3]:
-            taken = inspect.signature(kind).parameters
-            types |= {name: taken[name].annotation for name in OF_POLICY if name in taken}
+        for kind in policy_class(recipe).__mro__:
+            if issubclass(kind, BasePolicy):
+                taken = inspect.signature(kind).parameters
+                types |= {name: taken[name].annotation for name in OF_POLICY if name in taken}
         types["activation_fn"] = str
-    types |= dict.fromkeys(recipe.reward, float) | _OF_RECIPE
-    return types | ({"imitation_samples": int} if recipe.trainable.teacher else {})
+    if recipe.features_extractor:
+        types[OF_EXTRACTOR] = dict[str, JsonValue]
+    if recipe.trainable.teacher:
+        types["imitation_samples"] = int
+    return types | dict.fromkeys(recipe.reward, float) | _OF_RECIPE
+
+
+def _spellings(value: Any) -> list[Any]:
+    """What a value may stand for: 1e6 for a whole number, 64 for one layer, and a list for a tuple."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if callable(value):
+        return []
+    if isinstance(value, list | tuple):
+        return [list(value), tuple(value)]
+    if isinstance(value, float) and value.is_integer():
+        return [value, int(value), [value]]
+    return [value, [value]]
 
 
 def _typed(name: str, value: Any, kind: Any) -> Any:
-    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-    value = list(value) if isinstance(value, tuple) else value
-    whole = int(value) if isinstance(value, float) and value.is_integer() else value  # as in 1e6
-    for spelling in (
-        () if callable(value) else (value, whole, [value], isinstance(value, list) and tuple(value))
-    ):
+    for spelling in _spellings(value):
         with suppress(ValidationError):
-            if spelling is not False or value is False:
-                TypeAdapter(kind).validate_python(spelling, strict=True)
-                return list(spelling) if isinstance(spelling, tuple) else spelling
-    examples = {"net_arch": "layer sizes, as in 128,128", "activation_fn": "a name, as in ReLU"}
+            TypeAdapter(kind).validate_python(spelling, strict=True)
+            return list(spelling) if isinstance(spelling, tuple) else spelling
+    examples = {
+        "net_arch": "layer sizes, as in 128,128",
+        "activation_fn": "a name, as in ReLU",
+        "form": "a name, as in mlp",
+        OF_EXTRACTOR: "a dict of numbers, words and lists, as in {features_dim=32}",
+    }
     plain = {int: "a whole number", bool: "true or false"}.get(kind, "a number")
     raise ValueError(f"{name} must be {examples.get(name, plain)}, not {value!r:.60}.")
+
+
+def _broken_rule(name: str, number: float) -> str | None:
+    if not math.isfinite(number):
+        return "finite"
+    if name.endswith(_SHARES) and not 0 <= number <= 1:
+        return "from 0 to 1"
+    if name == "first_move_chance" and not 0 < number < 1:
+        return "above 0 and below 1"
+    if name in _POSITIVE and number <= 0:
+        return "above 0"
+    if name not in _SIGNED and number < 0:
+        return "0 or more"
+    return None
 
 
 def _check_range(name: str, value: Any) -> None:
     if name == "activation_fn" and value not in ACTIVATIONS:
         raise unknown(name, value, ACTIVATIONS)
-    for number in value if isinstance(value, list) else [value]:
-        if not isinstance(number, int | float):
-            continue
-        for concerned, holds, rule in (
-            (True, math.isfinite(number), "finite"),
-            (name.endswith(_SHARES), 0 <= number <= 1, "from 0 to 1"),
-            (name == "first_move_chance", 0 < number < 1, "above 0 and below 1"),
-            (name in _POSITIVE, number > 0, "above 0"),
-            (name not in _SIGNED, number >= 0, "0 or more"),
-        ):
-            if concerned and not holds:
-                raise ValueError(f"{name} must be {rule}, not {number}.")
+    numbers = value if isinstance(value, list) else [value]
+    for number in numbers:
+        if isinstance(number, int | float) and (rule := _broken_rule(name, number)):
+            raise ValueError(f"{name} must be {rule}, not {number}.")
 
 
 def settings_of(recipe: Recipe) -> dict[str, Any]:
@@ -89,17 +114,18 @@ def settings_of(recipe: Recipe) -> dict[str, Any]:
     return fields | recipe.reward | recipe.hyperparameters
 
 
-def with_hyper(recipe: Recipe, hyper: Mapping[str, Any] | None) -> Recipe:
-    if not isinstance(hyper, Mapping | None):
-        raise ValueError(f"hyper must be a dict, as in {{'gamma': 0.99}}, not {hyper!r:.60}.")
+def with_hyper(recipe: Recipe, hyper: Mapping[str, Any]) -> Recipe:
     types = _types(recipe)
     fields: dict[str, Any] = {"reward": dict(recipe.reward), "hyperparameters": dict(recipe.hyperparameters)}
-    for name, given in (hyper or {}).items():
+    for name, given in hyper.items():
         if name not in types:
             raise unknown(f"hyperparameter of {recipe.algo} on {recipe.env}", name, sorted(types))
-        _check_range(name, value := _typed(name, given, types[name]))
+        value = _typed(name, given, types[name])
+        _check_range(name, value)
         if name in vars(recipe):
             fields[name] = value
+        elif name in recipe.reward:
+            fields["reward"][name] = value
         else:
-            fields["reward" if name in recipe.reward else "hyperparameters"][name] = value
+            fields["hyperparameters"][name] = value
     return dataclasses.replace(recipe, **fields)

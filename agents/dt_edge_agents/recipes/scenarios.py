@@ -39,7 +39,7 @@ class Scenarios:
     def __init__(
         self, bases: ScenarioLike | Sequence[ScenarioLike], ranges: Mapping[str, Any] | None = None
     ) -> None:
-        given: Any = bases if isinstance(bases, list | tuple) else [bases]
+        given: Sequence[Any] = bases if isinstance(bases, list | tuple) else [bases]
         self.bases = [load_scenario(one) for one in given]
         if not self.bases or not isinstance(ranges, Mapping | None):
             raise ValueError("give at least one scenario, and ranges as a dict, like {'area_m': (500, 900)}.")
@@ -51,8 +51,10 @@ class Scenarios:
 
     def to_dict(self) -> dict[str, Any]:
         """For run.json. A run on one scenario has only that."""
-        more = {"more_scenarios": [base.to_dict() for base in self.bases[1:]], "ranges": self.ranges}
-        return {"scenario": self.first.to_dict()} | ({} if self.fixed else more)
+        first, *more = [base.to_dict() for base in self.bases]
+        if self.fixed:
+            return {"scenario": first}
+        return {"scenario": first, "more_scenarios": more, "ranges": self.ranges}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -83,9 +85,15 @@ class Scenarios:
         values = self.ranges[name]
         if isinstance(values[0], str):
             return values[random.integers(len(values))]
-        scale, back = (np.log, np.exp) if values[0] > 0 else (float, np.asarray)
-        pair = back(random.uniform(scale(values[0]), scale(values[1]), 2)).clip(*values).tolist()
-        return sorted(pair) if name in _PAIRS else round(pair[0]) if _is_count(name, base) else pair[0]
+        least, most = values
+        if least > 0:
+            drawn = np.exp(random.uniform(np.log(least), np.log(most), 2))
+        else:
+            drawn = random.uniform(least, most, 2)
+        pair = drawn.clip(least, most).tolist()
+        if name in _PAIRS:
+            return sorted(pair)
+        return round(pair[0]) if _is_count(name, base) else pair[0]
 
     def draw(self, random: np.random.Generator, base: Scenario | None = None) -> Scenario:
         """One of the scenarios, with up to three fields drawn. A fixed one takes no random number."""
@@ -100,5 +108,7 @@ class Scenarios:
 
     def examples(self) -> list[Scenario]:
         """The same few for every seed, to validate on."""
-        random, bases = np.random.default_rng(0), self.bases * -(-_EXAMPLES // len(self.bases))
-        return [self.draw(random, base) for base in bases] if self.ranges else self.bases
+        if not self.ranges:
+            return self.bases
+        random, repeats = np.random.default_rng(0), math.ceil(_EXAMPLES / len(self.bases))
+        return [self.draw(random, base) for base in self.bases * repeats]

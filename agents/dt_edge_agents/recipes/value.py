@@ -5,8 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from dt_edge_env import Scenario
 from dt_edge_env.support import explain
+
+from .defaults import Defaults, Request
 
 _ROLLOUT_LINKS = 400_000_000  # link-slots: at the default period, that is about 200 MB per network
 
@@ -39,12 +40,13 @@ def checked_settings(hyperparameters: Mapping[str, Any]) -> Settings:
         raise explain(error, Settings, "hyperparameter of value") from None
 
 
-def defaults(algo: str, scenario: Scenario, steps: int | None, shaped: bool) -> dict[str, Any]:
+def defaults(request: Request) -> Defaults:
     """A round has at least 800 twins and 2,400 steps, unless that leaves a short run under 20 rounds."""
+    scenario = request.scenario
     devices = scenario.num_devices
     slots = min(scenario.num_slots, 1000, max(_ROLLOUT_LINKS // (devices * (scenario.num_servers + 200)), 20))
     networks = min(max(800 // devices, min(2400 // slots, 5000 // devices), 1), 64)
-    steps = steps or min(360_000, 150 * networks * slots)
+    steps = request.steps or min(360_000, 150 * networks * slots)
     own = {"steps": steps, "networks": min(networks, max(steps // (20 * slots), 1)), "validations": 8}
     learning = {"learning_rate": 4e-3, "learning_rate_decay": 50, "net_arch": [48, 48]}
     return own | learning | Settings(n_steps=slots).model_dump()

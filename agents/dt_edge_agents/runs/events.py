@@ -5,10 +5,10 @@ So a full disk raises in the caller, and a run that resumes can cut its file bac
 
 import io
 import os
+import re
 import shlex
 import shutil
 import struct
-import subprocess
 import sys
 import sysconfig
 import time
@@ -37,7 +37,7 @@ class EventFile(KVWriter):
         self.size = min(keep_bytes, self.path.stat().st_size if self.path.exists() else 0)
         self._append([] if self.size else [Event(wall_time=time.time(), file_version="brain.Event:2")])
 
-    def _append(self, events: Iterable[Any]) -> None:
+    def _append(self, events: Iterable[Event]) -> None:
         records = io.BytesIO()
         for event in events:
             RecordWriter(records).write(event.SerializeToString())
@@ -90,11 +90,19 @@ def draw_flat_lines(folder: Path, values: Mapping[str, float], end: int) -> None
         events.write(values, {}, end)
 
 
+def shell_word(word: str) -> str:
+    """One argument of a command that we print. Double quotes work in cmd.exe and in POSIX shells alike."""
+    if sys.platform == "win32":
+        return word if re.fullmatch(r"[\w./:\\-]+", word) else f'"{word}"'
+    if shlex.quote(word) == word or re.search(r'[$`"\\!]', word):  # a shell reads these in double quotes too
+        return shlex.quote(word)
+    return f'"{word}"'
+
+
 def tensorboard_command(run: Path) -> str:
     """What to type to see a run, also when the virtual environment is not activated."""
-    windows = sys.platform == "win32"
-    ours = Path(sysconfig.get_path("scripts"), "tensorboard.exe" if windows else "tensorboard")
+    name = "tensorboard.exe" if sys.platform == "win32" else "tensorboard"
+    ours = Path(sysconfig.get_path("scripts"), name)
     on_path = os.path.normcase(shutil.which("tensorboard") or "") == os.path.normcase(ours)
     program = "tensorboard" if on_path or not ours.exists() else str(ours)
-    words = [program, "--logdir", str(run / "tensorboard"), "--host", "127.0.0.1"]
-    return subprocess.list2cmdline(words) if windows else shlex.join(words)
+    return f"{shell_word(program)} --logdir {shell_word(str(run / 'tensorboard'))} --host 127.0.0.1"

@@ -12,8 +12,8 @@ from pydantic import TypeAdapter
 
 from dt_edge_env.support import read_arrays, read_document, unknown, write_arrays, write_document
 
-from ..recipes.algorithms import ACTIVATIONS
-from ..recipes.environments import TRAINABLE
+from ..recipes.environments import MLP, PER_SLOT, TWO_TIMESCALE
+from ..recipes.options import ACTIVATIONS
 from ..recipes.recipe import Recipe
 from ..recipes.scenarios import Scenarios
 
@@ -39,26 +39,46 @@ def find_weights(name: str | os.PathLike[str], checkpoint: str) -> Path:
     return folder / (BEST if checkpoint == "best" else LATEST)
 
 
-def write_configuration(folder: Path, recipe: Recipe, scenarios: Scenarios) -> None:
-    body: dict[str, Any] = {"taught_by": recipe.taught_by, "training_reward": recipe.training_reward}
-    body |= {"recipe": dataclasses.asdict(recipe)} | scenarios.to_dict()
-    if not recipe.features:  # a run without effects keeps its format
-        del body["recipe"]["features"]
+def write_configuration(
+    folder: Path, recipe: Recipe, scenarios: Scenarios, fingerprints: Mapping[str, str]
+) -> None:
+    settings = dataclasses.asdict(recipe)
+    for name in ("features", "policy", "features_extractor"):  # only a run that has them lists them
+        if not settings[name]:
+            del settings[name]
+    body = {"taught_by": recipe.taught_by, "training_reward": recipe.training_reward, "recipe": settings}
+    body |= scenarios.to_dict()
+    if fingerprints:
+        body["fingerprints"] = dict(fingerprints)
     write_document(folder / CONFIGURATION, "run", FORMAT_VERSION, body)
 
 
+def _with_later_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A recipe, with the settings that its release did not store yet."""
+    form = MLP
+    if stored["env"] == "network" and stored["algo"] != "dqn":
+        form = TWO_TIMESCALE if "period" in stored["hyperparameters"] else PER_SLOT
+    # The first release had no choice of reward: it was shaped on all its environments but Twins.
+    return {"form": form, "shaped": stored["env"] != "twins", **stored}
+
+
 def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
-    """The recipe, and its `Scenarios` as stored: an agent can be used without their files and modules."""
+    """The recipe, and the rest as it is stored: an agent can be used without its scenarios' files.
+
+    The rest has the keys of `Scenarios.to_dict`, the "fingerprints" of the user's code, and their "python".
+    """
     document = read_document(folder / CONFIGURATION, "run", FORMAT_VERSION)
     try:
-        # The first release had no choice of reward: it was shaped wherever it can be.
-        stored = {"shaped": "shaped" in TRAINABLE[document["recipe"]["env"]].rewards} | document["recipe"]
-        recipe = TypeAdapter(Recipe).validate_python(stored)
+        recipe = TypeAdapter(Recipe).validate_python(_with_later_settings(document["recipe"]))
         activation = recipe.hyperparameters.get("activation_fn", ACTIVATIONS[0])
-        if recipe.algo in recipe.trainable.algorithms and activation in ACTIVATIONS:
-            scenario, *more = map(dict, [document["scenario"], *document.get("more_scenarios", ())])
-            ranges = dict(document.get("ranges", {}))
-            return recipe, {"scenario": scenario, "more_scenarios": more, "ranges": ranges}
+        if recipe.algo in recipe.setup.algorithms and activation in ACTIVATIONS:
+            return recipe, {
+                "scenario": dict(document["scenario"]),
+                "more_scenarios": [dict(more) for more in document.get("more_scenarios", ())],
+                "ranges": dict(document.get("ranges", {})),
+                "fingerprints": dict(document.get("fingerprints", {})),
+                "python": str(dict(document.get("libraries", {})).get("python")),
+            }
     except (KeyError, TypeError, ValueError):
         pass
     raise ValueError(f"{folder / CONFIGURATION} is damaged: its recipe or its scenario is not valid.")
@@ -70,6 +90,12 @@ def read_weights(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def _under(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+
+def _fits(stored: np.ndarray | None, own: np.ndarray) -> bool:
+    if stored is None or (stored.shape, stored.dtype) != (own.shape, own.dtype):
+        return False
+    return bool(np.isfinite(stored).all())
 
 
 class Weights(NamedTuple):
@@ -84,20 +110,19 @@ class Weights(NamedTuple):
         return {**policy, **self.others} if whole else policy
 
     def save(self, path: Path, state: Mapping[str, Any]) -> None:
-        arrays = self._arrays(whole := path.name == LATEST)
-        for name, optimiser in self.optimisers.items() if whole else ():
-            for index, moments in optimiser.state_dict()["state"].items():
-                arrays |= {f"{name}_optimiser/{index}/{key}": value.numpy() for key, value in moments.items()}
+        arrays = self._arrays(whole=path.name == LATEST)
+        if path.name == LATEST:
+            for name, optimiser in self.optimisers.items():
+                for index, moments in optimiser.state_dict()["state"].items():
+                    for key, value in moments.items():
+                        if value is not None:  # as is the momentum of plain SGD
+                            arrays[f"{name}_optimiser/{index}/{key}"] = np.asarray(value)
         write_arrays(path, "weights", FORMAT_VERSION, state, arrays)
 
     def restore(self, path: Path) -> None:
         stored, own = read_weights(path)[1], self._arrays(path.name == LATEST)
-        if _under("policy/", stored).keys() != self.policy.keys() or not all(
-            name in stored
-            and (stored[name].shape, stored[name].dtype) == (array.shape, array.dtype)
-            and np.isfinite(stored[name]).all()
-            for name, array in own.items()
-        ):
+        same_names = _under("policy/", stored).keys() == self.policy.keys()
+        if not (same_names and all(_fits(stored.get(name), array) for name, array in own.items())):
             raise ValueError(f"{path} does not hold the network that {CONFIGURATION} beside it describes.")
         for name, array in own.items():
             array[...] = stored.pop(name)

@@ -18,7 +18,7 @@ _FAR_RATIO, _FAR_DB = 1.25, 2.0
 _DEFAULTS = {name: field.default for name, field in Scenario.model_fields.items()}
 
 
-def _fields(stored: Mapping[str, Any]) -> dict[str, Any]:
+def _comparable_fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     """All of a stored scenario's fields. Data stands as a digest, which a file's place does not change."""
     fields = with_dotted_effects(_DEFAULTS | dict(stored))
     checksums = sorted((stored.get("checksums") or {}).values())
@@ -30,19 +30,22 @@ def _fields(stored: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _as_felt(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """What each field means to one device. More of the same network, or a longer episode, feels the same."""
-    felt = {name: value for name, value in fields.items() if name not in ("num_slots", "effect_order")}
-    felt["num_devices"] = fields["num_devices"] / fields["num_servers"]
-    felt["area_m"] = fields["area_m"] / fields["num_servers"] ** 0.5
-    felt["num_servers"] = felt["num_devices"], felt["area_m"]
-    felt["aoi_weight"] = fields["aoi_weight"], 1 - fields["aoi_weight"]
+def _per_device(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """What each field means to one device. More of the same network, or a longer episode, looks the same."""
+    seen = {name: value for name, value in fields.items() if name not in ("num_slots", "effect_order")}
+    seen["num_devices"] = fields["num_devices"] / fields["num_servers"]
+    seen["area_m"] = fields["area_m"] / fields["num_servers"] ** 0.5
+    seen["num_servers"] = seen["num_devices"], seen["area_m"]
+    seen["aoi_weight"] = fields["aoi_weight"], 1 - fields["aoi_weight"]
     if fields["trace"] or fields["devices"] or fields["mean_gain"]:
-        felt["movement"] = None
-    unused = ["speed_m_s"] * (felt["movement"] in (None, "none"))
-    unused += ["turn_rad"] * (felt["movement"] != "steady")
-    unused += ["shadowing_m"] * (not fields["shadowing_db"])
-    return {name: value for name, value in felt.items() if name not in unused}
+        seen["movement"] = None
+    if seen["movement"] in (None, "none"):
+        del seen["speed_m_s"]
+    if seen["movement"] != "steady":
+        del seen["turn_rad"]
+    if not fields["shadowing_db"]:
+        del seen["shadowing_m"]
+    return seen
 
 
 def _is_far(name: str, there: Any, here: Any) -> bool:
@@ -76,7 +79,7 @@ def _far_fields(there: dict[str, Any], here: dict[str, Any], ranges: Mapping[str
             there[name] = np.clip(wanted, *values).tolist()
     if there["twins_per_server"] and ranges.keys() & {"num_devices", "num_servers"}:  # it followed the load
         there["twins_per_server"] = here["twins_per_server"]
-    ours, theirs = _as_felt(there), _as_felt(here)
+    ours, theirs = _per_device(there), _per_device(here)
     return [
         f"{name} was {there[name]!s:.40}, and is {here[name]!s:.40}"
         for name in ours
@@ -84,13 +87,14 @@ def _far_fields(there: dict[str, Any], here: dict[str, Any], ranges: Mapping[str
     ]
 
 
-class Home:
+class TrainingOrigin:
     """A run's recipe and stored scenarios. It remembers what it has warned of, and so do its copies."""
 
     def __init__(self, name: str, recipe: Recipe, stored: Mapping[str, Any]) -> None:
-        self._name, self._recipe, self._ranges, self._told = name, recipe, stored["ranges"], set[str]()
-        self._bases = [_fields(base) for base in (stored["scenario"], *stored["more_scenarios"])]
-        self.origin = settings_of(recipe) | described(stored, _fields)
+        self._name, self._recipe, self._ranges = name, recipe, stored["ranges"]
+        self._warned_of: set[str] = set()
+        self._bases = [_comparable_fields(base) for base in (stored["scenario"], *stored["more_scenarios"])]
+        self.origin = settings_of(recipe) | described(stored, _comparable_fields)
         del self.origin["seed"]
 
     def check_features(self, scenario: Scenario) -> None:
@@ -104,11 +108,11 @@ class Home:
 
     def check(self, scenario: Scenario) -> None:
         self.check_features(scenario)
-        here = _fields(scenario.to_dict())
+        here = _comparable_fields(scenario.to_dict())
         nearest = min([_far_fields(base, here, self._ranges) for base in self._bases], key=len)
         far = "; ".join(nearest)
-        if far and far not in self._told:
-            self._told.add(far)
+        if far and far not in self._warned_of:
+            self._warned_of.add(far)
             warnings.warn(
                 f"the agent {self._name} plays far from what it was trained on: {far}. It may cost much more "
                 "than one that is trained on this scenario.",
@@ -119,7 +123,7 @@ class Home:
 class Trained:
     """What a loaded agent knows of its run. `evaluate` calls `check`, and `compare` reads `origin`."""
 
-    _home: Home | None = None
+    _home: TrainingOrigin | None = None
 
     @property
     def origin(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from dt_edge_baselines.evaluation import Metrics
 from dt_edge_env import Scenario
 
 from ..runs.validation import Validation
-from ..vec_envs.mixed import Mixed
+from ..vec_envs.mixed import MixedVecEnv
 from ..vec_envs.shaping import AsTrained
 
 _SHOWN = ("gamma", "gae_lambda", "n_steps", "n_epochs", "batch_size", "ent_coef", "buffer_size", "seed")
@@ -33,25 +33,43 @@ def _with_statistics(env: Any, training_env: Any) -> Any:
 
 def _current_policy(model: Any, env: EnvLike | None, scenario: Scenario) -> PlaysIn:
     """The model in training, behind the wrappers that it trains with, or not at all."""
-    player = AsTrained(model, model.env.envs[0] if isinstance(model.env, Mixed) else model.env)
+    player = AsTrained(model, model.env.envs[0] if isinstance(model.env, MixedVecEnv) else model.env)
     if isinstance(env, str):
         return PlaysIn(player, env)
     if env is not None:
         return PlaysIn(model, lambda scenario: _with_statistics(adapters.build(env, scenario), model.env))
-    doubt = adapters.check_training_env(model, _REMEDY, handled="VecNormalize")
+    warning = adapters.check_training_env(model, _REMEDY, handled="VecNormalize")
     home = adapters.task_trained_in(model)
     task = task_of(PlaysIn(player, home) if home else player, scenario)[0]
-    adapters.warn_of_doubt(doubt, task.id, _REMEDY)
+    adapters.warn_of_doubt(warning, task.id, _REMEDY)
     return PlaysIn(player, task)
 
 
 class TensorBoardCallback(BaseCallback):
-    """Log the true cost and its parts every `every` steps, with baselines as lines on the same charts.
+    """A Stable-Baselines3 callback that logs the true cost and its parts, with baselines as flat lines.
 
-    It works with any Stable-Baselines3 algorithm and VecEnv over a DTEdge environment. The lines go to
-    subfolders of the model's `tensorboard_log`. docs/training.md explains every tag. If the model trains
-    behind wrappers other than VecNormalize, `env` says where it is validated, as for `PlaysIn`.
-    `metrics` are your own, as for `compare`.
+    It works with any algorithm and any VecEnv over a DTEdge environment. It validates the model without
+    exploration, on seeds from 2**62. The baselines' lines go to subfolders of the model's `tensorboard_log`.
+
+    Args:
+        every: The training steps between two validations.
+        episodes: The episodes of one validation.
+        baselines: The names of the policies to draw. By default, these are the paper's policies, the best
+            trivial baseline, and a strong rule where the environment has one.
+        env: Where to validate a model that trains behind wrappers other than `VecNormalize`, as for
+            `dt_edge_baselines.PlaysIn`.
+        metrics: Your own metrics by name, as for `dt_edge_bench.compare`.
+
+    Raises:
+        ValueError: When learning starts, if the environment is not a DTEdge one, or if the model needs
+            wrappers that `env` does not give.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from dt_edge_agents import EdgeVecEnv, TensorBoardCallback
+        >>> model = PPO("MlpPolicy", EdgeVecEnv("migrate", 2, num_devices=20, num_slots=8), n_steps=32)
+        >>> model.learn(64, callback=TensorBoardCallback(episodes=2)).num_timesteps
+        64
     """
 
     def __init__(
@@ -63,11 +81,8 @@ class TensorBoardCallback(BaseCallback):
         metrics: Metrics | None = None,
     ) -> None:
         super().__init__()
-        self._validation, self._baselines, self._plays_in = (
-            Validation(every, episodes, metrics),
-            baselines,
-            env,
-        )
+        self._validation = Validation(every, episodes, metrics)
+        self._baselines, self._plays_in = baselines, env
 
     def _on_training_start(self) -> None:
         try:
@@ -90,7 +105,7 @@ class TensorBoardCallback(BaseCallback):
         self._validation.finished += [info["summary"] for info in ended if "summary" in info]
         if self._validation.charts and isinstance(self._policy.env, str):
             self._validation.actions.append(
-                self._policy.model.form.translate(self.locals["actions"]).clip(-1, 1)
+                self._policy.model.translation.translate(self.locals["actions"]).clip(-1, 1)
             )
         return True
 

@@ -1,5 +1,6 @@
 """From a recipe to a Stable-Baselines3 model that learns."""
 
+import math
 import random
 import warnings
 from functools import partial
@@ -9,56 +10,84 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from dt_edge_baselines.adapters import Chance
+from dt_edge_baselines.adapters import RandomStreams
 from dt_edge_env import Scenario
 
-from ..recipes.algorithms import ALGORITHM_CLASSES, algorithm_options, policy_class
+from ..legacy.imitation import imitate
+from ..legacy.payback import Payback
+from ..recipes.algorithms import ALGORITHMS
+from ..recipes.environments import PER_SLOT, TWO_TIMESCALE
+from ..recipes.options import algorithm_options, policy_class
 from ..recipes.recipe import Recipe
 from ..recipes.scenarios import Scenarios
 from ..runs.files import Weights
 from ..runs.validation import Validation
-from ..two_clocks.vec_env import TwoClocks
+from ..two_timescale.vec_env import TwoTimescale
 from ..vec_envs.devices import DeviceVecEnv
-from ..vec_envs.mixed import Mixed
+from ..vec_envs.mixed import MixedVecEnv
 from ..vec_envs.networks import EdgeVecEnv
-from ..vec_envs.shaping import PLAIN, Payback, Scaled, Translated, training_seed, without_effects
+from ..vec_envs.shaping import (
+    PLAIN,
+    ScaledReward,
+    TrainingWrapper,
+    Translated,
+    training_seed,
+    without_effects,
+)
 from .callback import TensorBoardCallback
-from .imitation import imitate
 
 _MOST_WARM_UP_SLOTS = 2000
 _MOST_PARTS = 8  # scenarios that are played side by side
 
 
-def _plain_env(recipe: Recipe, networks: int, scenario: Scenario) -> Any:
-    env: Any
+def _env_on(recipe: Recipe, networks: int, scenario: Scenario) -> TrainingWrapper:
+    """The training environment for one scenario."""
+    env: TrainingWrapper
     if recipe.task.per_device:
-        env = DeviceVecEnv(recipe.task, networks, scenario, congestion=recipe.shaped)
-        env = TwoClocks(env, recipe.hyperparameters["period"]) if recipe.two_clocks else Scaled(env)
+        devices = DeviceVecEnv(recipe.task, networks, scenario, congestion=recipe.shaped)
+        if recipe.form == TWO_TIMESCALE:
+            env = TwoTimescale(devices, recipe.hyperparameters["period"])
+        else:
+            env = ScaledReward(devices)
+    elif recipe.shaped:
+        env = Payback(EdgeVecEnv(recipe.task, networks, scenario), **recipe.reward)
     else:
-        env = EdgeVecEnv(recipe.task, networks, scenario)
-        env = Payback(env, **recipe.reward) if recipe.shaped else Scaled(env)
-    form = recipe.trainable.algorithms[recipe.algo]
-    return env if form is PLAIN else Translated(env, form)
+        env = ScaledReward(EdgeVecEnv(recipe.task, networks, scenario))
+    return env if recipe.translation is PLAIN else Translated(env, recipe.translation)
 
 
-def _training_env(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> Any:
-    for base in scenarios.bases:
-        recipe.task.effect_features(base)  # each must show what the first does
-    networks = -(-recipe.networks // _MOST_PARTS)
-    rows = networks * (scenarios.most_devices if recipe.task.per_device else 1)
+def _check_spaces(recipe: Recipe, scenarios: Scenarios) -> None:
+    """One neural network must fit all the scenarios."""
+    first_seen, first_actions = recipe.task.seat_spaces(scenarios.first)
+    for scenario in (*scenarios.bases, *scenarios.examples()):
+        seen, actions = recipe.task.seat_spaces(scenario)
+        if seen.shape != first_seen.shape or actions != first_actions:
+            raise ValueError(
+                f"the spaces of {recipe.env} differ between these scenarios, so no one neural network fits "
+                "them all. Train on one, or make the spaces independent of the scenario."
+            )
+
+
+def _training_env(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> TrainingWrapper | MixedVecEnv:
+    env: TrainingWrapper | MixedVecEnv
     if scenarios.fixed:
-        env = _plain_env(recipe, recipe.networks, scenarios.first)
+        env = _env_on(recipe, recipe.networks, scenarios.first)
     else:
-        env = Mixed(partial(_plain_env, recipe, networks), scenarios.draw, recipe.networks // networks, rows)
+        _check_spaces(recipe, scenarios)
+        networks = math.ceil(recipe.networks / _MOST_PARTS)  # in each part
+        rows = networks * (scenarios.most_devices if recipe.task.per_device else 1)
+        env = MixedVecEnv(
+            partial(_env_on, recipe, networks), scenarios.draw, recipe.networks // networks, rows
+        )
     env.unwrapped.seed(training_seed(recipe.seed, steps_done))  # new worlds after each resumption
     return env
 
 
 def build_model(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> Any:
-    """It seeds the process's generators, as Stable-Baselines3 would, but no GPU's."""
-    env, options = _training_env(recipe, scenarios, steps_done), algorithm_options(recipe)
-    if recipe.two_clocks and not scenarios.fixed:
-        options["rollout_buffer_kwargs"]["parts"] = len(env.envs)
+    """The recipe's PPO, DQN or other algorithm. It seeds the process's generators, but no GPU's."""
+    env = _training_env(recipe, scenarios, steps_done)
+    algorithm: Any = ALGORITHMS[recipe.algo].kind
+    policy, options = policy_class(recipe), algorithm_options(recipe)
     for seed in (random.seed, np.random.seed, torch.default_generator.manual_seed):
         seed(recipe.seed)
     with warnings.catch_warnings():
@@ -66,28 +95,33 @@ def build_model(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> An
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         warnings.filterwarnings("ignore", "The number of environments used is greater")  # DQN's soft updates
         try:
-            model = ALGORITHM_CLASSES[recipe.algo](policy_class(recipe), env, device="cpu", **options)
+            model = algorithm(policy, env, device="cpu", **options)
         except (AssertionError, TypeError, ValueError) as error:
-            raise ValueError(f"{recipe.algo.upper()} refuses these hyperparameters: {error}") from error
+            own = [name for name in (recipe.policy, recipe.features_extractor) if name]
+            refused = " with ".join(["these hyperparameters", *own])
+            raise ValueError(f"{recipe.algo.upper()} refuses {refused}: {error}") from error
+    if recipe.form == TWO_TIMESCALE and isinstance(env, MixedVecEnv):
+        model.rollout_buffer.parts = len(env.envs)  # not as an argument, which a saved model would keep
     model.seed, model.num_timesteps = recipe.seed, steps_done
     model.action_space.seed(recipe.seed)
     return model
 
 
-def arrays_of(policy: Any) -> dict[str, np.ndarray]:
+def arrays_of(policy: torch.nn.Module) -> dict[str, np.ndarray]:
     return {name: tensor.numpy() for name, tensor in policy.state_dict().items()}
 
 
 class ModelLearner:
-    """Stable-Baselines3 draws from the process's generators. Inside `with chance` they are its own."""
+    """Stable-Baselines3 draws from the process's generators. Inside `with streams` they are its own."""
 
     def __init__(self, recipe: Recipe, scenarios: Scenarios, done: int) -> None:
         self._recipe, self._scenarios = recipe, scenarios
         self.label = f"{recipe.algo.upper()} on {recipe.env}"
-        with Chance(()) as self.chance:
+        with RandomStreams(()) as self.streams:
             self.model = model = build_model(recipe, scenarios, done)
         owners = ("actor", "critic") if hasattr(model, "critic") else ("policy",)
-        optimisers, others = {name: getattr(model, name).optimizer for name in owners}, {}
+        optimisers = {name: getattr(model, name).optimizer for name in owners}
+        others = {}
         if getattr(model, "ent_coef_optimizer", None):  # SAC's, with ent_coef="auto"
             optimisers["entropy"] = model.ent_coef_optimizer
             others["log_ent_coef"] = model.log_ent_coef.detach().numpy()
@@ -100,18 +134,19 @@ class ModelLearner:
         """
         model, recipe, scenario = self.model, self._recipe, self._scenarios.first
         observations = model.env.reset()
-        if not self._scenarios.fixed:  # `Mixed` spreads its own
+        if not self._scenarios.fixed:  # `MixedVecEnv` spreads its own
             return observations
         batch = model.env.unwrapped.batch
-        whole = not (recipe.shaped or batch.task.per_device) and model.n_steps == scenario.num_slots
-        if recipe.trainable.driver and not whole:
-            driver = recipe.trainable.driver(scenario)
+        whole_episodes = not (recipe.shaped or batch.task.per_device) and model.n_steps == scenario.num_slots
+        if recipe.trainable.warm_up and not whole_episodes:
+            warm_up = recipe.trainable.warm_up(scenario)
             slots = min(scenario.num_slots - 1, _MOST_WARM_UP_SLOTS, recipe.steps // model.n_envs)
             restarts = np.arange(batch.rows) * slots // batch.rows
-            if period := recipe.hyperparameters.get("period"):  # the networks are whole periods apart
+            if recipe.form == TWO_TIMESCALE:  # the networks are whole periods apart
+                period = recipe.hyperparameters["period"]
                 slots, restarts = slots // period * period, restarts // period * period - 1
             for slot in range(slots):
-                batch.step(driver.predict(without_effects(batch.observation, batch))[0])
+                batch.step(warm_up.predict(without_effects(batch.observation, batch))[0])
                 batch.reset(mask=restarts == slot)
         return model.env.observe()
 
@@ -120,12 +155,12 @@ class ModelLearner:
         callback = TensorBoardCallback()
         callback._validation, model.tensorboard_log = validation, logger.dir
         model.set_logger(logger)
-        with self.chance:
+        with self.streams:
             if recipe.trainable.teacher and not done:
                 first = self._scenarios.first
                 env = model.env if self._scenarios.fixed else _training_env(recipe, Scenarios(first))
                 imitate(model, env, recipe.trainable.teacher(first), recipe.imitation_samples)
             model._last_obs, model._last_episode_starts = self._start_episodes(), np.ones(model.n_envs, bool)
-            if recipe.two_part and not done:
+            if recipe.form == PER_SLOT and not done:
                 model.policy.standardise_like(model._last_obs)
             model.learn(recipe.steps - done, callback, log_interval=None, reset_num_timesteps=False)

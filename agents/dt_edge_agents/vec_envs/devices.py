@@ -1,5 +1,6 @@
 """Environments with a row for each device, so that one small network serves any K and M."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,38 @@ from .networks import BatchVecEnv
 
 
 class DeviceVecEnv(BatchVecEnv):
-    """Row n K + k is device k of network n. Its reward is minus that device's own cost.
+    """A Stable-Baselines3 VecEnv with a row for each device, so that all devices share one policy.
 
-    A step is a slot. On Schedule and Network, with `congestion`, a device also pays for the server that it
-    took from others. On Twins a step is a cycle of Gamma slots, in which each device decides once. At the end
-    of an episode, the first row of the network has its "summary" in `info`.
+    Row n K + k is device k of network n. Its reward is minus that device's own cost. A step is one slot. On
+    Twins a step is a cycle of `max_aoi` slots, in which each device decides once.
+
+    When an episode ends, `info["episode"]["r"]` of every row is the return of its whole network, as in
+    `EdgeVecEnv`: from the mean over the devices that are present, and with no congestion charge. So
+    `evaluate_policy` and `EvalCallback` score networks. They count each row as an episode, though, so a few
+    episodes all come from the last network. Use `dt_edge_baselines.evaluate` to score many. The first row of
+    a network also has its "summary".
+
+    Args:
+        env: "twins", "schedule", "network", or the id of an environment registered with `per_device=True`.
+        num_networks: The number of networks, N. There are N x K rows.
+        scenario: A `Scenario`, its name, or a TOML file.
+        threads: How many threads step the networks.
+        congestion: On Schedule and Network, whether a device also pays what the other bidders lost because
+            it took its server. If an effect changes the unit of the cost, this charge follows.
+        render_mode: None, or "rgb_array" for a picture of each network.
+        **overrides: Fields of the scenario to change, such as `num_devices=50`.
+
+    Attributes:
+        scenario: The scenario that all rows share. It cannot be changed.
+
+    Raises:
+        ValueError: If the environment makes one choice for the whole network, or has no congestion cost.
+
+    Example:
+        >>> from dt_edge_agents import DeviceVecEnv
+        >>> envs = DeviceVecEnv("network", num_networks=2, num_devices=20)
+        >>> envs.reset().shape
+        (40, 38)
     """
 
     def __init__(
@@ -44,13 +72,21 @@ class DeviceVecEnv(BatchVecEnv):
             )
         self._congestion = congestion
         super().__init__(batch, True, render_mode)
-        self.episode_steps = -(-scenario.num_slots // (1 if self._scout is None else scenario.max_aoi))
+        self.episode_steps = math.ceil(scenario.num_slots / (scenario.max_aoi if by_cycle else 1))
 
     def _cycle(self) -> range:
         """The phases that are left of this cycle. On Twins, all networks are in the same slot."""
         return range(min(self.scenario.max_aoi, self.scenario.num_slots - self.batch.net.slot[0]))
 
+    def slots_in_next_step(self) -> np.ndarray:
+        """[rows] for how many slots each device pays in the next step, if it neither comes nor goes."""
+        slots = 1 if self._scout is None else len(self._cycle())
+        if self.scenario.devices_leave:
+            return slots * self.batch.batch_view().present.ravel()
+        return np.full(self.num_envs, slots)
+
     def observe(self) -> np.ndarray:
+        """The present observations, [devices, features]."""
         if self._scout is None:
             return super().observe()
         # What a device sees in its slot depends on no decision of the slots before it in the cycle. So a
@@ -70,22 +106,25 @@ class DeviceVecEnv(BatchVecEnv):
         """Carry out the actions, and return the devices' costs."""
         batch, actions = self.batch, np.asarray(self._actions)
         shape = (self.num_envs, *(self.action_space.shape or ()))
-        if actions.shape != shape:
+        # A policy for whole networks takes each row for a network of one device, and returns [rows, 1].
+        if actions.shape not in (shape, (self.num_envs, math.prod(shape[1:]))):
             raise ValueError(
                 f"the actions must have the shape {shape}, a row per device, not {actions.shape}."
             )
         actions = actions.reshape(batch.rows, -1)
         if self._scout is None:
-            batch.step(actions)
+            self._step_batch(actions)
             costs = -batch.device_rewards()
-            return costs + batch.more_info["congestion_cost"] if self._congestion else costs
+            if self._congestion:
+                costs += batch.more_info["congestion_cost"] * self.cost_unit.scale
+            return costs
         if not ((actions == 0) | (actions == 1)).all():
             raise ValueError(f"an action is outside the action space, {self.action_space}: give 0 or 1.")
         costs, seats = np.zeros_like(batch.net.device_cost), np.zeros_like(batch.actions)
         for phase in self._cycle():
             chosen = actions[:, phase :: self.scenario.max_aoi]
             seats[:, : chosen.shape[1]] = chosen
-            batch.step(seats)
+            self._step_batch(seats)
             costs += batch.net.device_cost
         return costs
 

@@ -2,18 +2,20 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dt_edge_env import Scenario
 
+from .shaping import AsTrained, TrainingWrapper
+
 _PHASES = 3  # the first episodes are cut to these many lengths, so that the parts end at different times
 
 
-class Mixed(VecEnv):
+class MixedVecEnv(VecEnv):
     """Each of its parts has `rows` rows, and draws a new scenario for each episode.
 
     Where a part has fewer devices, its other rows are all 0, as those of absent devices are.
@@ -21,7 +23,7 @@ class Mixed(VecEnv):
 
     def __init__(
         self,
-        make: Callable[[Scenario], Any],
+        make: Callable[[Scenario], TrainingWrapper],
         draw: Callable[[np.random.Generator], Scenario],
         parts: int,
         rows: int,
@@ -35,7 +37,7 @@ class Mixed(VecEnv):
         self._random = np.random.default_rng(seed)
         return [seed]
 
-    def _begin(self, part: int, share: float = 1) -> np.ndarray:
+    def _start_episode(self, part: int, share: float = 1) -> np.ndarray:
         scenario = self._draw(self._random)
         slots = max(round(scenario.num_slots * share), 1)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a scenario that is known
@@ -51,7 +53,7 @@ class Mixed(VecEnv):
 
     def reset(self) -> np.ndarray:
         return self._joined(
-            [self._begin(part, 1 - part % _PHASES / _PHASES) for part in range(len(self.envs))]
+            [self._start_episode(part, 1 - part % _PHASES / _PHASES) for part in range(len(self.envs))]
         )
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -59,21 +61,16 @@ class Mixed(VecEnv):
             env.step_async(actions[part * self._rows :][: env.num_envs])
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = map(
-            list, zip(*(env.step_wait() for env in self.envs), strict=True)
-        )
-        ended = np.array([part[0] for part in dones])  # a part's rows all end together
-        for part in np.flatnonzero(ended).tolist():
-            observations[part] = self._begin(part)
-        padded = [own + [{} for _ in range(self._rows - len(own))] for own in infos]
-        return (
-            self._joined(observations),
-            self._joined(rewards),
-            ended.repeat(self._rows),
-            list(chain(*padded)),
-        )
+        observations, rewards, ended, infos = [], [], [], []
+        for part, env in enumerate(self.envs):
+            seen, reward, dones, own_infos = env.step_wait()
+            ended.append(dones[0])  # a part's rows all end together
+            observations.append(self._start_episode(part) if dones[0] else np.asarray(seen))
+            rewards.append(reward)
+            infos += own_infos + [{} for _ in range(self._rows - len(own_infos))]
+        return self._joined(observations), self._joined(rewards), np.repeat(ended, self._rows), infos
 
-    def player(self, model: Any) -> Any:
+    def player(self, model: BaseAlgorithm) -> AsTrained:
         return self.envs[0].player(model)
 
     def close(self) -> None:

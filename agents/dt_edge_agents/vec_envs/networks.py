@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -16,6 +17,7 @@ from dt_edge_env.scenario import Scenario, ScenarioLike
 from dt_edge_env.support import check_reset_options, unknown, valid_seed
 
 from .rows import Row
+from .units import Unit, cost_unit
 
 
 class BatchVecEnv(Adapter, VecEnv):
@@ -28,12 +30,22 @@ class BatchVecEnv(Adapter, VecEnv):
         self._pending_seeds: Sequence[int] | None = None
         self._made_at = time.time()
         rows = batch.rows * (self.scenario.num_devices if by_device else 1)
-        self._returns, self._rows = np.zeros(rows), [Row(self, index) for index in range(rows)]
+        self._rows = [Row(self, index) for index in range(rows)]
+        self._returns = np.zeros(batch.rows)  # of each network, in its episode so far
         self.episode_steps, self.total_steps = self.scenario.num_slots, 0
         self.spec = gym.registry.get(batch.task.id)
         whole = batch.observation_space, batch.action_space
         super().__init__(rows, *(batch.task.seat_spaces(self.scenario) if by_device else whole))
         self.metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 20}
+
+    @cached_property
+    def cost_unit(self) -> Unit:
+        """What the scenario's effects make of the model's own cost."""
+        return cost_unit(self.scenario)
+
+    def slots_in_next_step(self) -> np.ndarray:
+        """[rows] for how many slots each row pays in the next step."""
+        return np.ones(self.num_envs)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Network i starts from `seed + i` at the next reset."""
@@ -55,27 +67,32 @@ class BatchVecEnv(Adapter, VecEnv):
         return [{} for _ in range(self.num_envs)]
 
     def observe(self) -> np.ndarray:
+        """The present observations, with a row for each of `num_envs`."""
         return self.batch.observation.reshape(self.num_envs, *(self.observation_space.shape or ())).copy()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
+
+    def _step_batch(self, actions: np.ndarray) -> None:
+        self.batch.step(actions)
+        self._returns += self.batch.rewards()
 
     def _finish(self, rewards: np.ndarray) -> VecEnvStepReturn:
         ended, each, infos = self.batch.done(), self.num_envs // self.batch.rows, self._infos()
         for info in infos:
             info["TimeLimit.truncated"] = False
         dones = ended.repeat(each)
-        self._returns += rewards
         self.total_steps += 1
         if ended.any():
-            final, returns, rows = self.observe(), self._returns.tolist(), np.flatnonzero(dones).tolist()
+            final, rows = self.observe(), np.flatnonzero(dones).tolist()
+            returns = self._returns.repeat(each).tolist()
             time_s = round(time.time() - self._made_at, 6)
             for row in rows:
                 infos[row]["episode"] = self._rows[row].end_episode(returns[row], time_s)
                 infos[row]["terminal_observation"] = final[row]
             for network, summary in self.batch.restart_done().items():
                 infos[network * each]["summary"] = summary
-            self._returns[dones] = 0
+            self._returns[ended] = 0
             fresh = self._infos()
             for row in rows:
                 self.reset_infos[row] = fresh[row]
@@ -118,10 +135,31 @@ class BatchVecEnv(Adapter, VecEnv):
 
 
 class EdgeVecEnv(BatchVecEnv):
-    """A row for each network. Row i is the single environment seeded `seed + i`.
+    """A Stable-Baselines3 VecEnv with a row for each network, all stepped in one compiled call.
 
-    A row that ends is reset in the same step, and its `info` has "terminal_observation", "episode" and
-    "summary".
+    It acts as a `DummyVecEnv` of `Monitor`s does, but a row cannot be reset or stepped alone. After
+    `seed(s)`, row i is the single environment with the seed `s + i`. A row that ends is reset in the same
+    step, and its `info` then has "terminal_observation", "episode" and "summary".
+
+    Args:
+        env: A short name such as "migrate", or a Gymnasium id, also one from `register_env`.
+        num_envs: The number of networks.
+        scenario: A `Scenario`, its name, or a TOML file.
+        threads: How many threads step the networks.
+        render_mode: None, or "rgb_array" for `render` and `get_images`.
+        **overrides: Fields of the scenario to change, such as `num_devices=50`.
+
+    Attributes:
+        scenario: The scenario that all rows share. It cannot be changed.
+
+    Raises:
+        ValueError: If the environment or a field is unknown, or the networks need too much memory.
+
+    Example:
+        >>> from dt_edge_agents import EdgeVecEnv
+        >>> envs = EdgeVecEnv("migrate", num_envs=4, num_devices=20)
+        >>> len(envs.reset())
+        4
     """
 
     def __init__(
@@ -141,5 +179,5 @@ class EdgeVecEnv(BatchVecEnv):
         return self.batch.row_infos()
 
     def step_wait(self) -> VecEnvStepReturn:
-        self.batch.step(self._actions)
+        self._step_batch(self._actions)
         return self._finish(self.batch.rewards())

@@ -10,7 +10,7 @@ from dt_edge_bench.comparison.estimates import half_interval
 from dt_edge_bench.output.figures.grid import Grid
 from dt_edge_bench.output.figures.lines import add_policy_legend, draw_band
 from dt_edge_bench.output.figures.style import checked_width, line_styles
-from dt_edge_bench.output.figures.text import literal, measure
+from dt_edge_bench.output.figures.text import literal, metric_quantity
 from dt_edge_bench.output.figures.ticks import number_ticks
 from dt_edge_bench.output.quantities import Quantity, field_quantity
 from dt_edge_bench.output.tables import csv_text
@@ -40,7 +40,16 @@ def _title(fields: Mapping[str, Any]) -> str:
 
 
 def _label(curve: Curve) -> str:
-    return f"{curve.label} ({len(curve.values)} seed{'s' * (len(curve.values) > 1)})"
+    seeds = "1 seed" if len(curve.values) == 1 else f"{len(curve.values)} seeds"
+    return f"{curve.label} ({seeds})"
+
+
+def _step_unit(end: int) -> tuple[str, float]:
+    if end >= 2e6:
+        return "millions", 1e-6
+    if end >= 1e4:
+        return "thousands", 1e-3
+    return "", 1
 
 
 def draw_curves(charts: Sequence[Chart], name: str, width: float) -> Figure:
@@ -50,8 +59,8 @@ def draw_curves(charts: Sequence[Chart], name: str, width: float) -> Figure:
     for label, style in styles.items():
         style |= {"linewidth": 0.8, "markersize": 3.8} if label in levels else {"linewidth": 1.6, "zorder": 3}
     end = max(max(curve.steps[-1] for curve in curves), 1)
-    unit, scale = ("millions", 1e-6) if end >= 2e6 else ("thousands", 1e-3) if end >= 1e4 else ("", 1)
-    quantity = Quantity("Mean validation cost") if name == "cost" else measure(name)
+    unit, scale = _step_unit(end)
+    quantity = Quantity("Mean validation cost") if name == "cost" else metric_quantity(name)
     titles = [_title(chart.fields) for chart in charts]
     grid = Grid(checked_width(width), Quantity("Training steps", "", unit, scale), [quantity], titles)
     seen = np.concatenate([list(levels.values()), *(curve.values.ravel() for curve in curves)])
@@ -75,7 +84,8 @@ def draw_curves(charts: Sequence[Chart], name: str, width: float) -> Figure:
                 len(chart.curves),
             )
     banded = any(len(curve.values) > 1 for curve in curves)
-    add_policy_legend(grid.figure, styles, "A band runs from the lowest seed to the highest" * banded)
+    note = "A band runs from the lowest seed to the highest" if banded else ""
+    add_policy_legend(grid.figure, styles, note)
     return grid.figure
 
 

@@ -43,7 +43,10 @@ def _pairing(recipe: Mapping[str, Any]) -> str:
     algo = str(recipe.get("algo"))
     if algo == "value":
         return "Value agent"
-    return f"{algo.upper() if len(algo) <= 3 else algo.capitalize()} on {str(recipe.get('env')).capitalize()}"
+    env = str(recipe.get("env"))
+    if env.isalpha():  # and not a user's id
+        env = env.capitalize()
+    return f"{algo.upper() if len(algo) <= 3 else algo.capitalize()} on {env}"
 
 
 def _label(recipe: Mapping[str, Any], recipes: Sequence[Mapping[str, Any]]) -> str:

@@ -34,7 +34,7 @@ def _flat(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _validations(folder: Path) -> dict[str, dict[int, float]]:
-    """Each measure's values by step. A file that a crash cut short counts up to its last whole record."""
+    """Each metric's values by step. A file that a crash cut short counts up to its last whole record."""
     found: dict[str, dict[int, float]] = {}
     for path in sorted(folder.glob("events.out.tfevents.*")):
         for event in LegacyEventFileLoader(str(path.resolve())).Load():
@@ -57,6 +57,7 @@ def read_run(folder: Path, measure: str) -> Run:
     try:
         recipe, scenario = _flat(document["recipe"]), with_dotted_effects(document["scenario"])
         seed = recipe.pop("seed")
+        recipe.pop("form", None)  # earlier releases stored none, and each form has settings of its own
     except (AttributeError, KeyError, TypeError, ValueError):
         raise ValueError(
             f"{folder / 'run.json'} is damaged: its recipe or its scenario is not valid."

@@ -8,7 +8,7 @@ import pytest
 from dt_edge_agents.value.learning import endings
 from dt_edge_agents.value.learning.slots import ALONE, NEXT_CROWD, Slots
 from dt_edge_agents.value.policy import bids
-from dt_edge_agents.value.policy.network import random_network
+from dt_edge_agents.value.policy.mlp import random_mlp
 from dt_edge_agents.value.policy.syncs import note_crowds
 from dt_edge_agents.value.policy.terms import terms_of
 from dt_edge_env import load_scenario
@@ -38,7 +38,7 @@ def test_the_plain_saving_is_that_of_the_best_schedule():
 def test_ending_targets_are_the_costs_of_playing_on(fields, monkeypatch):
     monkeypatch.setattr(endings, "_TRACE", 1.0)
     terms, rng = terms_of(load_scenario("campus", max_aoi=5, **fields), 10), np.random.default_rng(0)
-    network = random_network([bids.FEATURES, bids.OUTPUTS], rng)
+    network = random_mlp([bids.FEATURES, bids.OUTPUTS], rng)
     network.weights[:] = rng.normal(0, 0.05, len(network.weights))
     ending, places, oldest = [], rng.integers(3, size=12), 5 if terms.hard else 8
     for slot, place in enumerate(places):  # twin 7 forwards, and shares its host with one of two others

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_networks
+from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_mlps
 from dt_edge_baselines.policies import look_up, measure, new_map
 from dt_edge_env import BatchSimulator, load_scenario
 from dt_edge_env.machinery import entry, positions, store
@@ -52,7 +52,7 @@ def test_a_map_that_wraps_round_forgets_and_never_mixes_places_up():
 def test_it_foresees_most_of_the_shadowing_that_devices_meet_later():
     fields = {"num_servers": 16, "num_devices": 80, "area_m": 600, "num_slots": 300, "speed_m_s": (15, 20)}
     shadowed, plain = (BatchSimulator("city", [3], **fields, shadowing_db=db) for db in (8, 0))
-    episodes = Episodes(ValueAgent(random_networks([4], 4, np.random.default_rng(0)), 10), shadowed.view())
+    episodes = Episodes(ValueAgent(random_mlps([4], 4, np.random.default_rng(0)), 10), shadowed.view())
     for slot in range(280):  # the map stops learning 70 m earlier, where the correlation is under 0.2
         if slot < 200:
             episodes.decide(shadowed.view())

@@ -8,12 +8,12 @@ import pytest
 from dt_edge_agents.value.learning import fitting
 from dt_edge_agents.value.learning.bid_targets import bid_targets
 from dt_edge_agents.value.learning.host_targets import rate_samples
-from dt_edge_agents.value.learning.rollouts import Player
+from dt_edge_agents.value.learning.rollouts import Collector
 from dt_edge_agents.value.learning.slots import DIRECT, NEXT_CROWD, OTHER
 from dt_edge_agents.value.policy import bids, rates
-from dt_edge_agents.value.policy.context import INPUTS, situated, with_context
-from dt_edge_agents.value.policy.network import layers, random_network
-from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_networks
+from dt_edge_agents.value.policy.context import INPUTS, with_context, with_fixed_inputs
+from dt_edge_agents.value.policy.mlp import layers, random_mlp
+from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_mlps
 from dt_edge_agents.value.policy.terms import terms_of
 from dt_edge_env import BatchSimulator, load_scenario
 
@@ -22,17 +22,17 @@ SCENARIO = load_scenario("city", num_devices=30, num_servers=8, num_slots=40, ar
 
 def rollout(arch=(12, 5)):
     rng = np.random.default_rng(0)
-    networks = random_networks(arch, 6, rng)
+    networks = random_mlps(arch, 6, rng)
     for network in networks:
         network.weights[:] += rng.normal(0, 0.1, len(network.weights))
-    player = Player(ValueAgent(networks, 10), iter([BatchSimulator(SCENARIO, [1, 2])]), 0.0, rng)
-    return networks, player, *player.play(40)
+    collector = Collector(ValueAgent(networks, 10), iter([BatchSimulator(SCENARIO, [1, 2])]), 0.0, rng)
+    return networks, collector, *collector.play(40)
 
 
 @pytest.mark.parametrize("arch", [(), (3,), (12, 5), (32, 32)])
 def test_the_compiled_bids_are_those_that_torch_learns(arch):
-    networks, player, _, kept = rollout(arch)
-    terms, twins = player.episodes.terms, np.pad(kept[0].twins, ((0, 0), (0, 16)))
+    networks, collector, _, kept = rollout(arch)
+    terms, twins = collector.episodes.terms, np.pad(kept[0].twins, ((0, 0), (0, 16)))
     starts = np.concatenate([[0], kept[0].sizes.cumsum()])
     features = bids.features_of(terms, twins, starts).T[:-16].copy()
     learned = fitting.bid_estimates(fitting.Fitter(networks.bid, 1), features, twins[bids.FORWARD, :-16])
@@ -41,19 +41,19 @@ def test_the_compiled_bids_are_those_that_torch_learns(arch):
 
 def test_a_period_s_costs_are_the_simulator_s():
     rng, scenario = np.random.default_rng(0), SCENARIO.replace(max_power_w=0.005)
-    player = Player(
-        ValueAgent(random_networks([4], 4, rng), 10), iter([BatchSimulator(scenario, [1, 2])]), 1.0, rng
+    collector = Collector(
+        ValueAgent(random_mlps([4], 4, rng), 10), iter([BatchSimulator(scenario, [1, 2])]), 1.0, rng
     )
-    periods, summary = player.play(40)[0], player.simulator.summary()
-    unit = scenario.cost_per_aoi / player.episodes.terms.per_aoi
+    periods, summary = collector.play(40)[0], collector.simulator.summary()
+    unit = scenario.cost_per_aoi / collector.episodes.terms.per_aoi
     assert not summary["migrations"].any() and summary["overdue"].all()
     assert sum(period.cost for period in periods).mean(axis=1) * unit / 40 == pytest.approx(summary["cost"])
 
 
 def test_the_compiled_rates_are_those_that_torch_learns():
-    networks, player, periods, _ = rollout()
-    terms = player.episodes.terms
-    samples = rate_samples(terms, networks.rate, player.episodes.world, periods)
+    networks, collector, periods, _ = rollout()
+    terms = collector.episodes.terms
+    samples = rate_samples(terms, networks.rate, collector.episodes.world, periods)
     link, best = samples.features[..., 0] * 4, samples.features[..., 2] * 4
     out = rates.rates_of(terms, networks.rate, [link, best, samples.forwarding], True)
     alone, sensitivity, demand = out[:3]
@@ -68,7 +68,7 @@ def test_a_plan_is_the_cheapest_sequence_of_hosts():
         "vehicles", num_devices=1, num_servers=4, num_slots=90, hop_m=300, speed_m_s=100, twin_bits=3e5
     )
     rng, moved = np.random.default_rng(1), 0
-    networks = random_networks([4], 8, rng)
+    networks = random_mlps([4], 8, rng)
     networks.rate.weights[:] = rng.normal(0, 0.5, len(networks.rate.weights))
     for seed in range(8):
         view = BatchSimulator(scenario, [seed]).view()
@@ -97,7 +97,7 @@ def test_a_plan_is_the_cheapest_sequence_of_hosts():
 )
 def test_bid_targets_by_hand(aois, direct, other, expected):
     """Every bid is 3."""
-    network = random_network([bids.FEATURES, bids.OUTPUTS], np.random.default_rng(0))
+    network = random_mlp([bids.FEATURES, bids.OUTPUTS], np.random.default_rng(0))
     network.weights[:] = 0
     next(layers(network))[1][:] = np.log2(3), -30, -30, 0
     twins = np.ones((NEXT_CROWD + 1, len(aois)), np.float32)
@@ -110,7 +110,9 @@ def test_bid_targets_by_hand(aois, direct, other, expected):
 
 def test_a_context_in_the_biases_is_the_same_as_more_inputs():
     rng = np.random.default_rng(0)
-    network, context = random_network([5 + INPUTS, 7, 3], rng), rng.normal(size=INPUTS).astype(np.float32)
+    network, context = random_mlp([5 + INPUTS, 7, 3], rng), rng.normal(size=INPUTS).astype(np.float32)
     features = rng.normal(size=(9, 5)).astype(np.float32)
     whole = fitting.Fitter(network, 1)(with_context(features, context)).detach()
-    assert fitting.Fitter(situated(network, context), 1)(features).detach() == pytest.approx(whole, abs=1e-6)
+    assert fitting.Fitter(with_fixed_inputs(network, context), 1)(features).detach() == pytest.approx(
+        whole, abs=1e-6
+    )

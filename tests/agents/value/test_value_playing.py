@@ -5,7 +5,7 @@ import pytest
 from support import SMALL, random_scenario, visiting_trace
 
 from dt_edge_agents import load_agent
-from dt_edge_agents.value.policy.scheduler import ValueAgent, random_networks
+from dt_edge_agents.value.policy.scheduler import ValueAgent, random_mlps
 from dt_edge_baselines import evaluate, play
 from dt_edge_env import BatchSimulator, Simulator, load_scenario
 
@@ -15,7 +15,7 @@ TOWN = {"num_devices": 60, "num_servers": 18, "twins_per_server": 4, "num_slots"
 
 def reckless(seed):
     """Large random weights: it bids wildly and moves often."""
-    networks = random_networks([9], 5, np.random.default_rng(seed))
+    networks = random_mlps([9], 5, np.random.default_rng(seed))
     for network in networks:
         network.weights[:] *= 10
     return ValueAgent(networks, period=1 + seed % 7)

@@ -9,7 +9,7 @@ import numpy as np
 from dt_edge_env.machinery import WIDTH, entry
 
 from ..policy.bids import AOI, CROWD, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of
-from ..policy.network import Network
+from ..policy.mlp import Mlp
 from ..policy.terms import Terms
 from .slots import DIRECT, NEXT_CROWD, OTHER, gathered
 
@@ -34,7 +34,7 @@ def _match(
             cases[NEXT, winner], paid[winner], elsewhere[winner] = 1, cases[DIRECT, winner], False
 
 
-def _play(terms: Terms, network: Network, cases: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _play(terms: Terms, network: Mlp, cases: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Each case's cost in its slot, with the syncs that the agent would choose."""
     aoi = cases[AOI, : ends[-1]]
     paid, elsewhere = np.zeros(len(aoi), np.float32), np.zeros(len(aoi), bool)
@@ -63,7 +63,7 @@ def vary_aois(terms: Terms, slots: int, twins: np.ndarray, share: float, random:
 
 
 def bid_targets(
-    terms: Terms, network: Network, twins: np.ndarray, starts: np.ndarray, discount: float
+    terms: Terms, network: Mlp, twins: np.ndarray, starts: np.ndarray, discount: float
 ) -> tuple[np.ndarray, ...]:
     """The features, forwarding costs and targets of the twins that are taken to wait."""
     sizes, twin = np.diff(starts), np.arange(starts[-1])

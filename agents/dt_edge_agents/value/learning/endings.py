@@ -9,7 +9,7 @@ import numpy as np
 from dt_edge_env.machinery import WIDTH
 
 from ..policy.bids import AOI, FIELDS, FORWARD, LINK, bids_from, features_of
-from ..policy.network import Network
+from ..policy.mlp import Mlp
 from ..policy.terms import Terms
 from .slots import ALONE, Slots, gathered, starts_of
 
@@ -21,7 +21,7 @@ _FORWARDS = 0.3  # a twin counts if its link costs at least this share of forwar
 
 def ending_slots(terms: Terms) -> int:
     """How many of an episode's last slots are needed."""
-    return _CYCLES * terms.max_aoi * (terms.max_aoi <= _MOST_AOI)
+    return _CYCLES * terms.max_aoi if terms.max_aoi <= _MOST_AOI else 0
 
 
 def _columns(ending: list[Slots], count: int, random: np.random.Generator) -> np.ndarray:
@@ -46,7 +46,7 @@ def _at_every_aoi(terms: Terms, slots: Slots, columns: np.ndarray, aois: np.ndar
 
 
 def ending_targets(
-    terms: Terms, network: Network, ending: list[Slots], samples: int, random: np.random.Generator
+    terms: Terms, network: Mlp, ending: list[Slots], samples: int, random: np.random.Generator
 ) -> tuple[np.ndarray, ...] | None:
     """About this many features, forwarding costs and targets, from one pass backwards over every AoI."""
     aois = np.arange(1, terms.max_aoi + (1 if terms.hard else 4))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from ..policy.network import Network, layers
+from ..policy.mlp import Mlp, layers
 from ..policy.rates import congestion
 from .host_targets import HostSamples, RateSamples
 
@@ -17,9 +17,9 @@ _BID_NOISE, _RATE_NOISE = (0.3, 200), (0.5, 20)  # the floor and the knee of `_r
 class Fitter:
     """Adam moves a copy of the weights. Its running mean is the network that acts and gives targets."""
 
-    def __init__(self, network: Network, tau: float) -> None:
+    def __init__(self, network: Mlp, tau: float) -> None:
         self._mean, self._tau = torch.from_numpy(network.weights), tau
-        self.own = Network(network.weights.copy(), network.sizes)
+        self.own = Mlp(network.weights.copy(), network.sizes)
         self._layers = [
             [torch.from_numpy(part).requires_grad_() for part in layer] for layer in layers(self.own)
         ]

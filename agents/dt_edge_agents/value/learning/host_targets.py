@@ -12,10 +12,10 @@ from dt_edge_env.machinery import entry, gather, lowest, where
 
 from ..policy import rates
 from ..policy.corrections import correction_scale
-from ..policy.network import Network, row
+from ..policy.mlp import Mlp, row
 from ..policy.plans import best_of
 from ..policy.state import Choices, World
-from ..policy.terms import DEAREST, Terms
+from ..policy.terms import MAX_COST, Terms
 from .rollouts import Period
 
 _CLOSE = 10.0  # a choice that wins by this much is kept half of the time: close ones matter most
@@ -50,10 +50,10 @@ def _links(terms: Terms, world: World, period: Period) -> list[np.ndarray]:
     link, nearest = np.log2(np.maximum(period.mean_j * terms.per_j, 1e-30)), period.mean_j.argmin(axis=2)
     hops = world.hops_to[np.arange(len(link))[:, None], :, nearest]
     best = np.broadcast_to(np.take_along_axis(link, nearest[..., None], 2), link.shape)
-    return [link, best, np.minimum(np.maximum(hops, 1) * world.backhaul[..., None], DEAREST)]
+    return [link, best, np.minimum(np.maximum(hops, 1) * world.backhaul[..., None], MAX_COST)]
 
 
-def rate_samples(terms: Terms, network: Network, world: World, periods: list[Period]) -> RateSamples:
+def rate_samples(terms: Terms, network: Mlp, world: World, periods: list[Period]) -> RateSamples:
     parts = []
     for period in periods:
         own = [
@@ -61,13 +61,13 @@ def rate_samples(terms: Terms, network: Network, world: World, periods: list[Per
             for values in _links(terms, world, period)
         ]
         features = np.moveaxis(rates.rates_of(terms, network, own, True)[3:], 0, 2).copy()
-        cost = np.minimum(period.cost / period.slots, DEAREST).astype(np.float32)
+        cost = np.minimum(period.cost / period.slots, MAX_COST).astype(np.float32)
         limit = np.full((len(cost), 1), terms.max_aoi, np.float32)
         parts.append((features, own[2], period.host, period.stays, period.settled, cost, limit))
     return RateSamples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _added_costs(terms: Terms, network: Network, world: World, period: Period) -> np.ndarray:
+def _added_costs(terms: Terms, network: Mlp, world: World, period: Period) -> np.ndarray:
     """[N, K, M] what each twin would have added to the period's cost on each host, given the others."""
     alone, sensitivity, demand = rates.rates_of(terms, network, _links(terms, world, period), False)
     elsewhere = (period.host[..., None] != np.arange(alone.shape[2])) | ~period.present[..., None]
@@ -103,7 +103,7 @@ def _before_moving(
 
 def host_samples(
     terms: Terms,
-    network: Network,
+    network: Mlp,
     world: World,
     periods: list[Period],
     wanted: np.ndarray,

@@ -1,5 +1,6 @@
 """The samples of the last rounds, and minibatches of them."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -25,5 +26,5 @@ class Replay(deque[Any]):
         rounds = list(self)
         if len(rounds) > _ROUNDS_AT_ONCE:
             rounds = [rounds[i] for i in random.integers(len(rounds), size=_ROUNDS_AT_ONCE)]
-        rows = [random.integers(len(samples[0]), size=-(-count // len(rounds))) for samples in rounds]
+        rows = [random.integers(len(samples[0]), size=math.ceil(count / len(rounds))) for samples in rounds]
         return joined([[array[own] for array in samples] for samples, own in zip(rounds, rows, strict=True)])

@@ -34,7 +34,7 @@ class Period(NamedTuple):
     cost: np.ndarray  # [N, K] each device's true cost, without migration
 
 
-class Player:
+class Collector:
     """Plays whole periods. In each episode a share of the twins is pinned, so that bad hosts are seen too."""
 
     def __init__(
@@ -42,9 +42,9 @@ class Player:
     ) -> None:
         self._agent, self._exploration, self._random = agent, pinned, random
         self._simulators = simulators  # each at the start of its episodes
-        self._begin()
+        self._start_episode()
 
-    def _begin(self) -> None:
+    def _start_episode(self) -> None:
         self.simulator = next(self._simulators)
         self.episodes = Episodes(self._agent, self.simulator.view())
         self.pinned = self._random.random(self.episodes.fresh.shape) < self._exploration
@@ -64,7 +64,8 @@ class Player:
         self._open, self._syncing = None, None
         if left and (sampled or ends):
             self._open = OpenSlots(self.episodes)
-            self.ending += [self._open.slots] if ends else []
+            if ends:
+                self.ending.append(self._open.slots)
             if sampled:  # targets also ask for bids beside twins that sync
                 self._syncing = (server.ravel()[self._open.slots.owners] >= 0) & (self._random.random() < 0.5)
 
@@ -100,7 +101,7 @@ class Player:
     def play(self, slots: int) -> tuple[list[Period], list[Slots]]:
         """At least this many slots, or up to the episodes' end."""
         if self.simulator.done:
-            self._begin()
+            self._start_episode()
         periods: list[Period] = []
         kept: list[Slots] = []
         while len(periods) * self._agent.period < slots and not self.simulator.done:

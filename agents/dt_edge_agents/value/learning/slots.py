@@ -10,7 +10,7 @@ from dt_edge_env.machinery import WIDTH
 from ..policy.bids import FIELDS
 from ..policy.scheduler import Episodes
 from ..policy.syncs import price_syncs
-from ..policy.terms import DEAREST
+from ..policy.terms import MAX_COST
 
 # The rows after those of `bids`, all for the next slot: a sync through the host, and one through another
 # server, each with its harm to the twins of other hosts; the cheaper, with its harm to all; and the crowd.
@@ -52,7 +52,7 @@ class OpenSlots:
         n, k = np.nonzero(server >= 0)
         m, elsewhere = server[n, k], episodes.costs[n, k] + episodes.prices[n]
         elsewhere[np.arange(len(m)), m] = np.inf
-        without = np.minimum(elsewhere.min(axis=1, initial=DEAREST), episodes.offers[n, k])
+        without = np.minimum(elsewhere.min(axis=1, initial=MAX_COST), episodes.offers[n, k])
         # Of each server: what its device would lose without it, and whether that one's twin is elsewhere.
         losses, guests = np.zeros((2, *episodes.prices.shape))
         losses[n, m] = np.maximum(without - episodes.costs[n, k, m], episodes.prices[n, m])
@@ -63,7 +63,7 @@ class OpenSlots:
         n, k = np.divmod(owners, host.shape[1])
         own = host[n, k]
         at_host, taken[n, k, own] = taken[n, k, own], np.inf
-        other = taken.min(axis=2, initial=DEAREST)[n, k]
-        twins[DIRECT] = np.minimum(costs[n, k, own] + guests[n, own] * losses[n, own], DEAREST)
+        other = taken.min(axis=2, initial=MAX_COST)[n, k]
+        twins[DIRECT] = np.minimum(costs[n, k, own] + guests[n, own] * losses[n, own], MAX_COST)
         twins[OTHER], twins[ALONE], twins[NEXT_CROWD] = other, np.minimum(at_host, other), episodes.crowds[n]
         twins[DIRECT:NEXT_CROWD] *= view.present.ravel()[owners]

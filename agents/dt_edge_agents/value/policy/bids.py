@@ -19,7 +19,7 @@ from dt_edge_env.machinery import (
     where,
 )
 
-from .network import Network, clip, doublings, every, forward, put, row, workspace
+from .mlp import Mlp, clip, doublings, every, forward, put, row, workspace
 from .terms import Terms
 
 # The table's rows: the AoI; the AoI that the host's other twins take it to have in the next slot; the mean
@@ -149,7 +149,7 @@ def _describe(terms: Terms, twins: np.ndarray, starts: np.ndarray, features: np.
 
 @entry
 def _bid(
-    network: Network, work: np.ndarray, forwarding: np.ndarray, features: np.ndarray, bids: np.ndarray
+    network: Mlp, work: np.ndarray, forwarding: np.ndarray, features: np.ndarray, bids: np.ndarray
 ) -> None:
     """The outputs: an amount, a share of the plain saving, one of forwarding, and the saving's offset."""
     for start in range(0, len(bids) - WIDTH, WIDTH):
@@ -171,7 +171,7 @@ def features_of(terms: Terms, twins: np.ndarray, starts: np.ndarray) -> np.ndarr
 
 
 def bids_of(
-    terms: Terms, network: Network, twins: np.ndarray, starts: np.ndarray, columns: np.ndarray | None = None
+    terms: Terms, network: Mlp, twins: np.ndarray, starts: np.ndarray, columns: np.ndarray | None = None
 ) -> np.ndarray:
     """Of all the twins, or of those in these columns. In the last slot a bid is 0."""
     features = features_of(terms, twins, starts)
@@ -182,7 +182,7 @@ def bids_of(
     return bids_from(network, features.take(padded, 1), twins[FORWARD, padded]) * (twins[LEFT, columns] > 0)
 
 
-def bids_from(network: Network, features: np.ndarray, forwarding: np.ndarray) -> np.ndarray:
+def bids_from(network: Mlp, features: np.ndarray, forwarding: np.ndarray) -> np.ndarray:
     """The last 16 of `forwarding` are padding."""
     bids = np.empty(len(forwarding), np.float32)
     _bid(network, workspace(network), forwarding, features, bids)

@@ -10,7 +10,7 @@ import numpy as np
 from dt_edge_env import Scenario
 from dt_edge_env.machinery import WIDTH
 
-from .network import Network, layers
+from .mlp import Mlp, layers
 from .terms import Terms
 
 INPUTS = 10
@@ -35,7 +35,7 @@ def context_of(scenario: Scenario, terms: Terms) -> np.ndarray:
     return np.clip(inputs, -3, 3).astype(np.float32)
 
 
-def situated(network: Network, context: np.ndarray) -> Network:
+def with_fixed_inputs(network: Mlp, context: np.ndarray) -> Mlp:
     """The network with its last inputs fixed at `context`."""
     if not len(context):
         return network
@@ -44,7 +44,7 @@ def situated(network: Network, context: np.ndarray) -> Network:
     parts = [matrix[:own], biases + context @ matrix[own:], *(part for layer in rest for part in layer)]
     sizes = network.sizes.copy()
     sizes[0] = own
-    return Network(np.concatenate([*map(np.ravel, parts), network.weights[-WIDTH:]]), sizes)
+    return Mlp(np.concatenate([*map(np.ravel, parts), network.weights[-WIDTH:]]), sizes)
 
 
 def with_context(features: np.ndarray, context: np.ndarray) -> np.ndarray:

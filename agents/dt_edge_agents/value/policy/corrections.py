@@ -8,9 +8,9 @@ import numpy as np
 
 from dt_edge_env.machinery import WIDTH, Lanes, convert, gather, inline, lowest, positions, where
 
-from .network import clip, doublings, every, forward, put, row
+from .mlp import clip, doublings, every, forward, put, row
 from .paths import Path, stages_of
-from .plans import BARRED, Planner, Twin
+from .plans import BIG_M, Planner, Twin
 from .terms import Terms
 
 _OWN, _SHARED = 13, 12
@@ -30,9 +30,9 @@ _correction_scale = inline(correction_scale)
 def _onward(path: Path, entries: Lanes, migration: float, scratch: np.ndarray) -> tuple[Lanes, Lanes]:
     """From each candidate: the cost of the best move to another, and which that is."""
     put(scratch, 0, entries)
-    onward, target = every(BARRED), convert(0, np.int32)
+    onward, target = every(BIG_M), convert(0, np.int32)
     for i in range(WIDTH):
-        offer = where(positions() == i, BARRED, row(path.hops, i) * migration + scratch[i])
+        offer = where(positions() == i, BIG_M, row(path.hops, i) * migration + scratch[i])
         onward, target = min(offer, onward), where(offer < onward, i, target)
     return onward, target
 
@@ -96,5 +96,5 @@ def correct(terms: Terms, planner: Planner, migration: float, slots_left: int) -
     planned = _onward(path, row(plan.entries, 0), migration, work[output])[0]
     corrected = _onward(path, row(plan.entries, 0) + moving, migration, work[output])[0]
     values = row(plan.values, 0)
-    level = values + where(planned < BARRED / 2, corrected - planned, 0)
+    level = values + where(planned < BIG_M / 2, corrected - planned, 0)
     return values + moving, level, level + staying

@@ -18,10 +18,10 @@ from dt_edge_env.machinery import (
 )
 
 from .corrections import FEATURES, correct, describe
-from .network import clip, every, put, row
+from .mlp import clip, every, put, row
 from .paths import Path, forecast, pick_candidates, survey
-from .plans import BARRED, TWINS, Planner, Twin, best_of, book, follow, solve
-from .state import KEPT, Choices, Memory, Seen, World
+from .plans import BIG_M, TWINS, Planner, Twin, best_of, book, follow, solve
+from .state import KEPT, Choices, Memory, Observed, World
 from .terms import Terms
 
 # Of two estimates that nearly tie, the one that calls for a move is more often the wrong one.
@@ -35,7 +35,7 @@ def _after_moving(path: Path, values: Lanes, origin: int, hops_to: np.ndarray, m
     """The cost of a move from one candidate to each other one, and on from there."""
     hops = gather(hops_to, row(path.servers, 0) * len(hops_to) + path.servers[origin])
     return where(
-        positions() == origin, BARRED, where(positions() < len(hops_to), values + hops * migration, BARRED)
+        positions() == origin, BIG_M, where(positions() < len(hops_to), values + hops * migration, BIG_M)
     )
 
 
@@ -46,7 +46,9 @@ def _make_room(
     """Move a twin off a full server, if it loses less by that than another gains by its place."""
     least, leaver, refuge = gain * _GIVE_WAY, -1, -1
     for k in range(len(host)):
-        for other in range(len(held) if host[k] == server else 0):
+        if host[k] != server:
+            continue
+        for other in range(len(held)):
             if regrets[k, other] < least and held[other] < terms.capacity:
                 least, leaver, refuge = regrets[k, other], k, other
     if leaver >= 0:
@@ -79,7 +81,7 @@ def _note(
     """For training: all the values, and the features of the host and of the best moves."""
     (moving, level, staying), plan = values, planner.plan
     put(choices.servers[n, k], 0, row(planner.path.servers, 0))
-    put(choices.moving[n, k], 0, where(row(plan.entries, 0) < BARRED / 2, moving, every(np.inf)))
+    put(choices.moving[n, k], 0, where(row(plan.entries, 0) < BIG_M / 2, moving, every(np.inf)))
     put(choices.staying[n, k], 0, staying)
     choices.lead[n, k], best, candidate = abs(lowest(offers) - lane(staying, 0)), best_of(offers), 0
     for i in range(KEPT):
@@ -87,8 +89,8 @@ def _note(
         choices.planned[n, k, i] = plan.values[0, candidate]
         for feature in range(FEATURES):
             choices.features[n, k, i, feature] = planner.host_work[feature, candidate]
-        offers = where(positions() == candidate, BARRED, offers)
-        candidate = best_of(offers) if lowest(offers) < BARRED / 2 else candidate
+        offers = where(positions() == candidate, BIG_M, offers)
+        candidate = best_of(offers) if lowest(offers) < BIG_M / 2 else candidate
     choices.planned[n, k, 0] = lane(level, 0) - (lane(moving, best) - plan.values[0, best])
 
 
@@ -99,7 +101,7 @@ def choose_hosts(
     world: World,
     memory: Memory,
     radio: RadioMap,
-    seen: Seen,
+    seen: Observed,
     choices: Choices,
     moves: bool,  # if not, the twins only make plans
     host: np.ndarray,  # [N, K] in and out
@@ -127,7 +129,7 @@ def choose_hosts(
             describe(terms, planner, twin, step_m, seen.slots_left)
             values = moving, _, staying = correct(terms, planner, migration, seen.slots_left)
             wanted = _after_moving(path, moving, 0, hops_to, migration)
-            offers = where(row(plan.entries, 0) < BARRED / 2, wanted, BARRED)
+            offers = where(row(plan.entries, 0) < BIG_M / 2, wanted, BIG_M)
             chosen = best_of(offers) if lowest(offers) < lane(staying, 0) else 0
             gain, best = min(lowest(offers), lane(staying, 0)) - lowest(wanted), best_of(wanted)
             if moves and gain > 0 and _make_room(terms, path.servers[best], gain, host[n], held, regrets):

@@ -25,8 +25,8 @@ from dt_edge_env.machinery import (
     where,
 )
 
-from .network import clip, every, put, row
-from .state import Seen, World, array
+from .mlp import clip, every, put, row
+from .state import Observed, World, array
 from .terms import Terms
 
 # The time ahead is cut into stages of these many periods.
@@ -81,7 +81,7 @@ def _square(dx: Lanes, dy: Lanes) -> Lanes:
 
 
 @kernel
-def _read_links(terms: Terms, world: World, seen: Seen, n: int, k: int, path: Path) -> None:
+def _read_links(terms: Terms, world: World, seen: Observed, n: int, k: int, path: Path) -> None:
     mean_j, motion, at_1km, sites = seen.mean_j[n, k], seen.motion[n, k], world.at_1km[n, k], world.sites[n]
     for server in range(len(mean_j)):
         path.now[server] = mean_j[server]
@@ -94,7 +94,7 @@ def _read_links(terms: Terms, world: World, seen: Seen, n: int, k: int, path: Pa
 
 
 @entry
-def map_shadows(terms: Terms, world: World, seen: Seen, radio: RadioMap, path: Path) -> None:
+def map_shadows(terms: Terms, world: World, seen: Observed, radio: RadioMap, path: Path) -> None:
     """Put what each device that is present measures into the radio map."""
     for n in range(len(seen.aoi)):
         for k in range(seen.aoi.shape[1]):
@@ -104,7 +104,7 @@ def map_shadows(terms: Terms, world: World, seen: Seen, radio: RadioMap, path: P
 
 
 @kernel
-def survey(terms: Terms, world: World, seen: Seen, n: int, k: int, path: Path) -> int:
+def survey(terms: Terms, world: World, seen: Observed, n: int, k: int, path: Path) -> int:
     """Follow the straight path, and rank the servers by their best link on it. Returns the best one now."""
     motion, at_1km, sites = seen.motion[n, k], world.at_1km[n, k], world.sites[n]
     lead_s = row(path.middle, 0) * terms.slot_s
@@ -145,7 +145,7 @@ def pick_candidates(path: Path, host: int, hops_to: np.ndarray) -> None:
 
 
 @kernel
-def forecast(terms: Terms, world: World, seen: Seen, n: int, k: int, radio: RadioMap, path: Path) -> None:
+def forecast(terms: Terms, world: World, seen: Observed, n: int, k: int, radio: RadioMap, path: Path) -> None:
     """The candidates' links in each stage. What the map misses here and now holds for a short way."""
     servers, motion, sites = row(path.servers, 0), seen.motion[n, k], world.sites[n]
     x, y, missed = gather(sites[0], servers), gather(sites[1], servers), gather(path.shadows, servers)

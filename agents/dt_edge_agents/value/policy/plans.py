@@ -6,14 +6,14 @@ import numpy as np
 
 from dt_edge_env.machinery import WIDTH, Lanes, first, gather, inline, kernel, lowest, positions, where
 
-from .network import Network, every, put, row
+from .mlp import Mlp, every, put, row
 from .paths import Path, stages_of
 from .rates import added_rate, rate
 from .state import array
-from .terms import DEAREST, Terms
+from .terms import MAX_COST, Terms
 
 SENSITIVITY, DEMAND, TWINS = range(3)
-BARRED = 1e30
+BIG_M = 1e30
 # A later move to a server that is booked up costs this share more, and half of that this many slots ahead.
 _FULL, _FADING = 0.5, 100
 
@@ -26,7 +26,7 @@ class Plan(NamedTuple):
     demand: np.ndarray = array(WIDTH, WIDTH)
     load: np.ndarray = array(WIDTH, WIDTH)  # of the others
     values: np.ndarray = array(WIDTH, WIDTH)  # the cost from this stage on
-    entries: np.ndarray = array(WIDTH, WIDTH)  # the same before a move there: BARRED if there is no room now
+    entries: np.ndarray = array(WIDTH, WIDTH)  # the same before a move there: BIG_M if there is no room now
     stay: np.ndarray = array(WIDTH, WIDTH)  # for how many slots it then stays
 
 
@@ -35,9 +35,9 @@ class Planner(NamedTuple):
 
     path: Path
     plan: Plan
-    rate: Network
+    rate: Mlp
     rate_work: np.ndarray
-    host: Network
+    host: Mlp
     host_work: np.ndarray
 
 
@@ -62,15 +62,15 @@ def solve(terms: Terms, planner: Planner, twin: Twin) -> None:
     servers, later, stay = row(path.servers, 0), every(0), every(0)
     for stage in range(stages_of(path) - 1, -1, -1):
         link, sums = row(path.links, stage), booked[stage]
-        forwarding = min(max(row(path.hops, best_of(link)), 1) * backhaul, DEAREST)
+        forwarding = min(max(row(path.hops, best_of(link)), 1) * backhaul, MAX_COST)
         own = rate(terms, planner.rate, planner.rate_work, link, every(lowest(link)), forwarding)
         load = gather(sums[DEMAND], servers)
         rates = added_rate(own, gather(sums[SENSITIVITY], servers), load)
         values, stay = rates * path.slots[stage] + later, stay + path.slots[stage]
-        closed = where(positions() < booked.shape[2], every(0), BARRED)
+        closed = where(positions() < booked.shape[2], every(0), BIG_M)
         full = gather(sums[TWINS] if stage else held, servers) > terms.capacity - 0.5
         surcharge = _FULL * migration / (1 + path.middle[stage] / _FADING)
-        closed = closed + where(full, every(surcharge if stage else BARRED), 0)
+        closed = closed + where(full, every(surcharge if stage else BIG_M), 0)
         put(plan.rates, stage, rates)
         put(plan.sensitivity, stage, own[1])
         put(plan.demand, stage, own[2])

@@ -11,7 +11,7 @@ import numpy as np
 
 from dt_edge_env.machinery import WIDTH, Lanes, entry, exp2, inline, load, padded, store
 
-from .network import Network, clip, doublings, forward, put, row, workspace
+from .mlp import Mlp, clip, doublings, forward, put, row, workspace
 from .terms import Terms
 
 FEATURES, OUTPUTS = 4, 4
@@ -36,7 +36,7 @@ def added_rate(own: tuple[Lanes, Lanes, Lanes], sensitivities: Lanes, load: Lane
 
 @inline
 def rate(
-    terms: Terms, network: Network, work: np.ndarray, link: Lanes, best: Lanes, forwarding: Lanes
+    terms: Terms, network: Mlp, work: np.ndarray, link: Lanes, best: Lanes, forwarding: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """(alone, sensitivity, demand). The links to the host and to the best server are in doublings."""
     price = doublings(forwarding)
@@ -53,17 +53,17 @@ def rate(
 
 
 @entry
-def _rate_all(terms: Terms, network: Network, work: np.ndarray, rows: np.ndarray) -> None:
+def _rate_all(terms: Terms, network: Mlp, work: np.ndarray, rows: np.ndarray) -> None:
     for start in range(0, rows.shape[1], WIDTH):
         own = rate(terms, network, work, load(rows[0], start), load(rows[1], start), load(rows[2], start))
         for i in range(len(rows)):
             store(rows[i], start, own[i] if i < 3 else row(work, i - 3))
 
 
-def rates_of(terms: Terms, network: Network, arguments: Sequence[np.ndarray], described: bool) -> np.ndarray:
+def rates_of(terms: Terms, network: Mlp, arguments: Sequence[np.ndarray], described: bool) -> np.ndarray:
     """`rate` for arrays of one shape: its three results, and then its features if `described`."""
     shape, size = arguments[0].shape, arguments[0].size
-    rows = np.zeros((3 + FEATURES * described, padded(size)), np.float32)
+    rows = np.zeros((3 + FEATURES if described else 3, padded(size)), np.float32)
     for own, values in zip(rows, arguments, strict=False):
         own[:size].reshape(shape)[...] = values
     _rate_all(terms, network, workspace(network), rows)

@@ -11,12 +11,12 @@ from dt_edge_env.machinery import WIDTH, padded
 
 from ...runs.origin import Trained
 from . import bids, corrections, rates
-from .context import INPUTS, context_of, situated
+from .context import INPUTS, context_of, with_fixed_inputs
 from .hosts import choose_hosts
-from .network import Network, random_network, workspace
+from .mlp import Mlp, random_mlp, workspace
 from .paths import Path, cut_stages, map_shadows
 from .plans import Plan, Planner
-from .state import Choices, Memory, Seen, allocate, floats, new_world
+from .state import Choices, Memory, Observed, allocate, floats, new_world
 from .syncs import keep_the_limit, note_crowds, price_syncs, sort_twins, take_along
 from .terms import terms_of
 
@@ -24,20 +24,20 @@ _CROWDED_AOIS = 256  # AoIs this far apart count as one crowd
 _FIRST_PLANS = 3  # rounds of planning before the first moves, in which the twins make way for each other
 
 
-class Networks(NamedTuple):
-    bid: Network
-    rate: Network
-    host: Network
+class Mlps(NamedTuple):
+    bid: Mlp
+    rate: Mlp
+    host: Mlp
 
 
-def random_networks(
+def random_mlps(
     net_arch: Sequence[int], rate_units: int, random: np.random.Generator, general: bool = False
-) -> Networks:
-    more = INPUTS * general
-    return Networks(
-        random_network([bids.FEATURES + more, *net_arch, bids.OUTPUTS], random),
-        random_network([rates.FEATURES + more, rate_units, rates.OUTPUTS], random),
-        random_network([corrections.FEATURES + more, *net_arch, corrections.OUTPUTS], random),
+) -> Mlps:
+    more = INPUTS if general else 0
+    return Mlps(
+        random_mlp([bids.FEATURES + more, *net_arch, bids.OUTPUTS], random),
+        random_mlp([rates.FEATURES + more, rate_units, rates.OUTPUTS], random),
+        random_mlp([corrections.FEATURES + more, *net_arch, corrections.OUTPUTS], random),
     )
 
 
@@ -47,8 +47,8 @@ class Episodes:
     def __init__(self, agent: "ValueAgent", view: BatchView) -> None:
         count, devices, servers = len(view), view.scenario.num_devices, view.scenario.num_servers
         self.scenario, self.terms = view.scenario, terms_of(view.scenario, agent.period, agent.general)
-        self.context = context_of(self.scenario, self.terms)[: INPUTS * agent.general]
-        self.networks = Networks(*(situated(network, self.context) for network in agent.networks))
+        self.context = context_of(self.scenario, self.terms)[: INPUTS if agent.general else 0]
+        self.networks = Mlps(*(with_fixed_inputs(network, self.context) for network in agent.networks))
         self.world, self.sync_bits = new_world(view, self.terms.per_j), view.sync_bits
         self.first_slot = self.next_slot = int(view.slot[0])
         self.memory = allocate(Memory, N=count, K=devices, M=servers)
@@ -83,11 +83,13 @@ class Episodes:
         places = (host + servers * np.arange(count)[:, None])[view.present]
         held = floats(np.bincount(places, minlength=count * servers).reshape(count, servers))
         motion = np.concatenate([view.device_xy, view.velocity], axis=2)
-        seen = Seen(self.mean_j(view), motion, view.aoi, self.scenario.num_slots - self.next_slot)
+        seen = Observed(self.mean_j(view), motion, view.aoi, self.scenario.num_slots - self.next_slot)
         cut_stages(planner.path, terms.period, seen.slots_left)
         if self._mapping:
             map_shadows(terms, self.world, seen, self.radio, planner.path)
-        for moves in [False] * _FIRST_PLANS * (self.next_slot == self.first_slot) + [True]:
+        plans_only = _FIRST_PLANS if self.next_slot == self.first_slot else 0
+        for done in range(plans_only + 1):
+            moves = done == plans_only
             choose_hosts(
                 terms, planner, self.world, self.memory, self.radio, seen, self.choices, moves, host, held
             )
@@ -151,12 +153,13 @@ class ValueAgent(Trained):
     It keeps the twins' plans from slot to slot. A view that does not follow the last one starts them afresh.
     """
 
-    def __init__(self, networks: Networks, period: int, radio_map: bool = True) -> None:
+    def __init__(self, networks: Mlps, period: int, radio_map: bool = True) -> None:
         self.networks, self.period, self.radio_map = networks, period, radio_map
         self.general = bool(networks.bid.sizes[0] > bids.FEATURES)  # whether it has the inputs of `context`
         self._episodes: Episodes | None = None
 
     def decide(self, view: BatchView) -> Decision:
+        """The decision for N networks that are all in the same slot, as [N, K] arrays."""
         if (view.slot != view.slot[0]).any():
             raise ValueError("the value agent needs all networks of a batch to be in the same slot.")
         if self._episodes is None or not self._episodes.go_on_in(view):

@@ -35,7 +35,7 @@ class World(NamedTuple):
     migration: np.ndarray  # [N, K] per hop
 
 
-class Seen(NamedTuple):
+class Observed(NamedTuple):
     """What the hosts are chosen from."""
 
     mean_j: np.ndarray  # [N, K, M]

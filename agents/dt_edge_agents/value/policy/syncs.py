@@ -7,7 +7,7 @@ from dt_edge_env.machinery import entry
 
 from .bids import AOI, BEST, CROWD, ESCAPE, FORWARD, LEFT, LINK, NEXT, next_aoi
 from .state import Memory, World
-from .terms import DEAREST, Terms
+from .terms import MAX_COST, Terms
 
 
 @entry
@@ -38,10 +38,10 @@ def sort_twins(
                 column = starts[n * servers + own]
                 owners[column], twins[AOI, column], twins[LEFT, column] = n * devices + k, aoi[n, k], left
                 twins[NEXT, column] = next_aoi(terms, aoi[n, k])
-                twins[LINK, column] = min(mean_j[n, k, own] * terms.per_j, 4 * DEAREST)
+                twins[LINK, column] = min(mean_j[n, k, own] * terms.per_j, 4 * MAX_COST)
                 twins[BEST, column] = min(mean_j[n, k, best] * terms.per_j, twins[LINK, column])
                 twins[FORWARD, column] = min(
-                    world.backhaul[n, k] * max(world.hops_to[n, own, best], 1), DEAREST
+                    world.backhaul[n, k] * max(world.hops_to[n, own, best], 1), MAX_COST
                 )
                 twins[ESCAPE, column] = memory.escape[n, k]
 

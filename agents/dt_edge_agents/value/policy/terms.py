@@ -9,7 +9,7 @@ from dt_edge_baselines.policies import energy_at_1m_j
 from dt_edge_env import Scenario
 from dt_edge_env.simulation import max_transmit_j
 
-DEAREST = 1000.0  # in the agent's unit: a sync that costs more is as good as impossible
+MAX_COST = 1000.0  # in the agent's unit: a sync that costs more is as good as impossible
 _UNIT_AOI, _MOST_FORWARDING = 10, 32  # that unit is this much AoI, unless forwarding then costs more units
 _MOST_LINK = 0.5  # units; for a general agent, the same holds for a usual link
 
@@ -47,11 +47,13 @@ def terms_of(scenario: Scenario, period: int, general: bool = False) -> Terms:
         * float(energy_at_1m_j(scenario, np.array(sum(scenario.sync_bits) / 2)))
         * half_spacing_m ** (scenario.path_loss_db_per_decade / 10)
     )
-    link = min(link, scenario.cost_per_j * float(max_transmit_j(scenario))) * (scenario.mean_gain is None)
-    unit = (
-        max(_UNIT_AOI * scenario.cost_per_aoi, forwarding / _MOST_FORWARDING, general * link / _MOST_LINK)
-        or 1.0
-    )
+    link = min(link, scenario.cost_per_j * float(max_transmit_j(scenario)))
+    if scenario.mean_gain is not None:  # the positions say nothing of the links
+        link = 0.0
+    unit = max(_UNIT_AOI * scenario.cost_per_aoi, forwarding / _MOST_FORWARDING)
+    if general:
+        unit = max(unit, link / _MOST_LINK)
+    unit = unit or 1.0
     room = scenario.twins_per_server or math.inf
     return Terms(
         per_j=scenario.cost_per_j / unit,

@@ -24,12 +24,12 @@ from dt_edge_env.machinery import (
 )
 
 
-class Network(NamedTuple):
+class Mlp(NamedTuple):
     weights: np.ndarray  # for each layer [inputs, outputs] and then the biases; a last 16 are padding
     sizes: np.ndarray  # of the input and of each layer
 
 
-def layers(network: Network) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def layers(network: Mlp) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each layer's matrix and biases, as views."""
     start = 0
     for inputs, outputs in pairwise(network.sizes):
@@ -38,17 +38,17 @@ def layers(network: Network) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield layer[:-1], layer[-1]
 
 
-def random_network(sizes: Sequence[int], random: np.random.Generator) -> Network:
+def random_mlp(sizes: Sequence[int], random: np.random.Generator) -> Mlp:
     """He's initialisation, with a small last layer."""
     count = sum((inputs + 1) * outputs for inputs, outputs in pairwise(sizes))
-    network = Network(np.zeros(count + WIDTH, np.float32), np.array(sizes, np.int64))
+    network = Mlp(np.zeros(count + WIDTH, np.float32), np.array(sizes, np.int64))
     for matrix, _ in layers(network):
         matrix[:] = random.normal(0, np.sqrt(2 / len(matrix)), matrix.shape)
     matrix *= 0.01
     return network
 
 
-def workspace(network: Network) -> np.ndarray:
+def workspace(network: Mlp) -> np.ndarray:
     """Room for `forward`: a row for each input and each unit, and eight that it may write beyond them."""
     return aligned_zeros((int(network.sizes.sum()) + 8, WIDTH), np.float32)
 
@@ -106,7 +106,7 @@ def _put_four(work: np.ndarray, index: int, sums: tuple[Lanes, ...], least: floa
 
 
 @kernel
-def forward(network: Network, work: np.ndarray) -> int:
+def forward(network: Mlp, work: np.ndarray) -> int:
     """The inputs are the first rows of `work`, and stay there. Returns the row of the first output.
 
     Eight or four units are summed side by side, since each sum has to wait for its last step.

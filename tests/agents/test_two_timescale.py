@@ -3,24 +3,32 @@
 import numpy as np
 import pytest
 import torch
-from stable_baselines3 import PPO
+from stable_baselines3 import A2C, PPO
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 from support import SMALL
 
-from dt_edge_agents import DeviceVecEnv, TwoClockBuffer, TwoClockPolicy, TwoClocks, train
+from dt_edge_agents import (
+    DeviceVecEnv,
+    TwoTimescale,
+    TwoTimescaleBuffer,
+    TwoTimescalePolicy,
+    load_model,
+    train,
+)
 from dt_edge_baselines import evaluate
 from dt_edge_env import Scenario, feature_names, load_scenario
 from dt_edge_env.effects import Computing
 
 
 def made(period=5, **fields):
-    envs = TwoClocks(DeviceVecEnv("network", 1, **SMALL | fields), period)
+    envs = TwoTimescale(DeviceVecEnv("network", 1, **SMALL | fields), period)
     envs.seed(0)
     return envs
 
 
 def test_a_host_is_chosen_in_the_first_slot_and_once_in_a_period_but_not_by_all_at_once():
     envs = made(num_slots=16)
-    policy = TwoClockPolicy(envs.observation_space, envs.action_space, lambda _: 0)
+    policy = TwoTimescalePolicy(envs.observation_space, envs.action_space, lambda _: 0)
     seen, chose = envs.reset(), []
     for _ in range(32):
         assert all(map(envs.observation_space.contains, seen))
@@ -47,7 +55,7 @@ def test_the_chance_of_an_outage_is_the_share_of_links_that_are_not_usable():
 def test_the_inputs_do_not_depend_on_the_unit_of_energy():
     first, second = made(), made(energy_unit_j=1e-2, aoi_weight=1 / 91)  # the same problem
     np.testing.assert_allclose(first.reset(), second.reset(), atol=2e-3)
-    assert second.form.translate(np.array([0, 3, 5, 6, 8 + 4])).tolist() == [0, 1, 3, 4, 8 + 2]
+    assert second.translation.translate(np.array([0, 3, 5, 6, 8 + 4])).tolist() == [0, 1, 3, 4, 8 + 2]
 
 
 def test_an_effects_features_reach_the_bid_and_each_server():
@@ -63,7 +71,7 @@ def test_an_effects_features_reach_the_bid_and_each_server():
 
 def test_the_returns_are_those_of_a_plain_sum_over_periods():
     envs, steps, rng = made(), 21, np.random.default_rng(0)
-    buffer = TwoClockBuffer(
+    buffer = TwoTimescaleBuffer(
         steps, envs.observation_space, envs.action_space, "cpu", 1, 0.9, 23, bid_gamma=0.8, bid_gae_lambda=1
     )
     seen, starts, chose = envs.reset(), np.ones(23, bool), []
@@ -92,8 +100,8 @@ def test_the_returns_are_those_of_a_plain_sum_over_periods():
 
 
 def test_a_users_own_model_plays_in_other_scenarios_and_can_be_saved(tmp_path):
-    settings = {"rollout_buffer_class": TwoClockBuffer, "n_steps": 10, "batch_size": 115, "seed": 0}
-    model = PPO(TwoClockPolicy, made(), **settings).learn(230)
+    settings = {"rollout_buffer_class": TwoTimescaleBuffer, "n_steps": 10, "batch_size": 115, "seed": 0}
+    model = PPO(TwoTimescalePolicy, made(), **settings).learn(230)
     model.save(tmp_path / "model.zip")
     other = made(aoi_weight=0.6, max_aoi=7)
     again, seen = PPO.load(tmp_path / "model.zip", other), other.reset()
@@ -102,13 +110,13 @@ def test_a_users_own_model_plays_in_other_scenarios_and_can_be_saved(tmp_path):
         seen, _, _, infos = other.step(again.predict(seen, deterministic=True)[0])
     assert evaluate(model, other.scenario, [seed])["cost"][0] == pytest.approx(infos[0]["summary"]["cost"])
     with pytest.raises(ValueError, match="wraps a plain"):
-        TwoClocks(DeviceVecEnv("twins", 1, Scenario(**SMALL)))
+        TwoTimescale(DeviceVecEnv("twins", 1, Scenario(**SMALL)))
 
 
 @pytest.mark.parametrize(
     "name", ["campus-network-2", "vehicles-network-2", "city-network-2", "general-network"]
 )
-def test_a_shipped_agent_beats_the_one_with_one_clock(name):
+def test_a_shipped_agent_beats_the_per_slot_one(name):
     place = name.partition("-")[0].replace("general", "city")
     ours, earlier = (evaluate(f"agent:{one}", place, [10**6])["cost"] for one in (name, f"{place}-network"))
     assert ours < 0.9 * earlier
@@ -128,3 +136,54 @@ def test_it_learns_a_small_campus(tmp_path):
         evaluate(one, scenario, range(1000, 1008))["cost"].mean() for one in (agent, "index", "zeros:network")
     )
     assert ours < 1.5 * index and ours < 0.6 * control
+
+
+def model_on(envs, algorithm=PPO, **settings):
+    usual = {"rollout_buffer_class": TwoTimescaleBuffer, "n_steps": 10, "seed": 0}
+    if algorithm is PPO:
+        usual |= {"batch_size": 23, "n_epochs": 1}
+    return algorithm(TwoTimescalePolicy, envs, **usual | settings)
+
+
+def test_normalised_observations_are_refused_and_normalised_rewards_are_not():
+    with pytest.raises(ValueError, match="norm_obs=False"):
+        model_on(VecNormalize(made())).learn(230)
+    assert model_on(VecNormalize(made(), norm_obs=False)).learn(230).num_timesteps == 230
+
+
+@pytest.mark.filterwarnings("ignore:The environment is already wrapped")
+def test_a_model_behind_a_monitor_and_normalised_rewards_plays_as_without():
+    plain = model_on(made())
+    wrapped = model_on(VecNormalize(VecMonitor(made()), norm_obs=False))
+    costs = [evaluate(model, Scenario(**SMALL), [3])["cost"][0] for model in (plain, wrapped)]
+    assert costs[0] == costs[1]
+
+
+def test_a_rollout_must_be_longer_than_the_period_unless_it_holds_an_episode(tmp_path):
+    with pytest.raises(ValueError, match="n_steps is 5 and the period is 5"):
+        model_on(made(), n_steps=5).learn(1)
+    with pytest.warns(UserWarning, match="never learned from"):
+        model_on(made(), n_steps=6).learn(1)
+    model_on(made(period=12), n_steps=12).learn(1)
+    hyper = {"n_steps": 4, "validation_episodes": 1}
+    with pytest.raises(ValueError, match="too short"):
+        train(tmp_path, env="network", scenario=Scenario(**SMALL), steps=9, hyper=hyper, show_progress=False)
+    assert not (tmp_path / "run.json").exists()
+
+
+def test_it_learns_with_rmsprop():
+    model = model_on(made(), A2C)
+    before = model.policy.parameters_to_vector()
+    assert isinstance(model.policy.optimizer, torch.optim.RMSprop)
+    assert not np.array_equal(model.learn(230).policy.parameters_to_vector(), before)
+
+
+def test_a_saved_general_agent_learns_in_an_environment_of_one_scenario(tmp_path):
+    model = load_model("general-network")
+    assert model.rollout_buffer.parts == len(model.env.envs) == 4
+    model.save(tmp_path / "model.zip")
+    assert PPO.load(tmp_path / "model.zip", made(num_devices=24)).rollout_buffer.parts == 1
+    model.rollout_buffer_kwargs["parts"] = 4  # as an earlier release saved it
+    model.save(tmp_path / "model.zip")
+    again = PPO.load(tmp_path / "model.zip", made(20), n_steps=40, batch_size=460)
+    assert again.learn(920).num_timesteps == 920
