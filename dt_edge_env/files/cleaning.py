@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dt_edge_env.files.formats.waypoints import JUMP_S
-from dt_edge_env.files.pace import held_fixes, legs, time_doubt
+from dt_edge_env.files.pace import held_fixes, legs, time_warning
 from dt_edge_env.files.points import Flags, Floats, Points, Reading, counted
 from dt_edge_env.files.sphere import around_middle
 from dt_edge_env.files.tables.names import columns_option
@@ -37,7 +37,10 @@ def across_files(points: Points, reading: Reading) -> Points:
             f"found {shared} in several files{', at overlapping times,' if at_once else ''} and took each as "
             'one device; if each file numbers its own devices, set ids = "per-file".'
         )
-        (reading.note if at_once else reading.notes.append)(sentence)
+        if at_once:
+            reading.note(sentence)
+        else:
+            reading.notes.append(sentence)
     return points
 
 
@@ -106,7 +109,8 @@ def _joined(points: Points, metres: Floats, reading: Reading, wanted: Flags) -> 
     if points.joined is not None:  # waypoints have neither noise nor silences, but may wrap at the edge
         moves = points.joined & (way_m > 0) & (leg_s > 2 * JUMP_S)
         usual = np.percentile(way_m[moves] / leg_s[moves], 50, method="lower") if moves.any() else 0
-        limit = limit if source.jumps == "drop" else max(limit, _WRAP_SPEEDS * usual)
+        if source.jumps == "keep":
+            limit = max(limit, _WRAP_SPEEDS * usual)
         wraps = moves & (way_m > limit * leg_s)
         reading.report("jump", reappears, points.place[wraps & wanted])
         return replace(points, joined=points.joined & ~wraps)
@@ -121,12 +125,12 @@ def _joined(points: Points, metres: Floats, reading: Reading, wanted: Flags) -> 
         points, metres, wanted = points.take(~held), metres[~held], wanted[~held]
         way_m, leg_s = legs(points, metres)
         held = held[~held]
-    doubt = "" if held.any() else time_doubt(way_m, leg_s, reading)
+    warning = "" if held.any() else time_warning(way_m, leg_s, reading)
     fast = _unbroken(points) & (way_m > limit * leg_s)
-    if doubt and not (source.jumps == "keep" and fast.any()):
-        reading.note(doubt[0].lower() + doubt[1:])
+    if warning and not (source.jumps == "keep" and fast.any()):
+        reading.note(warning[0].lower() + warning[1:])
     if source.jumps == "keep":
-        advice = f". {doubt}" if doubt else '; set jumps = "drop" to remove them.'
+        advice = f". {warning}" if warning else '; set jumps = "drop" to remove them.'
         fast &= ~held  # the leg that ends a hold only seems fast
         reading.report("GPS jump", f"kept {{count}} {what}{advice}", points.place[np.roll(fast, 1) & wanted])
         joined = _unbroken(points)
@@ -148,7 +152,9 @@ def _joined(points: Points, metres: Floats, reading: Reading, wanted: Flags) -> 
 
 def _unbroken(points: Points) -> Flags:
     """[R]: whether the next fix is the same device's, and the format puts no break before it."""
-    return points.continues & (points.piece is None or points.piece == np.roll(points.piece, -1))
+    if points.piece is None:
+        return points.continues
+    return points.continues & (points.piece == np.roll(points.piece, -1))
 
 
 def _spikes(leaves_fast: Flags, continues: Flags) -> Flags:

@@ -15,6 +15,7 @@ _SUFFIXES |= {".ns_movements", ".ns2", ".tcl"}
 # These count only where there is nothing else, since tools often write them beside a table of the same data.
 _SECOND_SUFFIXES = {".gpx", ".movements", ".parquet", ".one"}
 _NOT_DATA = ("_", "~$", "readme", "license", "licence", "labels.txt")
+_BOOKKEEPING = {"_temporary", "_delta_log", "_spark_metadata", "_change_data"}  # folders of Spark and Delta
 
 
 def without_gz(path: Path) -> Path:
@@ -41,12 +42,14 @@ def list_files(root: Path) -> tuple[list[Path], list[Path]]:
         for path in sorted(root.rglob("*"))
         if path.is_file() and not any(part.startswith(".") for part in path.relative_to(root).parts)
     ]
+    candidates = [
+        path
+        for path in visible
+        if not path.name.lower().startswith(_NOT_DATA)
+        and _BOOKKEEPING.isdisjoint(path.relative_to(root).parts)
+    ]
     for suffixes in (_SUFFIXES, _SECOND_SUFFIXES):
-        data = {
-            path: None
-            for path in visible
-            if without_gz(path).suffix.lower() in suffixes and not path.name.lower().startswith(_NOT_DATA)
-        }
+        data = {path: None for path in candidates if without_gz(path).suffix.lower() in suffixes}
         if data:
             return list(data), [path for path in visible if path not in data]
     endings = ", ".join(sorted(_SUFFIXES | _SECOND_SUFFIXES))
@@ -71,7 +74,8 @@ def check_size(root: Path, paths: list[Path]) -> None:
                         f"{path} unpacks to more than the limit of {MAX_GZIP_RATIO} times its size. "
                         "If it really is data, unpack it first."
                     )
-        total -= sizes[path] if unpacked else 0
+        if unpacked:
+            total -= sizes[path]
     if total > MAX_BYTES:
         raise too_large(root)
 

@@ -5,7 +5,6 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -178,6 +177,6 @@ def _tracks(points: Points, xy: np.ndarray) -> Tracks:
     )
 
 
-def _read_only(array: np.ndarray) -> Any:
+def _read_only(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array

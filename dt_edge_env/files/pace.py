@@ -38,7 +38,7 @@ def held_fixes(points: Points, way_m: Floats) -> Flags:
     return waits & repeats & (left_s < 2 * hold_s) & (hold_s <= _LONGEST_HOLD_S)
 
 
-def time_doubt(way_m: Floats, leg_s: Floats, reading: Reading) -> str:
+def time_warning(way_m: Floats, leg_s: Floats, reading: Reading) -> str:
     """If nobody moves or most legs are too fast, a sentence that says so and how to mend it."""
     leg_s, unit, limit = leg_s[way_m > 0], reading.guessed_unit, reading.source.max_speed_m_s
     if not len(leg_s):

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
-from typing import Any, Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,13 @@ from dt_edge_env.files.sources import DataFile
 from dt_edge_env.files.sphere import Floats
 
 MAX_ROWS = 25_000_000
+DAY_S = 86_400
+UNIT_M = {"metres": 1.0, "centimetres": 0.01, "millimetres": 0.001, "kilometres": 1000.0, "feet": 0.3048}
 UNIT_S = {"days": 86_400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _PIECES = {"GeoJSON": "feature", "Parquet": "row"}
 
 Flags = NDArray[np.bool_]
+_Lines = TypeVar("_Lines", int, NDArray[np.int64])
 
 
 def counted(number: int, noun: str) -> str:
@@ -39,12 +42,12 @@ class Points:
     device: NDArray[np.int32]  # [R]: numbered in the order of the ids
     time_s: Floats | None = None  # [R]
     joined: Flags | None = None  # [R]: whether the device travels from this fix to the next
-    piece: NDArray[Any] | None = None  # [R]: where it changes, the format says that the recording broke off
+    piece: NDArray[np.integer] | None = None  # [R]: it changes where the recording broke off
 
     def __len__(self) -> int:
         return len(self.xy)
 
-    def take(self, rows: NDArray[Any]) -> Self:
+    def take(self, rows: Flags | NDArray[np.integer]) -> Self:
         """The given rows of every array."""
         return replace(self, **{name: a[rows] for name, a in vars(self).items() if a is not None})
 
@@ -68,14 +71,19 @@ class Reading:
     paths: list[Path] = field(default_factory=list)
     format: str = ""
     columns: dict[str, str] = field(default_factory=dict)  # role -> where it was found
+    headers: dict[str, set[str]] = field(default_factory=dict)  # role -> its column's name in each file
+    all_columns: dict[str, bool] = field(default_factory=dict)  # name -> whether it only helps to read others
     degrees: bool | None = None  # None until something says
-    feet: bool = False
+    length_unit: str = "metres"  # a key of UNIT_M
     rate_hz: float | None = None  # of frames, or of a polyline's points
     time_unit: str | None = None  # what the data set's times usually count
     guessed_unit: str | None = None  # of the times, unless their type or the user gave it
     maybe_time: str = ""  # a column that looks like times, and is not read as such
     start_s: float = 0.0  # the time of the earliest fix, which the points count from
     dated: bool = False  # whether start_s counts from 1970
+    counted_times: bool = False  # whether the times are plain numbers
+    clock_times: bool = False  # whether they are written as hours and minutes
+    zoned: bool = False  # whether they state their zone
     offsets_s: Floats = field(default_factory=lambda: np.zeros(1))  # of the file's clock from UTC, in turn
     changes_s: Floats = field(default_factory=lambda: np.zeros(0))  # when each but the first begins
     checksums: dict[str, str] = field(default_factory=dict)
@@ -93,12 +101,22 @@ class Reading:
         offset = timedelta(seconds=self.offsets_s[(self.changes_s < self.start_s).sum()])
         return datetime(1970, 1, 1, tzinfo=timezone(offset)) + timedelta(seconds=self.start_s) + offset
 
+    @property
+    def unused_columns(self) -> list[str]:
+        """The names of the columns that have no say in the result."""
+        used = set(self.columns.values())
+        return [name for name, helps in self.all_columns.items() if not helps and name not in used]
+
+    def header_names(self, *roles: str) -> set[str]:
+        """What the files call the columns with these roles."""
+        return {name for role in roles for name in self.headers.get(role, ())}
+
     @staticmethod
-    def place(file: int, line: Any) -> Any:
+    def place(file: int, line: _Lines) -> _Lines:
         """A file's index and a line number (or an array of them) as one integer."""
         return (file << 32) + line
 
-    def where(self, place: Any) -> str:
+    def where(self, place: float) -> str:
         """A place in words."""
         file, line = divmod(int(place), 1 << 32)
         return f"{self.paths[file]}, {_PIECES.get(self.format, 'line')} {line}"
@@ -117,9 +135,9 @@ class Reading:
         if len(places):
             self.tally(noun, sentence, self.where(places.min()), len(places))
 
-    def broken(self, places: Any, why: str) -> None:
+    def broken(self, places: int | NDArray[np.int64], why: str) -> None:
         """Record rows that cannot be read: one place, or an array. ``why`` describes the first."""
-        if np.ndim(places):
+        if isinstance(places, np.ndarray):
             files, first, counts = np.unique(places >> 32, return_index=True, return_counts=True)
             found = list(zip(files.tolist(), places[first].tolist(), counts.tolist(), strict=True))
         else:

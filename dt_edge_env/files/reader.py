@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from dt_edge_env.files.cleaning import across_files, without_repeats
 from dt_edge_env.files.folders import check_size, list_files
 from dt_edge_env.files.foreign import refuse_binary
 from dt_edge_env.files.formats.detection import READERS, check_options, text_format
-from dt_edge_env.files.points import Points, Reading, counted
+from dt_edge_env.files.points import Points, Reading, counted, shown
 from dt_edge_env.files.sources import DataFile
+from dt_edge_env.files.tables.names import plain
 from dt_edge_env.files.text import detect_encoding, open_bytes, open_text
 from dt_edge_env.files.units import from_zero, with_units
 
@@ -42,7 +43,9 @@ def _read(source: DataFile, timed: bool, _: Stamp) -> tuple[Points, Reading]:
     paths, others = list_files(root)
     check_size(root, paths)
     reading = Reading(source, paths, degrees=None if source.units is None else source.units == "degrees")
-    reading.feet, reading.rate_hz = source.units == "feet", source.frame_rate_hz
+    reading.rate_hz = source.frame_rate_hz
+    if source.units and source.units != "degrees":
+        reading.length_unit = source.units
     if others:
         reading.tally("file", "did not take {count} for data (first: {first}).", others[0], len(others))
     encodings = _survey(reading)
@@ -50,7 +53,7 @@ def _read(source: DataFile, timed: bool, _: Stamp) -> tuple[Points, Reading]:
         raise ValueError(f"{root} is empty.")
     check_options(reading)
 
-    def streams() -> Iterator[tuple[int, Any]]:
+    def streams() -> Iterator[tuple[int, IO[Any]]]:
         for file, encoding in encodings.items():
             with open_text(paths[file], encoding) if encoding else open_bytes(paths[file]) as stream:
                 yield file, stream
@@ -63,6 +66,12 @@ def _read(source: DataFile, timed: bool, _: Stamp) -> tuple[Points, Reading]:
         if not reading.faults or source.broken_rows == "drop":
             raise
         raise ValueError(f"{next(iter(reading.faults.values()))}.\n{error}") from None  # the likely cause
+    for name in source.ignore:
+        if plain(name) not in map(plain, reading.all_columns):
+            unused = shown(", ".join(reading.unused_columns))
+            raise ValueError(
+                f"{root} has no column {shown(name)} to ignore. Its unused columns are {unused}."
+            )
     _judge_broken_rows(points, reading)
     if points is None or not len(points):
         raise ValueError(f"{root} holds no positions{f' where {source.where}' if source.where else ''}.")
@@ -86,7 +95,8 @@ def _judge_broken_rows(points: Points | None, reading: Reading) -> None:
         if bad[file] > good[file] and (bad[file] > 1 or bad.total() > good.total()):
             tabular = reading.format in ("delimited text", "Parquet")
             cure = "Check columns, decimal and units, or correct the file" if tabular else "Correct the file"
-            cure += ", or move it out of the folder" if len(reading.paths) > 1 else ""
+            if len(reading.paths) > 1:
+                cure += ", or move it out of the folder"
             raise ValueError(
                 f"{fault}. Most of this file cannot be read as {reading.format} ({bad[file]:,} of "
                 f"{counted(bad[file] + good[file], 'row')}), which is too much to leave out. {cure}."

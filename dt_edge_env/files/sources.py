@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,13 @@ from dt_edge_env.files.sphere import Frame
 
 MOVING_M_S = 0.3  # slower than any walk, and faster than the drift of a parked GPS receiver
 _PAIR_ROLES = ("lat_lon", "lon_lat", "x_y")
-COLUMN_ROLES = ("id", "time", "date", "frame", "lat", "lon", "x", "y", *_PAIR_ROLES, "polyline")
+ANGLE_ROLES = ("lat_min", "lat_sec", "lat_ns", "lon_min", "lon_sec", "lon_ew")
+COLUMN_ROLES = ("id", "time", "date", "frame", "lat", "lon", "x", "y", *_PAIR_ROLES, "polyline", *ANGLE_ROLES)
 
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "meters": "metres", "center": "centre", "": "_"}
+_SPELLINGS |= {"centimeters": "centimetres", "millimeters": "millimetres", "kilometers": "kilometres"}
+_SPELLINGS |= {"m": "metres", "cm": "centimetres", "mm": "millimetres", "km": "kilometres", "ft": "feet"}
+_FREE_TEXT = ("file", "columns", "where", "ignore", "encoding")
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 _Moment = Annotated[float | datetime, Field(union_mode="left_to_right")]
 
@@ -27,7 +31,42 @@ def _keyword(text: str) -> str:
 
 
 class DataFile(BaseModel):
-    """A scenario's ``[sites]``, ``[devices]`` or ``[trace]`` table. docs/files.md explains each option."""
+    """A file of positions and how to read it: a scenario's ``[sites]``, ``[devices]`` or ``[trace]`` table.
+
+    Making one reads nothing. An option that is None is worked out from the file, and reading stops with a
+    question if the file leaves it open. docs/files.md has more on each option.
+
+    Attributes:
+        file: The path of a file, or of a folder of files in one format.
+        columns: The columns' roles, by name (``"lat=North,lon=East"``) or in order (``"id,time,lon,lat"``).
+        layout: The name of a known data set's columns, in place of ``columns``.
+        ids: Whether an id is the same device in every file of a folder.
+        where: Read only the rows with this value in a column: ``"NAME=VALUE"``.
+        ignore: The names of columns to leave unread, with no question about them.
+        units: The unit of the positions.
+        time_unit: The unit of times that are plain numbers.
+        frame_rate_hz: Frames, or points of a polyline, per second.
+        day_first: Whether ``03/02/2014`` is in February.
+        decimal: The decimal mark.
+        encoding: The text encoding.
+        align: ``"centre"`` lays this file over the scenario's other places. ``"as-is"`` lets it lie far away.
+        max_gap_s: A device that has no fix for longer than this many seconds is absent.
+        max_speed_m_s: A move that is faster than this many metres per second is a GPS jump.
+        max_distance_m: A position that is more than this many metres from the median is a stray.
+        jumps: Whether to keep or drop GPS jumps.
+        held: Whether to keep or drop fixes at which a receiver repeats its last position.
+        strays: Whether to keep or drop strays.
+        broken_rows: Whether a row that cannot be read stops the reading or is dropped.
+        absent: Whether an absent device waits where it is or leaves the network.
+        roam_m: For sites: let the devices move among them, within this many metres of a site.
+
+    Raises:
+        ValueError: An option is unknown, has a bad value or contradicts another.
+
+    Example:
+        >>> DataFile(file="walkers.csv", units="cm", ignore="day,hour").ignore
+        ('day', 'hour')
+    """
 
     model_config = _STRICT
 
@@ -38,10 +77,11 @@ class DataFile(BaseModel):
     ) = None
     ids: Literal["shared", "per-file"] = "shared"
     where: str | None = None
+    ignore: tuple[str, ...] = ()
 
     # What a file may leave open. None works it out, and stops if it cannot.
-    units: Literal["degrees", "metres", "feet"] | None = None
-    time_unit: Literal["days", "h", "min", "s", "ms", "us", "ns"] | None = None
+    units: Literal["degrees", "metres", "centimetres", "millimetres", "kilometres", "feet"] | None = None
+    time_unit: Literal["days", "h", "min", "s", "ms", "us", "ns", "hhmmss", "hhmm"] | None = None
     frame_rate_hz: float | None = Field(default=None, ge=1e-6, le=1e6)
     day_first: bool | None = None
     decimal: Literal[".", ","] | None = None
@@ -64,19 +104,20 @@ class DataFile(BaseModel):
 
     @field_validator("file", mode="before")
     @classmethod
-    def _path_as_text(cls, value: Any) -> Any:
+    def _path_as_text(cls, value: object) -> object:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     @field_validator("*", mode="before")
     @classmethod
-    def _any_letter_case(cls, value: Any, info: ValidationInfo) -> Any:
-        is_keyword = isinstance(value, str) and info.field_name not in (
-            "file",
-            "columns",
-            "where",
-            "encoding",
-        )
-        return _keyword(value) if is_keyword else value
+    def _any_letter_case(cls, value: object, info: ValidationInfo) -> object:
+        return _keyword(value) if isinstance(value, str) and info.field_name not in _FREE_TEXT else value
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _names_as_list(cls, value: object) -> object:
+        if isinstance(value, str):
+            return [name.strip() for name in value.split(",") if name.strip()]
+        return value
 
     @field_validator("encoding")
     @classmethod
@@ -89,7 +130,7 @@ class DataFile(BaseModel):
 
     @field_validator("columns", mode="before")
     @classmethod
-    def _columns_as_list(cls, value: Any) -> Any:
+    def _columns_as_list(cls, value: object) -> object:
         if isinstance(value, Mapping):
             return [f"{role}={name}" for role, name in value.items()]
         return value.split(",") if isinstance(value, str) else value
@@ -120,7 +161,16 @@ class DataFile(BaseModel):
             raise ValueError("set columns or layout, not both")
         if self.time_unit and self.frame_rate_hz:
             raise ValueError("set time_unit or frame_rate_hz, not both")
+        named = {entry.partition("=")[2].casefold() for entry in self.columns or ()}
+        for name in self.ignore:
+            if name.casefold() in named:
+                raise ValueError(f"{name!r} is in both columns and ignore")
         return self
+
+    def __setstate__(self, state: dict[str, dict[str, object]]) -> None:
+        """A pickle that was written before an option existed gets that option's default."""
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
 
 
 class Crop(BaseModel):

@@ -53,9 +53,11 @@ def detect_encoding(path: Path) -> tuple[str, bool]:
         refuse_binary(head, path)
         if head.count(0) > 1 + len(head) / 50:
             even, odd = head[::2].count(0), head[1::2].count(0)
-            if abs(even - odd) < len(head) / 5:
+            if abs(even - odd) >= len(head) / 5:
+                return "utf-16-be" if even > odd else "utf-16-le", False
+            # Some loggers pad their cells with NUL.
+            if b"\n" not in head or re.search(rb"[\x01-\x08\x0e-\x19]", head):
                 raise ValueError(f"{path} is not a text file. Unpack it, or save it as text.")
-            return "utf-16-be" if even > odd else "utf-16-le", False
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             while block:

@@ -1,12 +1,11 @@
-"""Settle whether positions are degrees, metres or feet, and where time starts."""
+"""Settle whether positions are degrees or lengths, and where time starts."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from dt_edge_env.files.points import Points, Reading
+from dt_edge_env.files.points import UNIT_M, Points, Reading
 
-_FOOT_M = 0.3048
 _MAX_METRES = 1e8
 _MAX_SECONDS = 5e10  # 1,600 years either side of 1970
 _WIDEST_CITY_DEGREES = 5.0
@@ -14,8 +13,8 @@ _WIDEST_CITY_DEGREES = 5.0
 
 def with_units(points: Points, reading: Reading) -> Points:
     """Decide between degrees and metres, and treat positions that are impossible in them as broken."""
-    if reading.feet:
-        points = replace(points, xy=points.xy * _FOOT_M)
+    if reading.length_unit != "metres":
+        points = replace(points, xy=points.xy * UNIT_M[reading.length_unit])
     x, y = np.abs(points.xy.T)
     name, example = reading.source.file, "({:.10g}, {:.10g})".format(*points.xy[0])
     on_earth = (x <= 180) & (y <= 90)
@@ -36,19 +35,14 @@ def with_units(points: Points, reading: Reading) -> Points:
     good = on_earth if reading.degrees else (x <= _MAX_METRES) & (y <= _MAX_METRES)
     if reading.degrees and good.mean() < 0.5:
         example = "({:.10g}, {:.10g})".format(*points.xy[good.argmin()])
-        fix = (
-            "Exchange them in the file."
-            if reading.format not in ("delimited text", "Parquet")
-            else "Set columns the other way."
-        )
-        raise ValueError(
-            f"{reading.where(points.place[good.argmin()])}: {example} is not a longitude and a latitude. "
-            + (
-                f"They seem to be swapped. {fix}"
-                if swapped.mean() > 0.5
-                else 'For metres, set units = "metres".'
-            )
-        )
+        if swapped.mean() <= 0.5:
+            cure = 'If they are metres, set units = "metres". Convert any other angles to decimal degrees.'
+        elif reading.format in ("delimited text", "Parquet"):
+            cure = "They seem to be swapped. Set columns the other way."
+        else:
+            cure = "They seem to be swapped. Exchange them in the file."
+        where = reading.where(points.place[good.argmin()])
+        raise ValueError(f"{where}: {example} is not a longitude and a latitude. {cure}")
     if not good.all():
         first = good.argmin()
         why = "({:.10g}, {:.10g}) is out of range for ".format(*points.xy[first])

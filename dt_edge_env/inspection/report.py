@@ -1,6 +1,8 @@
 """``dt-edge inspect``: say what a file holds, and what would make a run on it meaningless."""
 
 import json
+import os
+import re
 import shlex
 from pathlib import Path
 from typing import Any
@@ -31,10 +33,29 @@ def inspect_file(
     suggest: int | None = None,
     out: Path | None = None,
 ) -> str:
-    """What ``source`` holds, as text or JSON. With ``plot``, also draw it into that file.
+    """Describe a file of sites or a trace, as ``dt-edge inspect`` does.
 
-    With ``suggest``, a number of devices, make a scenario of the busiest part. Its TOML is saved in ``out``.
-    With no ``out`` it is returned in place of the text.
+    Args:
+        source: The file, and the options for reading it.
+        as_json: Give JSON in place of text.
+        plot: A PNG, SVG, PDF or JPEG file to draw a map into.
+        suggest: Make a scenario of the file's busiest part, for up to this many devices.
+        out: The TOML file to save that scenario in.
+
+    Returns:
+        The description. With ``suggest`` but neither ``out`` nor ``as_json``, the scenario's TOML instead.
+
+    Raises:
+        ValueError: The file cannot be read or is ambiguous, or ``out`` exists with other content.
+        FileNotFoundError: The file does not exist.
+
+    Example:
+        >>> import json, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "sites.csv")
+        ...     _ = path.write_text("x,y\\n200,300\\n500,300")
+        ...     json.loads(inspect_file(DataFile(file=path), as_json=True))["width_m"]
+        300.0
     """
     if plot is not None and plot.suffix[1:].lower() not in PICTURES:
         raise ValueError(f"Cannot draw into {plot}. End its name in .png, .svg, .pdf or .jpg.")
@@ -59,8 +80,17 @@ def inspect_file(
     write_text(out, toml)
     if as_json:
         return json.dumps(facts, indent=2)
-    command = f"dt-edge compare --scenario {shlex.quote(str(out))}"
+    command = f"dt-edge compare --scenario {_quoted(str(out))}"
     return f"{_text(facts, source)}\n\n{toml}\nSaved in {out}. Compare policies on it with\n\n    {command}"
+
+
+def _quoted(path: str) -> str:
+    """A path as one argument. Double quotes work in cmd.exe, PowerShell and POSIX shells alike."""
+    if re.fullmatch(r"[\w./:-]+", path):
+        return path
+    if os.name != "nt" and re.search(r'["$`\\!]', path):  # these keep their meaning in double quotes
+        return shlex.quote(path)
+    return f'"{path}"'
 
 
 def _outlook(geography: Geography, source: DataFile) -> dict[str, Any]:
@@ -97,7 +127,8 @@ def _facts(points: Points, reading: Reading) -> dict[str, Any]:
         "format": reading.format,
         "files": len(reading.paths),
         "columns": reading.columns,
-        "units": "degrees" if reading.degrees else "feet" if reading.feet else "metres",
+        "unused_columns": reading.unused_columns,
+        "units": "degrees" if reading.degrees else reading.length_unit,
         "oddities": list(reading.flush()),
         "notes": reading.notes,
     }
@@ -123,11 +154,16 @@ def _text(facts: dict[str, Any], source: DataFile) -> str:
         "kind": "trace" if facts["kind"] == "trace" else "sites, or fixed devices",
         "format": f"{facts['format']}, {counted(facts['files'], 'file')}",
         "columns": "; ".join(f"{role} = {name}" for role, name in facts["columns"].items()),
-        "units": "feet, converted to metres" if facts["units"] == "feet" else facts["units"],
+        "unused": ", ".join(facts["unused_columns"]),
+        "units": facts["units"],
         "count": _counts(facts),
         "extent": f"{facts['width_m']:,.1f} m x {facts['height_m']:,.1f} m",
         "bounds": ", ".join(f"{edge} = {value:.9g}" for edge, value in facts["bounds"].items()),
     }
+    if not rows["unused"]:
+        del rows["unused"]
+    if facts["units"] not in ("degrees", "metres"):
+        rows["units"] += ", converted to metres"
     if facts["kind"] == "trace":
         since = f", from {facts['start']}" if "start" in facts else ""
         rows["duration"] = f"{round(facts['duration_s'], 3):,.12g} s{since}"

@@ -33,12 +33,16 @@ def suggested(source: DataFile, kind: str, devices: int, folder: Path | None) ->
     fields["first_hosts"] = "nearest"  # undoing random ones would outweigh all movement
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         scenario = load_scenario(BASE, **fields)
-    doubts = of_places(
+    problems = of_places(
         scenario, scenario._geography, scenario.num_devices, scenario.num_servers, fields[kind]
     )
     document = tomlkit.document()
     oddities = [oddity.split(": ", 1)[1] for oddity in scenario._geography.oddities]
-    for line in (*summary, *(f"Oddity: {o}" for o in oddities), *(f"Warning: {doubt}" for doubt in doubts)):
+    for line in (
+        *summary,
+        *(f"Oddity: {o}" for o in oddities),
+        *(f"Warning: {problem}" for problem in problems),
+    ):
         document.add(tomlkit.comment(printable(line)))
     path = Path(source.file).resolve()
     if folder is not None and path.is_relative_to(folder.resolve()):

@@ -27,9 +27,11 @@ def read_delimited(
         for file, stream in streams:
             head = read_head(stream, file, reading)
             shape = find(head, file, reading, timed)
-            describe(shape.index, shape.header, file, reading)
+            describe(shape.index, shape.names, file, reading, shape.titles)
             delimiters.append(shape.delimiter)
             for block in read_rows(head, stream, shape, file, reading):
+                for role, name in shape.folder_roles.items():
+                    block = block.append_column(role, pa.repeat(shape.folders[name], len(block)))
                 yield as_fixes(_without_headers(block, shape), shape.header, reading)
 
     cells = gathered(blocks(), reading)

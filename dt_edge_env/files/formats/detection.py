@@ -54,6 +54,8 @@ def check_options(reading: Reading) -> None:
     source, found = reading.source, reading.format
     if source.where and found not in _TABLES[:2]:
         raise ValueError(f"{source.file} is {found}, and where picks rows only of a table. Leave it out.")
+    if source.ignore and found not in (*_TABLES[:2], "GeoJSON"):
+        raise ValueError(f"{source.file} is {found}, which has no columns to ignore. Leave ignore out.")
     if found in _TABLES and source.layout != "bonnmotion":
         return
     if found == "GeoJSON":

@@ -10,7 +10,7 @@ from dt_edge_env.files.foreign import other_json
 from dt_edge_env.files.points import Reading, shown
 from dt_edge_env.files.text import read_whole
 
-_TIME_LISTS = ("coordtimes", "times", "timestamps", "datetimes", "time", "timestamp")
+TIME_LISTS = ("coordtimes", "times", "timestamps", "datetimes", "time", "timestamp")
 _KINDS = ("point", "multipoint", "linestring", "multilinestring")
 _WGS84 = "CRS84|4326|4258|4269|4283|7844"
 
@@ -19,14 +19,14 @@ class Feature(NamedTuple):
     """One geometry. ``times`` has a time for each position, if the feature lists them."""
 
     place: int
-    id: Any
+    id: object
     properties: dict[str, Any]
     positions: list[tuple[float, float]]
     times: list[Any] | None
     parts: list[int]  # for each position, which line of a MultiLineString it is on
 
 
-def check_wgs84(crs: Any, file: int, reading: Reading) -> None:
+def check_wgs84(crs: object, file: int, reading: Reading) -> None:
     """Stop at a declared coordinate system that is not longitude and latitude, unless units are given."""
     if reading.source.units is None and crs and not re.search(_WGS84, json.dumps(crs)):
         raise ValueError(
@@ -96,10 +96,10 @@ def _feature(item: Any, place: int, timed: bool) -> Feature:
 def _times(properties: dict[str, Any]) -> list[Any] | None:
     both = properties | _as_dict(properties.get("coordinateProperties"))
     lists = {name.lower(): value for name, value in both.items() if isinstance(value, list)}
-    return next((_flat(lists[name]) for name in _TIME_LISTS if name in lists), None)
+    return next((_flat(lists[name]) for name in TIME_LISTS if name in lists), None)
 
 
-def _as_dict(value: Any) -> dict[str, Any]:
+def _as_dict(value: object) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 

@@ -1,16 +1,17 @@
 """Read GeoJSON: points, points with a time, and lines with a time for each of their points."""
 
 from collections.abc import Iterable
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import pyarrow as pa
 
-from dt_edge_env.files.formats.features import Feature, read_features
+from dt_edge_env.files.formats.features import TIME_LISTS, Feature, read_features
 from dt_edge_env.files.points import Points, Reading, shown
 from dt_edge_env.files.tables.cells import gathered, to_points
-from dt_edge_env.files.tables.doubts import watched
-from dt_edge_env.files.tables.names import SPARE, Index, clock_roles, find_roles, named_columns
+from dt_edge_env.files.tables.hints import spare_columns
+from dt_edge_env.files.tables.names import SPARE, Index, clock_roles, find_roles, labelled, named_columns
+from dt_edge_env.files.tables.unread import SAMPLE_ROWS, suspects
 
 _Columns = dict[str, list[str]]  # role -> a text for each position
 
@@ -40,6 +41,8 @@ def read_geojson(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed:
         if tracks
         else _of_points(features, names, roles, reading, timed)
     )
+    for name, label in zip(names, labelled(names), strict=True):
+        reading.all_columns[label] = bool(tracks) and name.lower() in (*TIME_LISTS, "coordinateproperties")
     reading.degrees = reading.degrees is not False
     reading.columns |= {"lon": "first coordinate", "lat": "second coordinate"}
     xy = np.array([position for feature in features for position in feature.positions])
@@ -77,10 +80,16 @@ def _of_points(
     if timed and clock_roles(roles) and (named.keys() - {"id"} or (clocked and not unique)):
         if unique and "id" not in named:  # it only numbers the points
             del used["id"], columns["id"]
-        reading.columns = used
+        reading.columns, reading.headers = used, {role: {name} for role, name in used.items()}
+        sample = [[_text(f.properties.get(name)) for name in names] for f in features[:SAMPLE_ROWS]]
+        index = {role: roles[role] for role in roles.keys() & used.keys()}
+        for role, column in suspects(names, sample, index, reading, with_position=False).items():
+            columns[role] = _property(features, names[column])
         return columns
     sample = [[_text(feature.properties.get(name)) for name in names] for feature in features[:20]]
-    watched(names, sample, {role: roles[role] for role in roles.keys() & used.keys()}, reading, timed, False)
+    spare_columns(
+        names, sample, {role: roles[role] for role in roles.keys() & used.keys()}, reading, timed, False
+    )
     ids = columns.get("id", own_ids)
     return {SPARE: ids} if all(len(feature.positions) == 1 for feature in features) else {}
 
@@ -89,6 +98,6 @@ def _property(features: list[Feature], name: str) -> list[str]:
     return [_text(feature.properties.get(name)) for feature in features for _ in feature.positions]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     text = "" if value is None or isinstance(value, list | dict) else str(value).strip()
     return text.encode(errors="backslashreplace").decode()

@@ -11,7 +11,7 @@ from dt_edge_env.files.points import Points, Reading
 from dt_edge_env.files.tables.cells import gathered, to_points
 
 _TEXT = [(role, pa.string()) for role in ("id", "time", "lon", "lat")]
-_SCHEMA = pa.schema([*_TEXT, ("place", pa.int64()), ("_piece", pa.int32())])
+_SCHEMA = pa.schema([*_TEXT, ("place", pa.int64()), ("_piece", pa.int32()), ("_route", pa.bool_())])
 _POINTS = ("trkpt", "rtept", "wpt")
 
 
@@ -28,6 +28,11 @@ def read_gpx(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: boo
     noun, kept = ("waypoint", "tracks") if tracks else ("track point", "waypoints")
     reading.report(noun, f"read the {kept}, and left out {{count}} (first: {{first}}).", left_out)
     cells = {role: column.filter(on_track == tracks) for role, column in cells.items()}
+    on_route = cells.pop("_route").to_numpy()
+    if on_route.any() and not on_route.all():
+        sentence = "read the waypoints, and left out {count} (first: {first})."
+        reading.report("route point", sentence, cells["place"].to_numpy()[on_route])
+        cells = {role: column.filter(~on_route) for role, column in cells.items()}
     has_times = pc.any(pc.not_equal(cells["time"], "")).as_py()
     if tracks and has_times:
         reading.columns = {"id": "trk", "time": "time"} | reading.columns
@@ -55,7 +60,7 @@ def _blocks(stream: TextIO, file: int, reading: Reading) -> Iterator[pa.Table]:
         if tag in _POINTS:
             name = f"{file:09} {track:09}" if tag == "trkpt" else ""
             lon, lat = values.get("lon", "").strip(), values.get("lat", "").strip()
-            row = [name, "", lon, lat, document.base + parser.CurrentLineNumber, segment]
+            row = [name, "", lon, lat, document.base + parser.CurrentLineNumber, segment, tag == "rtept"]
         elif tag == "time" and len(open_tags) > 1 and open_tags[-2] in _POINTS:
             words.clear()
             parser.CharacterDataHandler = words.append

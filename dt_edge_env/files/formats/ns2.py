@@ -53,20 +53,32 @@ def read_ns2(streams: Iterable[tuple[int, TextIO]], reading: Reading, timed: boo
     reading.degrees = bool(reading.degrees)
     reading.columns = {"id": "$node_", "time": "at", "x": "X_, setdest", "y": "Y_, setdest"}
     nodes = [(key[2], np.reshape(commands.pop(key), (-1, 6))) for key in sorted(commands)]
-    paths = [_waypoints(name, own, reading) for name, own in nodes]
     moves = [own[own[:, 1] == _SETDEST] for _, own in nodes]
-    moves = [own[np.argsort(own[:, 0])] for own in moves]
-    # SUMO's export announces each vehicle with a move to where it is, and moves it in every step.
-    announced = [(m[0, 2:4] == path[0, 1:3]).all() for m, path in zip(moves, paths, strict=True) if len(m)]
-    steps_s = np.concatenate([np.diff(own[:, 0]) for own in moves])
-    if not (all(announced) and len(steps_s) and np.isclose(steps_s, steps_s.min(), 0.01).mean() > 0.5):
-        return along(paths)
+    moves = [own[np.argsort(own[:, 0], kind="stable")] for own in moves]
+    if not _is_sumo_export([own for _, own in nodes], moves):
+        return along([_waypoints(name, own, reading) for name, own in nodes])
     end_s = max(own[-1, 0] for own in moves if len(own))
-    for node, own in enumerate(moves):
-        path, (first_s, last_s) = paths[node].tolist(), own[[0, -1], 0] if len(own) else (0, end_s)
-        _advance(path, np.clip(path[-1][0], last_s, last_s + steps_s.min()), path[-1][3])
-        paths[node] = np.array([point for point in path if point[0] >= first_s])
+    paths = []
+    for (name, own), steps in zip(nodes, moves, strict=True):
+        if len(steps):
+            paths.append(np.column_stack((steps[:, [0, 2, 3, 5]], np.ones(len(steps)))))
+        else:
+            paths.append(np.repeat(_waypoints(name, own, reading), 2, axis=0))
+            paths[-1][1, 0] = end_s
     return along(paths, stay=False)
+
+
+def _is_sumo_export(commands: list[np.ndarray], moves: list[np.ndarray]) -> bool:
+    """SUMO writes a setdest in every step, from the first, to where the vehicle is at that time already."""
+    for own, steps in zip(commands, moves, strict=True):
+        placed = own[own[:, 1] != _SETDEST]
+        start = {kind: value for kind, value in placed[:, 1:3].tolist()}
+        if (placed[:, 0] > 0).any():
+            return False
+        if len(steps) and steps[0, 2:4].tolist() != [start.get(_SET_X), start.get(_SET_Y)]:
+            return False
+    steps_s = np.concatenate([np.diff(own[:, 0]) for own in moves])
+    return bool(len(steps_s) and np.isclose(steps_s, steps_s.min(), 0.01).mean() > 0.9)
 
 
 def _waypoints(node: str, commands: np.ndarray, reading: Reading) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import pyarrow as pa
@@ -95,9 +95,10 @@ def read_snapshots(streams: Iterable[tuple[int, TextIO]], reading: Reading, time
         )
     index = {role: column for column, role in enumerate(roles) if role != "_"}
     reading.columns = {"time": "[...]"} | {role: f"column {column + 1}" for role, column in index.items()}
-    reading.degrees = True if reading.degrees is None and "lat" in index else reading.degrees
+    if reading.degrees is None and "lat" in index:
+        reading.degrees = True
 
-    def rows() -> Iterator[list[Any]]:
+    def rows() -> Iterator[list[str | int]]:
         for file, stream in streams:
             time = None
             for place, line in long_lines(stream, file, reading):
@@ -112,7 +113,7 @@ def read_snapshots(streams: Iterable[tuple[int, TextIO]], reading: Reading, time
                 else:
                     yield [*(cells[column] for column in index.values()), time, place]
 
-    def blocks(rows: Iterator[list[Any]]) -> Iterator[pa.Table]:
+    def blocks(rows: Iterator[list[str | int]]) -> Iterator[pa.Table]:
         while block := list(islice(rows, 100_000)):
             yield pa.table(list(map(list, zip(*block, strict=True))), names=[*index, "time", "place"])
 

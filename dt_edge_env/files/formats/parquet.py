@@ -1,7 +1,9 @@
 """Read Parquet, and the points of GeoParquet. Numbers and times keep their types."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,8 +19,10 @@ from dt_edge_env.files.tables.advice import position_advice
 from dt_edge_env.files.tables.cells import describe, gathered, to_points
 from dt_edge_env.files.tables.columns import in_order, roles_in_order
 from dt_edge_env.files.tables.dialects import adapted, as_fixes
-from dt_edge_env.files.tables.doubts import watched
+from dt_edge_env.files.tables.hints import spare_columns
 from dt_edge_env.files.tables.names import Index, clock_roles, find_roles, position_roles, to_read
+from dt_edge_env.files.tables.unread import SAMPLE_ROWS, suspects
+from dt_edge_env.files.tables.zones import as_text
 
 _TYPED = ("x", "y", "lon", "lat", "time", "frame", "_person_x", "_person_y")
 _WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
@@ -39,7 +43,7 @@ def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, time
                 keys = folders.partitions(reading.paths[file], Path(reading.source.file))
                 keys = {key: value for key, value in keys.items() if key not in schema.names}
                 schema = pa.schema([*schema, *((key, pa.string()) for key in keys)], schema.metadata)
-                index = _columns(schema, file, reading, timed)
+                index = _columns(schema, _first_rows(stream, schema, keys), file, reading, timed)
                 names = {role: schema.names[column] for role, column in index.items()}
                 wanted = [name for name in dict.fromkeys(names.values()) if name not in keys]
                 # A text that is stored once may fill every row, so measure it before it is spelt out.
@@ -64,7 +68,35 @@ def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, time
     return to_points(gathered(blocks(), reading), reading, timed, decimal=reading.source.decimal or ".")
 
 
-def _columns(schema: pa.Schema, file: int, reading: Reading, timed: bool) -> Index:
+def _first_rows(stream: BinaryIO, schema: pa.Schema, keys: dict[str, str]) -> list[list[str]]:
+    """The start of the table as text. A cell that is no number, time or text is empty."""
+    simple = [
+        field.name
+        for field in schema
+        if field.name not in keys
+        and not field.type.num_fields
+        and not re.search("binary|extension", str(field.type))
+    ]
+    columns = {key: [value] * SAMPLE_ROWS for key, value in keys.items()}
+    if simple and len(set(schema.names)) == len(schema.names):
+        batches = pq.ParquetFile(stream, read_dictionary=simple).iter_batches(
+            SAMPLE_ROWS, columns=simple, use_threads=False
+        )
+        for batch in islice(batches, 1):
+            for name, column in zip(batch.schema.names, batch.columns, strict=True):
+                if pa.types.is_dictionary(column.type):
+                    column = pc.utf8_slice_codeunits(as_text(column.dictionary), 0, 80).take(column.indices)
+                columns[name] = as_text(_without_zone(column)).to_pylist()
+    by_column = [columns.get(name, []) for name in schema.names]
+    return [list(row) for row in zip_longest(*by_column, fillvalue="")]
+
+
+def _without_zone(column: pa.Array) -> pa.Array:
+    """Timestamps in UTC, so that a column which nobody reads needs no known zone."""
+    return column.view(pa.timestamp(column.type.unit)) if pa.types.is_timestamp(column.type) else column
+
+
+def _columns(schema: pa.Schema, rows: list[list[str]], file: int, reading: Reading, timed: bool) -> Index:
     names, source = schema.names, reading.source
     geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
     geo = geo if isinstance(geo, dict) else {}
@@ -76,12 +108,16 @@ def _columns(schema: pa.Schema, file: int, reading: Reading, timed: bool) -> Ind
     index = to_read(roles, timed)
     if index is None or max(roles.values()) >= len(names) or len(set(names)) < len(names):
         advice = 'Set columns to say which of them give the position, as in "lat=North,lon=East".'
-        advice = position_advice(names, [], source) or advice
-        advice = advice if len(set(names)) == len(names) else "No two may have the same name."
+        advice = position_advice(names, rows[0] if rows else [], source) or advice
+        if len(set(names)) < len(names):
+            advice = "No two may have the same name."
         raise ValueError(f"{reading.paths[file]} has the columns {shown(', '.join(names))}. {advice}")
     index = adapted(index, names, reading)
     example = [_example(field.type) for field in schema]
-    index = watched(names, [example], roles, reading, timed, bool(clock_roles(index))) | index
+    index = spare_columns(names, [example], roles, reading, timed, bool(clock_roles(index))) | index
+    if not source.layout:
+        found = suspects(names, rows, index, reading, len(roles_in_order(source)))
+        index |= {role: column for role, column in found.items() if not schema[column].type.num_fields}
     describe(index, names, file, reading)
     return index
 
@@ -108,6 +144,8 @@ def _cells(column: pa.Array, role: str, name: str, reading: Reading) -> pa.Array
     """A column of positions or times with its type, and any other as text, where a null is an empty cell."""
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
+    if isinstance(column, pa.ExtensionArray):  # such as a UUID
+        column = column.storage
     if role in ("time", "date", "frame") and str(column.type).startswith(("timestamp", "duration")):
         return column.cast(pa.duration("ns")) if pa.types.is_duration(column.type) else column
     if role in ("lon", "lat"):
@@ -124,7 +162,7 @@ def _cells(column: pa.Array, role: str, name: str, reading: Reading) -> pa.Array
             f"{reading.source.file}: the column {shown(name)} holds {shown(str(column.type))}. "
             "Save one number or text per cell, or set columns to use another."
         )
-    return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+    return pc.utf8_trim_whitespace(as_text(column))
 
 
 def _coordinate(geometries: pa.Array, axis: str) -> pa.Array:
@@ -134,6 +172,7 @@ def _coordinate(geometries: pa.Array, axis: str) -> pa.Array:
     if geometries.type not in (pa.binary(), pa.large_binary()):
         return geometries
     starts = pc.binary_slice(geometries.fill_null(b""), 0, _WKB_POINT.itemsize).to_pylist()
-    points = np.frombuffer(b"".join(start.ljust(_WKB_POINT.itemsize, b"\0") for start in starts), _WKB_POINT)
-    is_point = (points["order"] == 1) & np.isin(points["kind"], (1, 1001, 2001, 3001, 0x80000001))
-    return pa.array(points[axis].copy(), mask=~is_point)
+    packed = b"".join(start.ljust(_WKB_POINT.itemsize, b"\0") for start in starts)
+    little, big = np.frombuffer(packed, _WKB_POINT), np.frombuffer(packed, _WKB_POINT.newbyteorder(">"))
+    kind, values = (np.where(little["order"] == 1, little[name], big[name]) for name in ("kind", axis))
+    return pa.array(values, mask=(little["order"] > 1) | ~np.isin(kind, (1, 1001, 2001, 3001, 0x80000001)))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, TextIO
+from typing import TextIO
 
 import pyarrow as pa
 
@@ -33,7 +33,7 @@ def _blocks(stream: TextIO, file: int, reading: Reading, geo: set[bool]) -> Iter
     """Rows of _SCHEMA. If the file has SUMO's configuration, ``geo`` learns whether it is in degrees."""
     document = Document(stream, file, reading)
     parser, settings = document.parser, []
-    rows: list[tuple[Any, ...]] = []
+    rows: list[tuple[str, str, str, int | None, int]] = []
     time_us, begun = None, False
 
     def element(tag: str, values: dict[str, str]) -> None:
@@ -59,7 +59,6 @@ def _blocks(stream: TextIO, file: int, reading: Reading, geo: set[bool]) -> Iter
     parser.StartElementHandler, parser.CommentHandler = element, settings.append
     cure = "If SUMO was interrupted, end the file with </fcd-export> after its last whole timestep."
     yield from document.tables(rows, _SCHEMA, cure)
-    if (degrees := any(re.search(_GEO, s) for s in settings)) or re.search(
-        r"(?i)<\w*configuration", " ".join(settings)
-    ):
+    degrees = any(re.search(_GEO, setting) for setting in settings)
+    if degrees or re.search(r"(?i)<\w*configuration", " ".join(settings)):
         geo.add(degrees)

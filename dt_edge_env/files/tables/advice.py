@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dt_edge_env.files.points import shown
 from dt_edge_env.files.sources import DataFile
-from dt_edge_env.files.tables.names import axis_pairs, columns_option, named_columns, plain
+from dt_edge_env.files.tables.names import KEYED, axis_pairs, columns_option, named_columns, plain
 
 # Only to suggest a layout: a wrong guess here would swap latitude and longitude unnoticed.
 _LOOKS = {
@@ -18,6 +18,7 @@ _LOOKS = {
     "ngsim": r"(\d+\s+){3}\d{10,13}(\s+[-\d.]+){14,20}$",
     "bonnmotion": r"0(\.0+)?(\s+[-\d.E]+){2}((\s+[-\d.E]+){3}){2,}$",
 }
+_PART_OF_ANGLE = "(^[ms]|mn|sc|secs?|seconds?|minutes?|direction)$"
 
 
 def first_line(lines: list[str]) -> str:
@@ -27,6 +28,9 @@ def first_line(lines: list[str]) -> str:
 
 def position_advice(header: Sequence[str], row: Sequence[str], source: DataFile) -> str:
     """How to name the columns that may give the position, if the header or a row shows any."""
+    keyed = [name for name, cell in zip(header, row, strict=False) if re.search(KEYED["lat"], cell)]
+    if keyed:
+        return f"Set {' or '.join(columns_option(source, lat_lon=name) for name in keyed)}."
     for name, cell in zip(header, row, strict=False):
         if found := re.fullmatch(r"(?i)(point)?[ (\[]*([-+]?\d+\.\d+)[ ,;/]+([-+]?\d+\.\d+)[ )\]]*", cell):
             first, second = abs(float(found[2])), abs(float(found[3]))
@@ -34,7 +38,8 @@ def position_advice(header: Sequence[str], row: Sequence[str], source: DataFile)
             role = "x_y" if max(first, second) > 180 else "lon_lat" if lon_first else "lat_lon"
             other = "" if role == "x_y" else f" (or {role[4:]}_{role[:3]}, if they are the other way round)"
             return f"{shown(name)} holds two numbers. Set {columns_option(source, **{role: name})}{other}."
-    pairs = [{role: header[column] for role, column in pair.items()} for pair, _ in axis_pairs(header)[:3]]
+    whole = [pair for pair, rest in axis_pairs(header) if not re.search(_PART_OF_ANGLE, rest)]
+    pairs = [{role: header[column] for role, column in pair.items()} for pair in whole[:3]]
     return f"Set {' or '.join(columns_option(source, **pair) for pair in pairs)}." if pairs else ""
 
 
@@ -63,10 +68,10 @@ def no_header(
             "such as id,time,lon,lat."
         )
     layout = next((name for name, looks in _LOOKS.items() if re.match(looks, first)), None)
+    cure = f'It looks like layout = "{layout}". Set that' if layout else f"Set layout ({', '.join(_LOOKS)})"
     return ValueError(
         f"{path} has no header that names latitude and longitude, or x and y, so it is unclear which comes "
-        f"first. It starts {shown(first)}.\n"
-        + (f'It looks like layout = "{layout}". Set that' if layout else f"Set layout ({', '.join(_LOOKS)})")
-        + '. Or, if each row is one position, set columns by name ("lat=North,lon=East") or in order: '
+        f"first. It starts {shown(first)}.\n{cure}. "
+        'Or, if each row is one position, set columns by name ("lat=North,lon=East") or in order: '
         '"id,time,lon,lat", or "frame,id,x,y" with frame_rate_hz if a column counts frames.'
     )

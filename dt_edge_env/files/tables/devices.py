@@ -23,27 +23,28 @@ def with_devices(points: Points, ids: dict[str, np.ndarray], reading: Reading) -
     if not len(points) or (name and not id_is_guessed(name, source)):
         return replace(points, device=device)
     sample = points.take(np.arange(min(len(points), _SAMPLE)))
-    # A track is often a heading. An id is doubted only if it may number the rows.
+    # A track is often a heading. An id is questioned only if it may number the rows.
     fewest = {"track": 1, "id": max(len(sample) // 2, 2)}.get(plain(name), 2)
     with np.errstate(all="ignore"):  # positions out of range are found later
         sample = replace(sample, xy=around_middle(sample.xy, bool(reading.degrees)))
-        for other, tracks in (others | {by_path: by_file}).items() if name else ():
-            if _changes_smoothly(device, sample, tracks, fewest):
+        for other, tracks in (others | {by_path: by_file}).items():
+            if name and _changes_smoothly(device, sample, tracks, fewest):
                 reading.columns["id"] = other
-                doubt = f"did not take {shown(name)} for ids, since it changes along a smooth track"
-                reading.note(f"{doubt}; if it does name devices, set {columns_option(source, id=name)}.")
+                finding = f"did not take {shown(name)} for ids, since it changes along a smooth track"
+                reading.note(f"{finding}; if it does name devices, set {columns_option(source, id=name)}.")
                 return replace(points, device=tracks)
         wrong = _impossible(sample, device) > 0.5
         better = next((other for other in others if wrong and _impossible(sample, others[other]) < 0.25), "")
     if better or not (name or len(reading.paths) > 1 or source.layout or source.columns):
-        reading.maybe_time = "" if better else reading.maybe_time
-        doubt = (
+        if better:
+            reading.maybe_time = ""
+        finding = (
             f"{shown(name)} gives no tracks"
             if name
             else "found no id column, so took each file as one device"
         )
         reading.note(
-            f"{doubt}; if a column names the devices, set {columns_option(source, id=better or 'NAME')}."
+            f"{finding}; if a column names the devices, set {columns_option(source, id=better or 'NAME')}."
         )
     return replace(points, device=device)
 
@@ -55,6 +56,7 @@ def _from_paths(points: Points, reading: Reading) -> tuple[str, np.ndarray]:
     keys = [partitions(path, Path(reading.source.file)) for path in paths]
     if key := next((key for key in keys[0] if is_called("id", key)), None):
         names = [own.get(key, "") for own in keys]
+        reading.all_columns[key] = True
     return f"the {'folder' if key or by_folder else 'file'}'s name", number_devices(names)[points.place >> 32]
 
 

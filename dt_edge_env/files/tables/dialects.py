@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dt_edge_env.files.points import Reading, shown
-from dt_edge_env.files.tables.names import Index, is_called, named_columns, plain
+from dt_edge_env.files.tables.names import Index, is_called, is_ignored, named_columns, plain
+from dt_edge_env.files.tables.zones import as_text
 
 _RECORDINGS = ("recordingid", "scenarioid", "sceneid", "caseid")
 RECORDING = "_recording "  # and then its name: a column of recordings, each with its own ids and coordinates
@@ -27,17 +28,20 @@ def adapted(index: Index, header: Sequence[str], reading: Reading) -> Index:
     source, named, index = reading.source, named_columns(reading.source), dict(index)
     recordings: tuple[str, ...] = _RECORDINGS
     if {"vehicleid", "frameid", "globaltime", "localx", "localy"} <= column.keys() and "x" in index:
-        if source.units is None and not reading.feet:
-            reading.feet, reading.degrees = True, False
+        if source.units is None and reading.length_unit != "feet":
+            reading.length_unit, reading.degrees = "feet", False
             if source.columns:
                 reading.note('took x and y as feet, as in NGSIM; if they are not, set units = "metres".')
         if index.get("time") == column["globaltime"]:
             reading.time_unit = "ms"
-        if index.get("id") == column["vehicleid"] and "totalframes" in column:
+        counts_frames = "totalframes" in column and not is_ignored("totalframes", source)
+        if counts_frames and index.get("id") == column["vehicleid"]:
             index["_frames"] = column["totalframes"]  # each quarter of an hour numbers its vehicles anew
         recordings = ("location",)
     if "id" in index and any(is_called("frame", name) for name in header):
-        index |= {RECORDING + header[column[name]]: column[name] for name in recordings if name in column}
+        for name in recordings:
+            if name in column and not is_ignored(name, source):
+                index[RECORDING + header[column[name]]] = column[name]
     if source.where:
         if (name := plain(source.where.partition("=")[0])) not in column or "=" not in source.where:
             raise ValueError(
@@ -69,8 +73,6 @@ def as_fixes(block: pa.Table, header: Sequence[str], reading: Reading) -> pa.Tab
     if "_where" in block.column_names:
         wanted = str(reading.source.where).partition("=")[2].strip().lower()
         block = block.filter(pc.equal(pc.utf8_lower(block["_where"]), wanted)).drop_columns("_where")
-    if "_frames" in block.column_names:
-        block = _with(block, "id", suffixed(block["id"], block["_frames"])).drop_columns("_frames")
     if "_edge" in block.column_names:  # a person and a vehicle may share an id, but a person has no lane
         kind = pc.if_else(pc.and_(_blank(block["_lane"]), pc.invert(_blank(block["_edge"]))), "p", "v")
         block = _with(block, "id", suffixed(block["id"], kind)).drop_columns(["_edge", "_lane"])
@@ -82,9 +84,39 @@ def as_fixes(block: pa.Table, header: Sequence[str], reading: Reading) -> pa.Tab
             block = _with(block, role, merged).drop_columns(f"_person_{role}")
     if is_sumo(header) and {"id", "time", "x", "y"} <= set(block.column_names):
         nobody = pc.and_(_blank(block["id"]), pc.and_(_blank(block["x"]), _blank(block["y"])))
-        step = pc.match_substring_regex(block["time"].cast(pa.string()).fill_null(""), r"^\d")
+        step = pc.match_substring_regex(as_text(block["time"]), r"^\d")
         block = block.filter(pc.invert(pc.and_(nobody, step)))
+        if block["time"].type == pa.string() and pc.any(pc.match_substring(block["time"], ":")).as_py():
+            block = _with(block, "time", _days_as_hours(block["time"]))
     return _unrolled(block, reading) if "polyline" in block.column_names else block
+
+
+def _days_as_hours(times: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Past 24 hours, SUMO's readable times start with the day: 1:00:00:05 is 24:00:05."""
+    parts = pc.extract_regex(times, r"^(?P<day>[1-9]\d{0,2}):(?P<hour>[01]\d|2[0-3])(?P<rest>:\d\d:\d\d.*)$")
+    if parts.null_count == len(parts):
+        return times
+    day, hour = (pc.struct_field(parts, name).cast(pa.int64()) for name in ("day", "hour"))
+    hours = pc.add(pc.multiply(day, 24), hour).cast(pa.string())
+    return pc.coalesce(pc.binary_join_element_wise(hours, pc.struct_field(parts, "rest"), ""), times)
+
+
+def ngsim_ids(
+    ids: pa.ChunkedArray, frames: pa.ChunkedArray, places: np.ndarray, reading: Reading
+) -> pa.ChunkedArray:
+    """NGSIM uses an id again for a vehicle with another Total_Frames, so a spoilt cell makes a device."""
+    full = suffixed(ids, frames)
+
+    def alone(names: pa.ChunkedArray) -> np.ndarray:
+        code = pc.index_in(names, pc.unique(names)).to_numpy()
+        return np.bincount(code)[code] == 1
+
+    sentence = (
+        "took {count} as a device of its own, since no other row of that id has its Total_Frames "
+        "(first: {first}); correct the cell if it is spoilt."
+    )
+    reading.report("row", sentence, places[alone(full) & ~alone(ids)])
+    return full
 
 
 def _with(block: pa.Table, role: str, cells: pa.ChunkedArray) -> pa.Table:

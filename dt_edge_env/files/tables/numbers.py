@@ -30,17 +30,19 @@ def decimal_mark(
         return reading.source.decimal
     rows = np.arange(0, len(places), 1 + len(places) // _SAMPLE)
     cells = pa.chunked_array([chunk for column in columns for chunk in column.take(rows).chunks], pa.string())
-    proofs, doubts = {}, {}
+    proofs, ambiguous = {}, {}
     for mark, other in (".,", ",."):
-        doubts[mark] = matches(cells, f"^{_grouped(re.escape(mark))}$")
+        ambiguous[mark] = matches(cells, f"^{_grouped(re.escape(mark))}$")
         last = matches(cells, rf"^[^:/{mark}]*[{mark}]\d+([eE][-+]?\d+)?[^\d]*$")
-        proofs[mark] = (last & ~doubts[mark]).sum() + matches(cells, rf"^\d+([{other}]\d{{3}}){{2,}}$").sum()
+        proofs[mark] = (last & ~ambiguous[mark]).sum() + matches(
+            cells, rf"^\d+([{other}]\d{{3}}){{2,}}$"
+        ).sum()
     if proofs["."] or proofs[","]:
         return "," if proofs[","] > proofs["."] else "."
-    mark = "," if doubts[","].any() else "."
-    if reading.degrees or not doubts[mark].any() or (mark == "." and not semicolons):
+    mark = "," if ambiguous[","].any() else "."
+    if reading.degrees or not ambiguous[mark].any() or (mark == "." and not semicolons):
         return mark
-    first = int(doubts[mark].argmax())
+    first = int(ambiguous[mark].argmax())
     raise ValueError(
         f"{reading.where(places[rows[first % len(rows)]])}: {shown(cells[first].as_py())} may have a decimal "
         f'mark or a thousands separator. Set decimal = "." or decimal = ",".'

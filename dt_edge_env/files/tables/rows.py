@@ -118,7 +118,7 @@ def _irregular_rows(text: str, shape: Shape, place: int, reading: Reading) -> pa
         for row in reader:
             here, spanned, done = place + done, reader.line_num - done, reader.line_num
             whole = "".join(row)
-            if len(row) == 1 and sumo and re.fullmatch(r"[\d.]+", whole):
+            if len(row) == 1 and sumo and re.fullmatch(r"[\d.:]+", whole):
                 continue
             if spanned > 1 and any(shape.fits(split(s, shape.delimiter)) for s in whole.split("\n")[1:]):
                 reading.broken(here + np.arange(spanned), "a quotation mark is not closed")

@@ -5,6 +5,7 @@ for each spelling, and only the distinct dates go through dateutil.
 """
 
 import re
+from collections.abc import Collection
 from datetime import datetime
 
 import numpy as np
@@ -12,8 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
-from dt_edge_env.files.points import UNIT_S, Floats, Reading, shown
+from dt_edge_env.files.points import DAY_S, UNIT_S, Floats, Reading, shown
+from dt_edge_env.files.tables.checks import Rows
+from dt_edge_env.files.tables.header_units import common_unit, stated_unit
 from dt_edge_env.files.tables.numbers import matches, to_numbers
+from dt_edge_env.files.tables.zones import from_ticks, zone_offsets_s
 
 _ZONE_H = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9}
 _ZONE_H |= {"AEST": 10, "AEDT": 11, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
@@ -28,6 +32,7 @@ _CLOCKS = [
     re.compile(clock + _END, re.IGNORECASE)
     for clock in (
         r"^0{8}[T _]?(?P<h>00)(?P<m>00)(?:(?P<s>00)",
+        r"^(?P<h>0{3,6}):(?P<m>00)(?::(?P<s>00)",
         r"(?<![0+])(?P<h>0{1,2}):(?P<m>00)(?::(?P<s>00)",
         r"0[T _](?P<h>0{1,2})[.h-](?P<m>00)(?:[.-](?P<s>00)",
     )
@@ -36,32 +41,40 @@ _ZONE = re.compile(rf"\|\s*({'|'.join(_ZONE_H)})?\s*(?:([-+])(\d\d?):?(\d\d)?)?(
 _DAY_AND_MONTH = re.compile(r"(?<![\d./-])(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 
 
-def to_seconds(
-    cells: pa.ChunkedArray, places: np.ndarray, decimal: str, name: str, reading: Reading
-) -> Floats:
-    """The cells' times, and NaN for each that is not one. ``name`` is the column's, which may give a unit."""
+def to_seconds(cells: pa.ChunkedArray, rows: Rows, names: Collection[str], date: str | None) -> Floats:
+    """The cells' times, and NaN for each that is not one.
+
+    ``names`` are the column's, and may give a unit. ``date`` is a cell of the dates beside it, if it has any.
+    """
+    reading = rows.reading
     if pa.types.is_duration(cells.type):
-        return _from_ticks(cells)
+        return from_ticks(cells)
     if pa.types.is_timestamp(cells.type):
-        seconds, reading.dated = _from_ticks(cells), True
-        _keep_clock(seconds, np.round(_from_ticks(pc.local_timestamp(cells)) - seconds), reading)
+        seconds, reading.dated, reading.zoned = from_ticks(cells), True, bool(cells.type.tz)
+        _keep_clock(seconds, zone_offsets_s(cells), reading)
         return seconds
     sample = cells.take(np.arange(0, len(cells), 1 + len(cells) // 1000))
     if cells.type == pa.float64():
         sample = pa.chunked_array([[f"{value:.17g}" for value in sample.to_numpy()]], pa.string())
     compact = matches(sample, r"^(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?$").mean() > 0.9
-    numeric = np.isfinite(to_numbers(sample, decimal)).mean() >= 0.5
+    numeric = np.isfinite(to_numbers(sample, rows.decimal)).mean() >= 0.5
     if numeric and (reading.source.time_unit or not compact):
-        return _from_numbers(to_numbers(cells, decimal), name, reading)
+        values = to_numbers(cells, rows.decimal)
+        distinct = np.unique(values[np.isfinite(values)][:100_000])
+        unit = reading.source.time_unit or _unit_in_names(names, distinct, reading)
+        if unit is None:
+            _check_clock_digits(distinct, sample, date, reading)
+        if unit in ("hhmmss", "hhmm"):
+            reading.clock_times = True
+            return _from_clock_digits(values, unit)
+        return _from_numbers(values, distinct, unit, reading)
     if cells.type == pa.float64():  # digits such as 20190324091502
         cells = cells.cast(pa.int64(), safe=False).cast(pa.string()).fill_null("")
-    return _from_text(cells.combine_chunks(), places, reading)
-
-
-def _from_ticks(cells: pa.ChunkedArray) -> Floats:
-    per_s = round(1 / UNIT_S[cells.type.unit])
-    whole, rest = np.divmod(cells.cast(pa.int64()).fill_null(0).to_numpy(), per_s)
-    return np.where(cells.is_null().to_numpy(), np.nan, whole + rest / per_s)
+    if any(re.search(r"(?i)(?<![a-z:])(mm?|min):(ss?|sec)", name) for name in names):
+        cells = pc.replace_substring_regex(cells, r"^(\d):", r"0\1:")
+        cells = pc.replace_substring_regex(cells, r"^\d\d:[^:]*$", r"00:\0")
+    reading.clock_times = True
+    return from_text(cells, rows.places, reading)
 
 
 def _keep_clock(seconds: Floats, offsets_s: Floats, reading: Reading) -> None:
@@ -73,14 +86,57 @@ def _keep_clock(seconds: Floats, offsets_s: Floats, reading: Reading) -> None:
         reading.offsets_s = offsets_s[rows[np.append(0, at + 1)]]
 
 
-def _from_numbers(values: Floats, name: str, reading: Reading) -> Floats:
-    sample = np.unique(values[np.isfinite(values)][:100_000])
+def _unit_in_names(names: Collection[str], distinct: Floats, reading: Reading) -> str | None:
+    """The unit that the column's names state. The size of a Unix time outweighs one that cannot be right."""
+    typical = abs(float(np.median(distinct)))
+    if any(6e8 < typical * unit_s < 2.5e9 for unit_s in (1, 1e-3, 1e-6, 1e-9)):
+        names = [
+            name for name in names if typical * UNIT_S.get(stated_unit(name, "time") or "", np.inf) < 5e10
+        ]
+    return common_unit(names, "time", reading)
+
+
+def _from_clock_digits(values: Floats, unit: str) -> Floats:
+    """Seconds since midnight for digits such as 095930, and NaN for those that no clock shows."""
+    hours, rest = np.divmod(values * 100 if unit == "hhmm" else values, 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    valid = (values >= 0) & (hours <= 24) & (minutes < 60) & (seconds < 60)
+    return np.where(valid, 3600 * hours + 60 * minutes + seconds, np.nan)
+
+
+def _check_clock_digits(
+    distinct: Floats, sample: pa.ChunkedArray, date: str | None, reading: Reading
+) -> None:
+    """Stop at numbers that a clock could show, if there is a sign of that and it would change the times."""
+    unit, width = ("hhmm", 4) if distinct[-1] < 2400 and not (distinct % 1).any() else ("hhmmss", 6)
+    if matches(sample, r"^0\d{5}($|[.,])").any():
+        unit, width = "hhmmss", 6
+    seconds = _from_clock_digits(distinct, unit)
+    valid = np.isfinite(seconds)
+    if valid.mean() < 0.99:
+        return
+    distinct, seconds = distinct[valid], seconds[valid]
+    padded = matches(sample, rf"^\d{{{width}}}($|[.,])").all() and matches(sample, "^0").any()
+    steps = [len(np.unique(np.diff(values).round(3))) for values in (seconds, distinct)]
+    # A clock skips from 59 to 100, so its steps are more even than those of the numbers.
+    skips = steps[0] < steps[1] or (len(np.unique(distinct % 100 // 1)) > 20 and np.ptp(distinct) > 300)
+    if width == 4:
+        signs = date is not None and (padded or (skips and distinct[0] >= 100))
+    else:
+        like_the_date = re.fullmatch(r"\d{5,8}", date or "") and distinct[-1] > DAY_S
+        signs = bool(padded or like_the_date or (skips and distinct[0] >= 10_000))
+    if signs and np.ptp(distinct - seconds) > 1e-3:
+        raise ValueError(
+            f"{reading.source.file}: times such as {int(distinct[0]):0{width}} may be a clock's digits or "
+            f'seconds. Set time_unit = "{unit}" or time_unit = "s".'
+        )
+
+
+def _from_numbers(values: Floats, sample: Floats, unit: str | None, reading: Reading) -> Floats:
     typical = abs(float(np.median(sample)))
-    named = re.search(r"(?:time|stamp|\bt)(?:[\W_]+|(?=[mun]s))(ms|us|ns|min|h|s)\W*$", name.lower())
-    usual = (
-        reading.time_unit if np.median(np.diff(sample, prepend=-np.inf)) > 9 else None
-    )  # or else they were converted
-    unit: str | None = reading.source.time_unit or (named[1] if named else usual)
+    # Small steps show that a known data set's times were converted.
+    if unit is None and np.median(np.diff(sample, prepend=-np.inf)) > 9:
+        unit = reading.time_unit
     if unit is None:
         # Read as seconds, each of these sizes would be a Unix time centuries away.
         unit = "ns" if typical > 1e17 else "us" if typical > 1e14 else "ms" if typical > 2e10 else "s"
@@ -93,14 +149,14 @@ def _from_numbers(values: Floats, name: str, reading: Reading) -> Floats:
             )
     if unit == "days" and typical > _SPREADSHEET_EPOCH_DAYS:
         values = values - _SPREADSHEET_EPOCH_DAYS
-    reading.dated, reading.guessed_unit = (
-        typical * UNIT_S[unit] > 1e8,
-        None if reading.source.time_unit else unit,
-    )
+    reading.counted_times, reading.dated = True, typical * UNIT_S[unit] > 1e8
+    reading.guessed_unit = None if reading.source.time_unit else unit
     return values * UNIT_S[unit]
 
 
-def _from_text(cells: pa.StringArray, places: np.ndarray, reading: Reading) -> Floats:
+def from_text(column: pa.ChunkedArray, places: np.ndarray, reading: Reading) -> Floats:
+    """Dates, times of day or both as seconds, and NaN for each cell that is neither."""
+    cells = column.combine_chunks()
     offsets = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
     text = np.frombuffer(cells.buffers()[2] or b"", np.uint8, offsets[-1])
 
@@ -126,6 +182,7 @@ def _from_text(cells: pa.StringArray, places: np.ndarray, reading: Reading) -> F
     day_s, zone_s = _dates(dates.to_pylist(), date_of, cells, places, reading)
     seconds += (day_s - np.nan_to_num(zone_s))[date_of]
     if np.isfinite(zone_s).any():
+        reading.zoned = True
         _keep_clock(seconds, np.nan_to_num(zone_s)[date_of], reading)
         unzoned = places[(np.isnan(zone_s) & np.isfinite(day_s))[date_of]]
         reading.report("time", "took {count} with no zone, among others with one, as UTC ({first}).", unzoned)

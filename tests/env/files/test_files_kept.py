@@ -134,7 +134,7 @@ def test_a_vehicle_of_sumos_ns2_export_comes_and_goes(tmp_path, names):
             f'$ns_ at {first + n / 2} "$node_({name}) setdest {300 + 4 * n} {first} 8"\n' for n in range(4)
         )
     text += "$node_(mast-1) set X_ 0\n$node_(mast-1) set Y_ 0\n"
-    assert visits(save(tmp_path / "a.tcl", text)) == [(3, 5), (30, 32), (0, 31.5)]
+    assert visits(save(tmp_path / "a.tcl", text)) == [(3, 4.5), (30, 31.5), (0, 31.5)]
 
 
 def test_a_device_is_absent_between_the_parts_of_its_track(tmp_path):

@@ -8,14 +8,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dt_edge_env.files.points import Points, Reading, counted, shown
-from dt_edge_env.files.tables.names import SPARE, Index, clock_roles, columns_option, id_is_guessed, plain
+from dt_edge_env.files.tables.names import (
+    SPARE,
+    Index,
+    clock_roles,
+    columns_option,
+    id_is_guessed,
+    is_chosen,
+    is_ignored,
+    plain,
+)
 
 _TIME_NAME = re.compile(r"time(?!zone)|frame|stamp|^(step|tick|slot|sec|second|minute|hour)s?$")
 _TIME_CELL = re.compile(r"(?<![\w:])\d\d?:\d\d(?![\da-f])|\dT\d\d|^1\d{9}(\d{3})?(\.\d+)?$|^(19|20)\d{12}$")
 _FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
 
 
-def watched(
+def spare_columns(
     header: Sequence[str],
     rows: Iterable[list[str]],
     roles: Index,
@@ -29,13 +38,13 @@ def watched(
     ``traced`` tells whether the times are read.
     """
     source = reading.source
-    if source.layout == "opencellid" or (traced and (source.layout or "=" not in (source.columns or "=")[0])):
+    in_order = source.layout or any("=" not in entry for entry in source.columns or ())
+    if source.layout == "opencellid" or (traced and in_order):
         return {}
     if not timed and source.columns:
-        asked = any(entry.partition("=")[0] == "id" for entry in source.columns)
-        return {SPARE: roles["id"]} if asked and "id" in roles else {}
+        return {SPARE: roles["id"]} if is_chosen("id", source) and "id" in roles else {}
     sample = [row for row in rows if len(row) >= len(header)]
-    free = [column for column in range(len(header)) if column not in roles.values()]
+    free = [c for c, name in enumerate(header) if c not in roles.values() and not is_ignored(name, source)]
     clocks = [roles[role] for role in clock_roles(roles) if role != "date" and not traced]
     if timed:
         clocks += [c for c in free if 2 * sum(bool(_TIME_CELL.search(r[c])) for r in sample) > len(sample)]
@@ -48,13 +57,12 @@ def watched(
     if not traced:
         return {SPARE + header[column]: column for column in named[:1] if timed and column < 2}
     whole = [c for c in free if plain(header[c]) and not any(_FRACTION.fullmatch(row[c]) for row in sample)]
-    whole.sort(
-        key=lambda c: (c not in named, all(row[c].isdigit() for row in sample))
-    )  # names before numbers
+    # Columns that are called ids come first, and then names before numbers.
+    whole.sort(key=lambda c: (c not in named, all(row[c].isdigit() for row in sample)))
     return {SPARE + header[c]: c for c in [c for c in whole if sample and c not in clocks][:3]}
 
 
-def doubt_sites(points: Points, spare: dict[str, pa.ChunkedArray], reading: Reading, timed: bool) -> None:
+def warn_if_trace(points: Points, spare: dict[str, pa.ChunkedArray], reading: Reading, timed: bool) -> None:
     """Say so if fixed positions have ids that move, or times."""
     moving = ids = 0
     for labels in spare.values():  # there is one at most
@@ -78,5 +86,6 @@ def doubt_sites(points: Points, spare: dict[str, pa.ChunkedArray], reading: Read
     else:
         also = {"id": min(spare)} if moving and min(spare) else {}
         cure = f"set {columns_option(reading.source, **also, time=name or 'NAME')}"
-        cure += ", and frame_rate_hz if it counts frames" if re.search("step|tick|slot", plain(name)) else ""
+        if re.search("step|tick|slot", plain(name)):
+            cure += ", and frame_rate_hz if it counts frames"
     reading.note(f"took the rows as fixed positions, but {' and '.join(signs)}. If this is a trace, {cure}.")
