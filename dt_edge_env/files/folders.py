@@ -1,5 +1,7 @@
 """Which files a path stands for, and whether they are within the size limit."""
 
+import gzip
+import io
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -66,6 +68,7 @@ def check_size(root: Path, paths: list[Path]) -> None:
     for path in filter(is_gzip, paths):
         unpacked = 0
         with open_bytes(path) as stream:
+            assert isinstance(stream, gzip.GzipFile) and isinstance(stream.fileobj, io.BufferedReader)
             while total <= MAX_BYTES and (block := stream.read(BLOCK)):
                 unpacked += len(block)
                 total += len(block)

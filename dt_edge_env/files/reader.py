@@ -4,8 +4,9 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
+from io import BufferedIOBase
 from pathlib import Path
-from typing import IO, Any
+from typing import TextIO
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def _read(source: DataFile, timed: bool, _: Stamp) -> tuple[Points, Reading]:
         raise ValueError(f"{root} is empty.")
     check_options(reading)
 
-    def streams() -> Iterator[tuple[int, IO[Any]]]:
+    def streams() -> Iterator[tuple[int, TextIO | BufferedIOBase]]:
         for file, encoding in encodings.items():
             with open_text(paths[file], encoding) if encoding else open_bytes(paths[file]) as stream:
                 yield file, stream

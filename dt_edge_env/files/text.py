@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from dt_edge_env.files.foreign import refuse_binary
 
@@ -34,7 +34,7 @@ def is_gzip(path: Path) -> bool:
 
 
 @contextmanager
-def open_bytes(path: Path) -> Iterator[Any]:
+def open_bytes(path: Path) -> Iterator[gzip.GzipFile | io.BufferedReader]:
     """The file's content as a binary stream, unpacked if it is gzipped."""
     try:
         with gzip.open(path) if is_gzip(path) else path.open("rb") as stream:

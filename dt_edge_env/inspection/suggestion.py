@@ -29,7 +29,7 @@ _JOURNEY_M, _SHORTEST_S = 1000, 200  # an episode is long enough for such a jour
 
 def suggested(source: DataFile, kind: str, devices: int, folder: Path | None) -> str:
     """A scenario file's text for up to this many devices. ``folder`` is where it will be saved."""
-    fields, summary = (_on_trace if kind == "trace" else _on_sites)(source, devices)
+    fields, summary = _on_trace(source, devices) if kind == "trace" else _on_sites(source, devices)
     fields["first_hosts"] = "nearest"  # undoing random ones would outweigh all movement
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         scenario = load_scenario(BASE, **fields)
@@ -74,14 +74,18 @@ def _size(geography: Geography) -> str:
     return f"{geography.width_m:,.0f} m x {geography.height_m:,.0f} m"
 
 
+def _is_advised(option: str, source: DataFile, geography: Geography) -> bool:
+    """Whether an oddity advises to set this option to "drop", and the user has not set it."""
+    advised = any(f'{option} = "drop"' in oddity for oddity in geography.oddities)
+    return advised and option not in source.model_fields_set
+
+
 def _on_trace(source: DataFile, devices: int) -> tuple[dict[str, Any], list[str]]:
     whole = load_geography(None, None, source, None)
-    if "held" not in source.model_fields_set and any('held = "drop"' in oddity for oddity in whole.oddities):
+    if _is_advised("held", source, whole):
         source = source.model_copy(update={"held": "drop"})
         whole = load_geography(None, None, source, None)
-    if "jumps" not in source.model_fields_set and any(
-        'jumps = "drop"' in oddity for oddity in whole.oddities
-    ):
+    if _is_advised("jumps", source, whole):
         cleaner = source.model_copy(update={"jumps": "drop"})
         cleaned = load_geography(None, None, cleaner, None)
         if _legs(cleaned) > _legs(whole) / 2:  # otherwise the devices really are that fast

@@ -60,7 +60,8 @@ def _busy_starts(tracks: Tracks, length_s: float) -> Iterator[float]:
     for _ in range(_WINDOWS):
         if not len(starts_s):
             return
-        yield (best_s := float(starts_s[busy_s.argmax()]))
+        best_s = float(starts_s[busy_s.argmax()])
+        yield best_s
         apart = np.abs(starts_s - best_s) > length_s / 2
         starts_s, busy_s = starts_s[apart], busy_s[apart]
 
@@ -69,9 +70,8 @@ def _squares(
     xy_m: np.ndarray, moving: np.ndarray, weight: np.ndarray, sides_m: np.ndarray, start_s: float | None
 ) -> list[Window]:
     """The best square of each side, among those that are centred on one of the points."""
-    centres = xy_m[
-        np.random.default_rng(0).permutation(len(xy_m))[: _CENTRES * (1 if start_s is not None else 5)]
-    ]
+    tried = 5 * _CENTRES if start_s is None else _CENTRES  # fixed places are searched only once
+    centres = xy_m[np.random.default_rng(0).permutation(len(xy_m))[:tried]]
     present, moves = np.empty((2, len(centres), len(sides_m)))
     for row, (x, y) in enumerate(centres):
         smallest = np.searchsorted(sides_m, 2 * np.maximum(np.abs(xy_m[:, 0] - x), np.abs(xy_m[:, 1] - y)))

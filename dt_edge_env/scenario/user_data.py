@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Mapping
 from pathlib import Path, PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -13,6 +13,11 @@ from dt_edge_env.files.sources import Crop, DataFile, Geography, Tracks
 from dt_edge_env.support import explain
 
 from .roaming import with_roaming
+
+if TYPE_CHECKING:
+    from .fields import Scenario
+
+_Options = TypeVar("_Options", bound=BaseModel)
 
 FILE_FIELDS = ("sites", "devices", "trace")
 DATA_FIELDS = (*FILE_FIELDS, "mean_gain", "hops", "crop")
@@ -28,14 +33,15 @@ _MAX_COORDINATE_M = 1e8
 _MAX_HOPS = 1_000_000
 
 
-def parse_options(model: type[BaseModel], name: str, value: Any) -> Any:
+def parse_options(model: type[_Options], name: str, value: object) -> _Options:
+    """``value`` as such a model. A fault is a ValueError of one line that starts with ``name``."""
     try:
         return model.model_validate(value)
     except ValidationError as error:
         raise ValueError(f"{name}: {explain(error, model, 'option')}") from None
 
 
-def _array(name: str, value: Any) -> np.ndarray:
+def _array(name: str, value: object) -> np.ndarray:
     try:
         if isinstance(value, Mapping):
             value = np.load(io.BytesIO(base64.b64decode(value["npy"])), allow_pickle=False)
@@ -43,11 +49,8 @@ def _array(name: str, value: Any) -> np.ndarray:
         array = np.array(value, np.float64, copy=None if frozen else True)
     except (TypeError, ValueError, KeyError, EOFError):
         raise ValueError(f"{name} must be an array of numbers, of shape {_SHAPES[name]}.") from None
-    if (
-        array.ndim not in _DIMENSIONS[name]
-        or not array.size
-        or (name in FILE_FIELDS and array.shape[-1] != 2)
-    ):
+    fits = array.ndim in _DIMENSIONS[name] and array.size > 0
+    if not fits or (name in FILE_FIELDS and array.shape[-1] != 2):
         raise ValueError(f"{name} must have the shape {_SHAPES[name]}, not {list(array.shape)}.")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity, first at {np.argwhere(~np.isfinite(array))[0]}.")
@@ -64,7 +67,7 @@ def _array(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def parse(name: str, value: Any) -> DataFile | Crop | np.ndarray | None:
+def parse(name: str, value: object) -> DataFile | Crop | np.ndarray | None:
     """One of DATA_FIELDS, from any of the forms that users and `dump` give it."""
     if value is None:
         return None
@@ -85,7 +88,7 @@ def parse(name: str, value: Any) -> DataFile | Crop | np.ndarray | None:
     return _array(name, value)
 
 
-def dump(value: Any) -> Any:
+def dump(value: object) -> Any:
     """A scenario field as JSON."""
     if isinstance(value, np.ndarray):
         buffer = io.BytesIO()
@@ -107,7 +110,7 @@ def tracks_of(positions: np.ndarray, slot_s: float) -> Tracks:
     )
 
 
-def place(scenario: Any) -> Geography:
+def place(scenario: "Scenario") -> Geography:
     """Put the places in one frame.
 
     Arrays that lie within the scenario's square keep their coordinates and the square. Otherwise the

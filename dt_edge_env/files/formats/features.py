@@ -20,9 +20,9 @@ class Feature(NamedTuple):
 
     place: int
     id: object
-    properties: dict[str, Any]
+    properties: dict[str, object]
     positions: list[tuple[float, float]]
-    times: list[Any] | None
+    times: list[object] | None
     parts: list[int]  # for each position, which line of a MultiLineString it is on
 
 
@@ -44,7 +44,7 @@ def read_features(stream: TextIO, file: int, reading: Reading, timed: bool) -> I
             reading.broken(reading.place(file, number), str(error))
 
 
-def _items(stream: TextIO, file: int, reading: Reading) -> list[Any]:
+def _items(stream: TextIO, file: int, reading: Reading) -> list[object]:
     path = reading.paths[file]
     text = read_whole(stream, path)
     if re.match(r"\s*\{.*\}[ \t]*\n\s*\{", text[: 1 << 20]):  # a feature on each line
@@ -64,12 +64,13 @@ def _items(stream: TextIO, file: int, reading: Reading) -> list[Any]:
     return features if isinstance(features, list) else [document]
 
 
-def _feature(item: Any, place: int, timed: bool) -> Feature:
-    geometry = item.get("geometry", item) if isinstance(item, dict) else None
-    kind = str(geometry.get("type")) if isinstance(geometry, dict) else "None"
-    if geometry is None or kind.lower() not in _KINDS:
+def _feature(item: object, place: int, timed: bool) -> Feature:
+    members = _as_dict(item)
+    geometry = _as_dict(members.get("geometry", members))
+    kind = str(geometry.get("type"))
+    if kind.lower() not in _KINDS:
         raise ValueError(f"the geometry is {shown(kind)}, not a GeoJSON Point, MultiPoint or LineString")
-    is_line, properties = "line" in kind.lower(), _as_dict(item.get("properties"))
+    is_line, properties = "line" in kind.lower(), _as_dict(members.get("properties"))
     if is_line and not timed:
         raise ValueError(f"a {kind} is not a fixed position; one with times goes under [trace]")
     coordinates: Any = geometry.get("coordinates")
@@ -90,16 +91,16 @@ def _feature(item: Any, place: int, timed: bool) -> Feature:
         times = [position[3] for position in listed]
     if times is not None and len(times) != len(found):
         raise ValueError(f"the {kind} has {len(found)} positions but {len(times)} times")
-    return Feature(place, item.get("id"), properties, found, times, parts)
+    return Feature(place, members.get("id"), properties, found, times, parts)
 
 
-def _times(properties: dict[str, Any]) -> list[Any] | None:
+def _times(properties: dict[str, object]) -> list[object] | None:
     both = properties | _as_dict(properties.get("coordinateProperties"))
     lists = {name.lower(): value for name, value in both.items() if isinstance(value, list)}
     return next((_flat(lists[name]) for name in TIME_LISTS if name in lists), None)
 
 
-def _as_dict(value: object) -> dict[str, Any]:
+def _as_dict(value: object) -> dict[str, object]:
     return value if isinstance(value, dict) else {}
 
 

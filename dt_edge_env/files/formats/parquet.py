@@ -25,6 +25,9 @@ from dt_edge_env.files.tables.unread import SAMPLE_ROWS, suspects
 from dt_edge_env.files.tables.zones import as_text
 
 _TYPED = ("x", "y", "lon", "lat", "time", "frame", "_person_x", "_person_y")
+_SIMPLE = (
+    r"u?int\d|float$|double|decimal|date|time|duration|(large_)?string|dictionary<values=(large_)?string"
+)
 _WKB_POINT = np.dtype([("order", "u1"), ("kind", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
 
@@ -70,13 +73,7 @@ def read_parquet(streams: Iterable[tuple[int, BinaryIO]], reading: Reading, time
 
 def _first_rows(stream: BinaryIO, schema: pa.Schema, keys: dict[str, str]) -> list[list[str]]:
     """The start of the table as text. A cell that is no number, time or text is empty."""
-    simple = [
-        field.name
-        for field in schema
-        if field.name not in keys
-        and not field.type.num_fields
-        and not re.search("binary|extension", str(field.type))
-    ]
+    simple = [field.name for field in schema if field.name not in keys and re.match(_SIMPLE, str(field.type))]
     columns = {key: [value] * SAMPLE_ROWS for key, value in keys.items()}
     if simple and len(set(schema.names)) == len(schema.names):
         batches = pq.ParquetFile(stream, read_dictionary=simple).iter_batches(
@@ -84,16 +81,19 @@ def _first_rows(stream: BinaryIO, schema: pa.Schema, keys: dict[str, str]) -> li
         )
         for batch in islice(batches, 1):
             for name, column in zip(batch.schema.names, batch.columns, strict=True):
-                if pa.types.is_dictionary(column.type):
-                    column = pc.utf8_slice_codeunits(as_text(column.dictionary), 0, 80).take(column.indices)
-                columns[name] = as_text(_without_zone(column)).to_pylist()
+                columns[name] = _short_texts(column)
     by_column = [columns.get(name, []) for name in schema.names]
     return [list(row) for row in zip_longest(*by_column, fillvalue="")]
 
 
-def _without_zone(column: pa.Array) -> pa.Array:
-    """Timestamps in UTC, so that a column which nobody reads needs no known zone."""
-    return column.view(pa.timestamp(column.type.unit)) if pa.types.is_timestamp(column.type) else column
+def _short_texts(column: pa.Array) -> list[str]:
+    """The start of each cell. A column that nobody reads may have an unknown zone, or text that is no UTF-8."""
+    if pa.types.is_dictionary(column.type):
+        starts = pc.binary_slice(column.dictionary.cast(pa.binary()), 0, 80).take(column.indices)
+        return [(start or b"").decode(errors="replace") for start in starts.to_pylist()]
+    if pa.types.is_timestamp(column.type):
+        column = column.view(pa.timestamp(column.type.unit))
+    return as_text(column).to_pylist()
 
 
 def _columns(schema: pa.Schema, rows: list[list[str]], file: int, reading: Reading, timed: bool) -> Index:

@@ -1,13 +1,15 @@
 """Parse XML block by block, with line numbers, and without expanding any entity."""
 
-from collections.abc import Iterator
-from typing import Any, TextIO
+from collections.abc import Iterator, Sequence
+from typing import TextIO, TypeVar
 from xml.parsers import expat
 
 import pyarrow as pa
 
 from dt_edge_env.files.points import Reading
 from dt_edge_env.files.text import BLOCK
+
+_Row = TypeVar("_Row", bound=Sequence[object])
 
 
 class Document:
@@ -27,7 +29,7 @@ class Document:
                 f"{self._path} has a DOCTYPE, which can define entities. Remove it: none is expanded."
             )
 
-    def tables(self, rows: list[Any], schema: pa.Schema, advice: str) -> Iterator[pa.Table]:
+    def tables(self, rows: list[_Row], schema: pa.Schema, advice: str) -> Iterator[pa.Table]:
         """Parse, and give what the handlers add to ``rows``. ``advice`` ends the message about broken XML."""
         text = self._text
         try:

@@ -14,8 +14,6 @@ _COMPASS = {"lat": "(?i)([ns]|north|south)$", "lon": "(?i)([ew]|east|west)$"}
 _COMPASS_NAMES = {"lat": "n(or)?s|northsouth", "lon": "e(or)?w|eastwest"}
 _ARC_WORDS = {"min": "m|mn|mins?|minutes?", "sec": "s|sc|secs?|seconds?"}
 _HEADING = "(?i)dir|head|bound|course|bearing|wind"
-_WHOLE = r"[-+]?\d+([.,]0*)?\W*"
-_UP_TO_60 = r"[0-6]?\d([.,]\d*)?\W*$"
 
 _Found = list[tuple[str, int]]  # a role, with a "?" after it if it is a guess, and its column
 
@@ -31,6 +29,13 @@ class Sample(NamedTuple):
         """The other words in a name such as ``lat_min``. Empty if the name lacks this axis."""
         parts = re.split(AXIS_WORDS[axis], " ".join(words(self.header[column])), maxsplit=1)
         return f"{parts[0]} {parts[-1]}".split() if len(parts) > 1 else []
+
+    def numbers(self, column: int) -> list[float]:
+        """The number that each cell starts with, if it does."""
+        found = (
+            re.match(r"[-+\u2212]?(\d+([.,]\d*)?(e[-+]?\d+)?)", cell, re.I) for cell in self.cells[column]
+        )
+        return [float(number[1].replace(",", ".")) for number in found if number]
 
     def says(self, column: int, axis: str, pattern: str) -> bool:
         """Whether a column's name has this axis, and a word that matches the pattern."""
@@ -71,10 +76,10 @@ def _arc_parts(sample: Sample, index: Index, axis: str) -> tuple[_Found, _Found,
         if role in index:
             last = index[role]
             continue
-        if not all(re.fullmatch(_WHOLE, cell) for cell in sample.cells[last]):
-            break
-        small = [column for column in sample.free if mostly(_UP_TO_60, sample.cells[column])]
-        if named := [column for column in small if sample.says(column, axis, pattern)]:
+        if 2 * sum(number % 1 > 0 for number in sample.numbers(last)) > len(sample.cells[last]):
+            break  # it has its fraction already
+        small = [c for c in sample.free if 2 * sum(n <= 60 for n in sample.numbers(c)) > len(sample.cells[c])]
+        if named := [column for column in sample.free if sample.says(column, axis, pattern)]:
             last = named[0]
             found.append((role, last))
             continue

@@ -11,7 +11,7 @@ from dt_edge_env.files.points import Reading, shown
 from dt_edge_env.files.sources import ANGLE_ROLES, DataFile
 from dt_edge_env.files.tables.advice import first_line, no_header
 from dt_edge_env.files.tables.dialects import adapted
-from dt_edge_env.files.tables.header_units import UNIT_WORDS, unit_called, words
+from dt_edge_env.files.tables.header_units import UNIT_WORDS, unit_called
 from dt_edge_env.files.tables.hints import spare_columns
 from dt_edge_env.files.tables.names import (
     KEYED,
@@ -129,15 +129,13 @@ def _titles_above(lines: list[str], shape: Shape) -> tuple[str, ...]:
 
 def _with_unit_row(lines: list[str], shape: Shape) -> Shape:
     """A line of units under the header belongs to the header."""
-    below = "".join(lines[shape.start : shape.start + 1])
-    cells = (
-        [cell.strip("()[]") for cell in split(below.lstrip("#% "), shape.delimiter)] if below.strip() else []
-    )
-    if len(cells) != shape.width:
+    below = "".join(lines[shape.start : shape.start + 1]).lstrip("#% ")
+    cells = [cell.strip("()[]") for cell in split(below, shape.delimiter)]
+    if len(cells) != shape.width or any(re.search(r"\d", cells[c]) for c in shape.index.values()):
         return shape
     for role in shape.index.keys() & POSITION_ROLES:
-        own = "".join(words(cells[shape.index[role]]))
-        if not any(unit_called(own, quantity) for quantity in UNIT_WORDS):
+        unit = cells[shape.index[role]].casefold()
+        if unit not in ("-", "°") and not any(unit_called(unit, quantity) for quantity in UNIT_WORDS):
             return shape
     titles = [
         f"{name} ({unit})" if plain(unit) else name for name, unit in zip(shape.header, cells, strict=True)
@@ -150,9 +148,9 @@ def _with_keyed_cell(
 ) -> DataFile:
     """If no name gives the position and one column's cells name lat and lon, choose that column."""
     row = next((n for n, line in enumerate(lines) if "{" in line and _is_keyed(line)), 0)
-    if not row or _by_name(lines, source, file, reading, timed):
+    if not row or _by_name(lines[:row], source, file, reading, timed):
         return source
-    for above in reversed(lines[:row]):
+    for above in lines[:row]:
         for delimiter in _DELIMITERS:
             header, cells = split(above.lstrip("#% "), delimiter), split(lines[row], delimiter)
             keyed = [column for column, cell in enumerate(cells) if cell[:1] == "{" and _is_keyed(cell)]

@@ -25,8 +25,8 @@ _LETTER_NAMES = {"lat": "N or S", "lon": "E or W"}
 def split_pairs(cells: Cells) -> None:
     """Replace a column that has both coordinates in each cell with a column for each."""
     for pair in cells.keys() & {"lat_lon", "lon_lat", "x_y"}:
-        whole = cells.pop(pair)
-        keyed = matches(whole[:1000], "^[{]").any()
+        whole = pc.replace_substring(cells.pop(pair), "\xa0", " ")
+        keyed = matches(whole[:1000], KEYED["lat"]).any()
         for axis, half in zip(pair.split("_"), _halves(whole), strict=True):
             if keyed and axis in KEYED:
                 half = pc.coalesce(pc.struct_field(pc.extract_regex(whole, KEYED[axis]), "number"), half)
@@ -35,7 +35,7 @@ def split_pairs(cells: Cells) -> None:
 
 def _halves(cells: pa.ChunkedArray) -> list[pa.ChunkedArray]:
     """The two numbers in ``POINT(a b)``, ``(a, b)`` or ``a b``. Other cells stay whole, and fail later."""
-    parts = pc.extract_regex(pc.utf8_trim(pc.replace_substring(cells, "\xa0", " "), "POINTpoint ()[]"), _PAIR)
+    parts = pc.extract_regex(pc.utf8_trim(cells, "POINTpoint ()[]"), _PAIR)
     a, b, c, d = (pc.struct_field(parts, name) for name in "abcd")
     return [pc.coalesce(pc.binary_join_element_wise(*half, ""), cells) for half in ((a, c), (b, d))]
 
@@ -106,12 +106,16 @@ def _part(role: str, cells: Cells, unread: list[Unread], reading: Reading) -> Un
 
 def _with_minutes(degrees: Floats, axis: str, cells: Cells, unread: list[Unread], rows: Rows) -> Floats:
     reading = rows.reading
-    if f"{axis}_min" not in cells and (degrees[rows.good] % 1).any():
+    if f"{axis}_min" not in cells and 2 * np.count_nonzero(degrees[rows.good] % 1) > rows.good.sum():
         return degrees
     for role, word, per_degree in ((f"{axis}_min", "minutes", 60), (f"{axis}_sec", "seconds", 3600)):
         if part := _part(role, cells, unread, reading):
             values = np.abs(to_numbers(part.cells, rows.decimal, angles=True))
-            values = rows.checked(np.where(values <= 60, values, np.nan), part.cells, f"{word} of arc")
+            follows_whole = (degrees * (per_degree / 60)).round(9) % 1 == 0
+            fits = (values <= 60) & ((values == 0) | follows_whole)
+            values = rows.checked(
+                np.where(fits, values, np.nan), part.cells, f"{word} of arc after a whole number"
+            )
             degrees = np.copysign(np.abs(degrees) + values / per_degree, degrees)
         for column in unread:
             if column.kind == role + "?":

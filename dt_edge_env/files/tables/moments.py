@@ -278,7 +278,9 @@ def check_dates(seconds: Floats, unread: list[Unread], device: NDArray[np.intege
         if has_clock(text) and any(_in_step(seconds[good], own[good]) for own in _days_s(text, rows)):
             continue
         is_the_date = plain(column.name) in ("date", "day") or is_chosen("date", reading.source)
-        if has_clock(text) and not reading.rate_hz:
+        if f"{column.name}=" in str(reading.paths[0].parent) and column.kind == "date" and not is_the_date:
+            cure = "If it is each row's date, rename its folders as in date=2024-03-05"
+        elif has_clock(text) and not reading.rate_hz:
             cure = f"If it is each row's time, set {columns_option(reading.source, time=column.name)}"
         elif column.kind == "date" and not (is_the_date or reading.rate_hz):
             cure = f"If it is each row's date, set {columns_option(reading.source, date=column.name)}"

@@ -80,6 +80,7 @@ USED = {
     "unit in words": (timed("Time (Milliseconds)", 0, 1500), [0, 1.5]),
     "unit in camel case": (timed("timeMicros", 0, 1_500_000), [0, 1.5]),
     "minutes and seconds": (timed("time (mm:ss)", "0:50", "1:10"), [0, 20]),
+    "a row with one unit": ("t,x,y\nms,-,-\n0,300,400\n1500,310,400", [0, 1.5]),
     "a row of units": ("t,x,y\nms,m,m\n0,300,400\n1500,310,400", [0, 1.5]),
 }
 
@@ -203,6 +204,7 @@ def test_what_changes_nothing_raises_no_question(tmp_path, name):
         ("lat,lon,LatMinutes,LonMinutes", "-12,-0,30.6,15", 0),
         ("DG_LAT,MN_LAT,SC_LAT,NS_LAT,DG_LON,MN_LON,SC_LON,EW_LON", "12,30,36,S,0,15,0,W", 1),
         ("lat,a,b,lon,c,d", "-12,30,36,-0,15,0", 4),
+        ("lat,lat_min,lon,lon_min", "-1.2E+01,30.6,-0,1.5e1", 0),
         ("latitude (rad),longitude (rad)", "-0.2183406894,-0.0043633231", 0),
         ("latitudeE7,longitudeE7", "-125100000,-2500000", 0),
         ("where", "\"{'lon': -0.25, 'lat': -12.51}\"", 0),
@@ -218,6 +220,12 @@ def test_parts_of_a_position(tmp_path, header, row, asked):
     assert found["unused_columns"] == ["name"]
 
 
+def test_a_spoilt_cell_or_another_separator_hides_no_column(tmp_path):
+    path = save(tmp_path / "a.csv", "lat,lat_min,lon\n?,0,2\n1,30,2\n1,45,2")
+    assert facts(path, **advice(path)[0])["bounds"]["north"] == 1.75
+    assert facts(save(tmp_path / "b.csv", "n\tp\na\t{'lon': 2.5, 'lat': 1.5}"))["bounds"]["north"] == 1.5
+
+
 def test_columns_in_order_get_advice_in_order(tmp_path):
     path = save(tmp_path / "a.csv", "12.51,0.25,S,W")
     options = advice(path, **advice(path, columns="lat,lon")[0])[0]
@@ -231,6 +239,8 @@ def test_columns_in_order_get_advice_in_order(tmp_path):
     [
         ("lat,ns,lon,ew\n1.5,S,2.5,W\n1.6,?,2.5,W\n1.7,S,2.5,W", {}, "line 3: '.' is not N or S"),
         ("lat,lat_min,lon\n1,75,2\n1,5,2\n1,6,2", {}, "line 2: '75' is not minutes of arc"),
+        ("lat,lat_min,lon\n1.5,30,2\n1,5,2\n1,6,2", {}, "line 2: '30' is not minutes of arc after a whole"),
+        ('n,p\na,?\nb,"{lat: 1, lon: 2}"\nc,"{lat: 1, lon: 3}"', {}, "line 2: '.' is not"),
         ("lat,lat_sign,lon\n1.5,-1,2.5", {}, "'lat_sign'.*write N or S"),
         ("lat,ns,lon,ew\n4807.038,N,1131.000,E", {"units": "metres"}, "only degrees have"),
         ("easting,northing,zone\n740000,5100000,32T\n270000,5100000,33T", {}, "several UTM zones"),

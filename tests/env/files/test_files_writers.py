@@ -51,6 +51,21 @@ def test_folders_hold_the_date(tmp_path, form, keys):
     assert facts(tmp_path)["start"] == "2019-03-24 23:59:30"
 
 
+def test_folders_with_another_name_for_the_date(tmp_path):
+    for _, time, lon, lat in FIXES[:3]:
+        save(tmp_path / f"dt={time:%F}/{time:%S}.csv", f"id,time,lon,lat\n1,{time:%T},{lon},{lat}")
+    with pytest.raises(ValueError, match=r"'dt'.*rename its folders as in date="):
+        trace(tmp_path)
+    for folder in list(tmp_path.iterdir()):
+        folder.rename(tmp_path / folder.name.replace("dt", "date"))
+    assert facts(tmp_path)["duration_s"] == 45
+
+
+def test_an_unread_column_may_hold_anything(tmp_path):
+    odd = {"text": pa.array([b"\xff"] * 5).view(pa.string()), "nothing": pa.nulls(5), "flag": [True] * 5}
+    assert_is_the_journey(trace(parquet(tmp_path / "a", PLACES | {"t": TIMES} | odd)))
+
+
 def test_parquet_is_asked_the_same_questions(tmp_path):
     days = {"Datum": [t.date() for t in TIMES], "t": SECONDS}
     path = parquet(tmp_path / "a", PLACES | days | {"lat": [-lat for lat in LAT], "ns": ["S"] * 5})

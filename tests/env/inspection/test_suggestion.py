@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import tomllib
 import warnings
 from itertools import pairwise
@@ -57,7 +58,8 @@ def test_the_window_is_where_most_move_and_not_where_most_are(tmp_path, capsys):
         for i in range(count)
         for t in (0, 600)
     ]
-    path = save(tmp_path / 'a "b" é.txt', "\n".join(rows))
+    name = "a 'b' é.txt" if os.name == "nt" else 'a "b" é.txt'  # only POSIX allows double quotes in a name
+    path = save(tmp_path / name, "\n".join(rows))
     fields, scenario = suggested(capsys, path, "--columns", "id,time,x,y", "--suggest", 10)
     assert (fields["crop"]["start"], fields["crop"]["end"], scenario.num_devices) == (9000, 9600, 10)
     assert scenario.size_m == (300, 110) and not scenario.devices_leave
