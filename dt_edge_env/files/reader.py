@@ -2,7 +2,8 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator
+from contextlib import closing
 from functools import lru_cache
 from io import BufferedIOBase
 from pathlib import Path
@@ -54,13 +55,14 @@ def _read(source: DataFile, timed: bool, _: Stamp) -> tuple[Points, Reading]:
         raise ValueError(f"{root} is empty.")
     check_options(reading)
 
-    def streams() -> Iterator[tuple[int, TextIO | BufferedIOBase]]:
+    def streams() -> Generator[tuple[int, TextIO | BufferedIOBase], None, None]:
         for file, encoding in encodings.items():
             with open_text(paths[file], encoding) if encoding else open_bytes(paths[file]) as stream:
                 yield file, stream
 
     try:
-        points = READERS[reading.format](streams(), reading, timed)
+        with closing(streams()) as opened:  # or a kept error would keep its file open
+            points = READERS[reading.format](opened, reading, timed)
         if points is not None and len(points):
             points = from_zero(with_units(points, reading), reading)
     except ValueError as error:

@@ -87,7 +87,7 @@ def _first_rows(stream: BinaryIO, schema: pa.Schema, keys: dict[str, str]) -> li
 
 
 def _short_texts(column: pa.Array) -> list[str]:
-    """The start of each cell. A column that nobody reads may have an unknown zone, or text that is no UTF-8."""
+    """The start of each cell. An unread column may have an unknown zone, or text that is not UTF-8."""
     if pa.types.is_dictionary(column.type):
         starts = pc.binary_slice(column.dictionary.cast(pa.binary()), 0, 80).take(column.indices)
         return [(start or b"").decode(errors="replace") for start in starts.to_pylist()]

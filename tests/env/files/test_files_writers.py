@@ -63,7 +63,7 @@ def test_folders_with_another_name_for_the_date(tmp_path):
 
 def test_an_unread_column_may_hold_anything(tmp_path):
     odd = {"text": pa.array([b"\xff"] * 5).view(pa.string()), "nothing": pa.nulls(5), "flag": [True] * 5}
-    assert_is_the_journey(trace(parquet(tmp_path / "a", PLACES | {"t": TIMES} | odd)))
+    assert_is_the_journey(trace(parquet(tmp_path / "a", PLACES | {"t": TIMES} | odd), columns="id=id"))
 
 
 def test_parquet_is_asked_the_same_questions(tmp_path):
