@@ -14,6 +14,7 @@ from gymnasium.utils import seeding
 
 from .envs import Adapter, find_task
 from .scenario import Effect, Scenario, ScenarioLike, as_tables, dump, load_scenario
+from .simulation import Controller
 from .support import unknown
 
 RENDER_FPS = 20
@@ -68,13 +69,21 @@ class Conventions(Adapter):
     _np_random_seed: int | None
 
     def _open(
-        self, env: str, scenario: ScenarioLike, render_mode: str | None, overrides: Any, *size: int
+        self,
+        env: str,
+        scenario: ScenarioLike,
+        render_mode: str | None,
+        controller: Controller | None,
+        overrides: Mapping[str, Any],
+        rows: int,
+        threads: int = 1,
     ) -> None:
-        """`size` is the batch's rows and threads."""
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        task, overrides = find_task(env).with_options(overrides)
         self.scenario, self.render_mode = _scenario_from(scenario, overrides), render_mode
-        self.batch = find_task(env).batch(self.scenario, *size)
+        self.batch = task.batch(self.scenario, rows, threads)
+        self.batch.set_controller(controller)
 
     @property
     def spec(self) -> EnvSpec | None:

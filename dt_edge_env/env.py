@@ -12,6 +12,7 @@ from .conventions import RENDER_FPS, Conventions
 from .envs.batch import Batch
 from .model.state import STAT_NAMES
 from .scenario import Scenario, ScenarioLike
+from .simulation import Controller
 from .simulation.outcomes import Outcome
 from .simulation.views import View
 from .support import check_reset_options, valid_seed
@@ -25,9 +26,15 @@ class EdgeEnv(Conventions, gym.Env[np.ndarray, Any]):
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
-        self, env: str, scenario: ScenarioLike = "paper", render_mode: str | None = None, **overrides: Any
+        self,
+        env: str,
+        scenario: ScenarioLike = "paper",
+        render_mode: str | None = None,
+        *,
+        controller: Controller | None = None,
+        **overrides: Any,
     ) -> None:
-        self._open(env, scenario, render_mode, overrides, 1)
+        self._open(env, scenario, render_mode, controller, overrides, 1)
         self.observation_space, self.action_space = self.batch.observation_space, self.batch.action_space
         self._running = False
         self._bind()

@@ -27,6 +27,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "backhaul": {"color": "#E69F00", "linewidth": 1.1, "linestyle": "--"},
     "lost sync": {"color": _FULL, "linewidth": 1.5, "linestyle": ":"},
 }
+_PATH: dict[str, Any] = {"color": _SERVER, "linewidth": 1.2, "alpha": 0.6}
 _ARROW: dict[str, Any] = {"color": "#D6249F", "linewidth": 2, "arrowstyle": "-|>", "mutation_scale": 16}
 
 
@@ -39,6 +40,7 @@ class Renderer:
         self._canvas = FigureCanvasAgg(self._figure)
         self._window_fps, self._laid_out = window_fps, False
         self._image: Any = None
+        self._tracks: dict[int, dict[int, np.ndarray]] = {}  # of each row: the servers' positions by slot
 
     @staticmethod
     def _marks(view: View) -> dict[str, np.ndarray]:
@@ -59,6 +61,8 @@ class Renderer:
         self._lines = {name: LineCollection([], zorder=2, **style) for name, style in _LINES.items()}
         for collection in self._lines.values():
             axes.add_collection(collection)
+        self._paths = LineCollection([], zorder=3.9, **_PATH)
+        axes.add_collection(self._paths)
         size = min(22, 6000 / scenario.num_devices + 2)
         self._devices = axes.scatter(
             view.device_xy[:, 0],
@@ -112,12 +116,22 @@ class Renderer:
                 label="migration",
             ),
         ]
-        full = Line2D([], [], marker="s", color=_FULL, linestyle="", label="full server")
-        limits = [*self._rings.values(), *[full] * (scenario.twins_per_server is not None)]
-        limits += [lines["lost sync"]] * scenario.has_hook("arrives")
+        limits: list[Any] = list(self._rings.values())
+        if scenario.twins_per_server is not None:
+            limits.append(Line2D([], [], marker="s", color=_FULL, linestyle="", label="full server"))
+        if scenario.has_hook("arrives") or (scenario.has_hook("sync_power") and scenario.max_power_w):
+            limits.append(lines["lost sync"])
+        if scenario.has_hook("server_positions"):
+            limits.append(Line2D([], [], label="server's path", **_PATH))
         if limits:
             self._figure.legend(
-                handles=limits, loc="center", bbox_to_anchor=(0.5, 0.062), ncols=4, fontsize=8, frameon=False
+                handles=limits,
+                loc="center",
+                bbox_to_anchor=(0.5, 0.062),
+                ncols=5,
+                columnspacing=1,
+                fontsize=8,
+                frameon=False,
             )
         self._figure.legend(
             handles=handles, loc="lower center", ncols=5, fontsize=8, frameon=False, columnspacing=1
@@ -149,6 +163,17 @@ class Renderer:
         for arrow in self._arrows:
             self._axes.add_artist(arrow)
 
+    def _draw_paths(self, view: View, row: int) -> None:
+        """Where the servers were in this episode's frames so far."""
+        earlier = self._tracks.get(row, {})
+        if view.slot <= max(earlier, default=0) and not np.array_equal(
+            earlier.get(view.slot, ()), view.server_xy
+        ):
+            earlier = {}  # another episode
+        track = {slot: xy for slot, xy in earlier.items() if slot < view.slot} | {view.slot: view.server_xy}
+        self._tracks[row] = track
+        self._paths.set_segments(list(np.stack(list(track.values()), axis=1)))
+
     def _write_counts(self, servers: np.ndarray, twins: np.ndarray) -> None:
         """Where servers lie on top of one another, only the uppermost shows its count."""
         self._axes.apply_aspect()
@@ -157,10 +182,13 @@ class Renderer:
             size = float(label.get_fontsize()) * _DPI / 72 * np.array([0.65 * len(str(twins.max())), 1.2])
             free = (np.abs(pixels[shown] - pixels[server]) >= size).any(axis=1).all()
             label.set(position=servers[server], text=str(twins[server]), visible=free)
-            shown += [server] * bool(free)
+            if free:
+                shown.append(server)
 
-    def draw(self, view: View, outcome: Outcome, running_cost: float, slots_done: int) -> np.ndarray:
-        """An RGB frame of the network, with the links of `outcome`."""
+    def draw(
+        self, view: View, outcome: Outcome, running_cost: float, slots_done: int, row: int = 0
+    ) -> np.ndarray:
+        """An RGB frame of the network, with the links of `outcome`. `row` tells a batch's networks apart."""
         if not self._laid_out:
             self._lay_out(view)
         servers, present = view.server_xy, view.present
@@ -180,6 +208,8 @@ class Renderer:
         for name, marked in self._marks(view).items():
             self._rings[name].set_offsets(view.device_xy[marked])
         self._servers.set_offsets(servers)
+        if view.scenario.has_hook("server_positions"):
+            self._draw_paths(view, row)
         hosts = (
             view.host if view.slot == slots_done else outcome.host
         )  # the view is after the slot, or before

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from .conventions import RENDER_FPS, Conventions
 from .scenario import Scenario, ScenarioLike
+from .simulation import Controller
 from .support import check_reset_options, unknown, valid_seed, whole_number
 
 
@@ -50,9 +51,10 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,
+        controller: Controller | None = None,
         **overrides: Any,
     ) -> None:
-        self._open(env, scenario, render_mode, overrides, num_envs, threads)
+        self._open(env, scenario, render_mode, controller, overrides, num_envs, threads)
         if autoreset_mode not in (*AutoresetMode, *(modes := [mode.value for mode in AutoresetMode])):
             raise unknown("autoreset_mode", autoreset_mode, modes)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -119,6 +121,33 @@ class EdgeVectorEnv(Conventions, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             gym.logger.warn('render() needs gym.make_vec(..., render_mode="rgb_array"), and a reset().')
             return None
         return tuple(map(self.batch.picture, range(self.num_envs)))
+
+    def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
+        """For each row, what a single environment's method returns, or the value of its attribute.
+
+        The rows are one batch and not separate environments, so only what reads them can be called.
+        """
+        batch, rows = self.batch, range(self.num_envs)
+        if name in ("view", "outcome"):
+            if not batch.started:
+                raise ResetNeeded("no episode has started. Call reset() first.")
+            return tuple(getattr(batch, name)(row, *arguments, **options) for row in rows)
+        if name == "render":
+            return self.render() or (None,) * self.num_envs
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        if name in ("observation_space", "action_space"):
+            return (getattr(batch, name),) * self.num_envs
+        if name in ("scenario", "render_mode", "metadata", "spec", "batch"):
+            return (getattr(self, name),) * self.num_envs
+        raise AttributeError(
+            f"the rows of this vector environment have no {name!r} of their own. For separate environments, "
+            'give vectorization_mode="sync" to gym.make_vec.'
+        )
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call`, as in Gymnasium's own vector environments."""
+        return self.call(name)
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "batch"):  # Gymnasium 1.2 also closes one whose arguments were refused

@@ -1,13 +1,12 @@
 """Devices that live on harvested energy."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from dt_edge_env.scenario import Effect
-from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 
 @dataclass(frozen=True)
@@ -20,10 +19,10 @@ class Battery(Effect):
     def _charge_j(self, view: BatchView) -> np.ndarray:
         return np.where(view.entered, self.capacity_j, view.state["charge_j"])
 
-    def start(self, view: BatchView, random: Any) -> dict[str, np.ndarray]:
+    def start(self, view: BatchView, random: RandomDraws) -> dict[str, np.ndarray]:
         return {"charge_j": np.full(view.aoi.shape, self.capacity_j)}
 
-    def links(self, view: BatchView, random: Any) -> np.ndarray:
+    def links(self, view: BatchView, random: RandomDraws) -> np.ndarray:
         return np.where(view.transmit_j > self._charge_j(view)[..., None], np.float32(np.inf), np.float32(1))
 
     def device_features(self, view: BatchView) -> dict[str, np.ndarray]:
@@ -36,7 +35,7 @@ class Battery(Effect):
     def measures(self, view: BatchView, outcome: BatchOutcome) -> dict[str, np.ndarray]:
         return {"charge_mj": 1e3 * self._charge_j(view)}
 
-    def advance(self, view: BatchView, outcome: BatchOutcome, random: Any) -> dict[str, np.ndarray]:
+    def advance(self, view: BatchView, outcome: BatchOutcome, random: RandomDraws) -> dict[str, np.ndarray]:
         harvest_j = -self.harvest_j * np.log(random.uniform(view.scenario.num_devices))
         left_j = self._charge_j(view) - outcome.power_w * view.scenario.slot_s
         return {"charge_j": np.minimum(left_j + harvest_j, self.capacity_j)}

@@ -1,13 +1,12 @@
 """Servers that need time to work a sync into its twin."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from dt_edge_env.scenario import Effect
-from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Computing(Effect):
         work, queues, new = self._arrivals(view, outcome)
         return ((view.state["backlog_slots"] + new / 2).take(queues) + work / 2) * outcome.arrived
 
-    def start(self, view: BatchView, random: Any) -> dict[str, np.ndarray]:
+    def start(self, view: BatchView, random: RandomDraws) -> dict[str, np.ndarray]:
         return {"backlog_slots": np.zeros((len(view), view.scenario.num_servers))}
 
     def device_features(self, view: BatchView) -> dict[str, np.ndarray]:
@@ -47,6 +46,6 @@ class Computing(Effect):
     def measures(self, view: BatchView, outcome: BatchOutcome) -> dict[str, np.ndarray]:
         return {"computing_delay": self._delay(view, outcome)}
 
-    def advance(self, view: BatchView, outcome: BatchOutcome, random: Any) -> dict[str, np.ndarray]:
+    def advance(self, view: BatchView, outcome: BatchOutcome, random: RandomDraws) -> dict[str, np.ndarray]:
         new = self._arrivals(view, outcome)[2]
         return {"backlog_slots": np.maximum(view.state["backlog_slots"] + new - 1, 0)}

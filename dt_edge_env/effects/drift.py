@@ -1,13 +1,12 @@
 """Twins that drift from their devices."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pydantic import NonNegativeFloat
 
 from dt_edge_env.scenario import Effect
-from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 
 @dataclass(frozen=True)
@@ -19,13 +18,15 @@ class Drift(Effect):
     weight: NonNegativeFloat = 0.1
 
     def _error(self, view: BatchView) -> np.ndarray:
-        return np.where(view.entered, 0, view.state["twin_error"])
+        """A device that enters has the AoI 1, so it has made one step."""
+        return np.where(view.entered, view.state["_last_step"], view.state["twin_error"])
 
-    def start(self, view: BatchView, random: Any) -> dict[str, np.ndarray]:
+    def start(self, view: BatchView, random: RandomDraws) -> dict[str, np.ndarray]:
         """The first AoI is 1, so the device has made one step."""
         (least, most), devices = np.broadcast_to(self.step, 2), view.scenario.num_devices
         step = least + (most - least) * random.uniform(devices)
-        return {"drift_step": step, "twin_error": step * random.normal(devices)}
+        error = step * random.normal(devices)
+        return {"drift_step": step, "twin_error": error, "_last_step": error}
 
     def device_features(self, view: BatchView) -> dict[str, np.ndarray]:
         sizes = {"error_cost": self._error(view), "step_cost": view.state["drift_step"]}
@@ -37,6 +38,6 @@ class Drift(Effect):
     def measures(self, view: BatchView, outcome: BatchOutcome) -> dict[str, np.ndarray]:
         return {"squared_error": self._error(view) ** 2}
 
-    def advance(self, view: BatchView, outcome: BatchOutcome, random: Any) -> dict[str, np.ndarray]:
+    def advance(self, view: BatchView, outcome: BatchOutcome, random: RandomDraws) -> dict[str, np.ndarray]:
         steps = view.state["drift_step"] * random.normal(view.scenario.num_devices)
-        return {"twin_error": self._error(view) * ~outcome.arrived + steps}
+        return {"twin_error": self._error(view) * ~outcome.arrived + steps, "_last_step": steps}

@@ -1,13 +1,12 @@
 """Twins that are down while they move."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pydantic import PositiveFloat
 
 from dt_edge_env.scenario import Effect
-from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 
 @dataclass(frozen=True)
@@ -23,10 +22,10 @@ class MigrationTime(Effect):
     def _left(self, view: BatchView) -> np.ndarray:
         return np.where(view.entered, 0, view.state["moving_slots"])
 
-    def start(self, view: BatchView, random: Any) -> dict[str, np.ndarray]:
+    def start(self, view: BatchView, random: RandomDraws) -> dict[str, np.ndarray]:
         return {"moving_slots": np.zeros(view.aoi.shape)}
 
-    def links(self, view: BatchView, random: Any) -> np.ndarray:
+    def links(self, view: BatchView, random: RandomDraws) -> np.ndarray:
         return np.where(self._left(view) > 0, np.inf, 1.0)[..., None]
 
     def device_features(self, view: BatchView) -> dict[str, np.ndarray]:
@@ -36,6 +35,6 @@ class MigrationTime(Effect):
     def measures(self, view: BatchView, outcome: BatchOutcome) -> dict[str, np.ndarray]:
         return {"twins_moving": self._left(view) > 0}
 
-    def advance(self, view: BatchView, outcome: BatchOutcome, random: Any) -> dict[str, np.ndarray]:
+    def advance(self, view: BatchView, outcome: BatchOutcome, random: RandomDraws) -> dict[str, np.ndarray]:
         moved = outcome.host != outcome.previous_host
         return {"moving_slots": np.where(moved, self._duration(view), np.maximum(self._left(view) - 1, 0))}

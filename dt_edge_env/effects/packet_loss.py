@@ -1,13 +1,13 @@
 """Syncs that get lost."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from dt_edge_env.scenario import Effect
-from dt_edge_env.simulation import BatchOutcome, BatchView
+from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class PacketLoss(Effect):
 
     probability: Annotated[float, Field(ge=0, le=1)] = 0.1
 
-    def arrives(self, view: BatchView, outcome: BatchOutcome, random: Any) -> np.ndarray:
+    def arrives(self, view: BatchView, outcome: BatchOutcome, random: RandomDraws) -> np.ndarray:
         return random.uniform(view.scenario.num_devices) >= self.probability
 
     def measures(self, view: BatchView, outcome: BatchOutcome) -> dict[str, np.ndarray]:

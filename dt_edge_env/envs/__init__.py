@@ -5,10 +5,12 @@ from .batch import Adapter, Batch
 from .custom import CustomTask, register_env
 from .definition import NativeTask, feature_names, native_task
 from .network import PREMIUMS
-from .parts.levels import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
+from .parts.symlog import DOUBLINGS_PER_UNIT, SYMLOG_LIMIT, amount_of
 from .registry import TASKS, find_task, register
 from .schedule import BID_DECADES, BID_FLOOR
 from .task import Task
+
+DOUBLINGS_PER_LEVEL, LEVEL_LIMIT = DOUBLINGS_PER_UNIT, SYMLOG_LIMIT  # TEMPORARY ALIAS
 
 register(migrate.TASK)
 register(beta.TASK)

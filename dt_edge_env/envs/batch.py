@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ from gymnasium.error import ResetNeeded
 
 from dt_edge_env.model.state import STAT_NAMES, Network
 from dt_edge_env.scenario import Scenario
+from dt_edge_env.simulation import Controller, added_by
 from dt_edge_env.simulation.networks import Networks
 from dt_edge_env.support import Fixed, whole_number
 
+from .counts import count_of
 from .task import Task
 
 MAX_THREADS = 256
-_count = cache(np.int64)  # faster than making it anew
 
 
 class Batch(Networks, ABC):
@@ -33,11 +33,13 @@ class Batch(Networks, ABC):
         self.observation_space, self.action_space = task.spaces(scenario)
         sizes = {
             "listed": task.listed(scenario),
-            "costed": scenario.num_devices if task.per_device else 0,
+            "costed": scenario.num_devices if task.needs_device_costs else 0,
             "actions": int(np.prod(self.action_space.shape)),
             "observations": task.seats(scenario) * len(getattr(task, "features", ())),  # that kernels write
         }
-        super().__init__(scenario, whole_number("num_envs", rows, 1), sizes, record, self.threads)
+        super().__init__(
+            scenario, whole_number("num_envs", rows, 1), sizes, added_by(scenario), record, self.threads
+        )
         self.started = False
         self._renderer: Any = None
         self.more_info = {"device_cost": self.net.device_cost} if task.per_device else {}
@@ -55,6 +57,17 @@ class Batch(Networks, ABC):
     def restore(self, stored: tuple[Any, ...]) -> None:
         super().restore(stored)
         self.started = stored[2]
+
+    def set_controller(self, controller: Controller | None) -> None:
+        """It sets the effects' actions from the next reset on."""
+        if controller is not None and not callable(controller):
+            raise ValueError(
+                f"controller must be a function from a view to a dict of actions, not {controller!r:.60}. "
+                "For a shipped rule, give an object, such as dt_edge_baselines.rules.Centroid()."
+            )
+        if controller is not None and not self.scenario.actions:
+            raise ValueError("there is a controller, but no effect of this scenario declares an action.")
+        self.controller = controller
 
     def copy_from(self, other: "Batch") -> None:
         self.restore(other.stored())
@@ -129,7 +142,7 @@ class Batch(Networks, ABC):
         return self.task.masks(self.observation.reshape(self.rows, self.task.seats(self.scenario), -1))
 
     def info(self, row: int, stats: Sequence[Any]) -> dict[str, Any]:
-        """One row's `info`, given its `net.stats`. TorchRL reads only NumPy's numbers from it."""
+        """One row's `info`, given its `net.stats`. Its numbers are both Python's and NumPy's."""
         cost, aoi, energy, transmit, backhaul, migration, migrations = stats
         info: dict[str, Any] = {
             "cost": cost,
@@ -138,10 +151,10 @@ class Batch(Networks, ABC):
             "transmit_mj": transmit,
             "backhaul_mj": backhaul,
             "migration_mj": migration,
-            "migrations": _count(migrations),
+            "migrations": count_of(migrations),
         }
         for name, array in self.more_info.items():
-            info[name] = array[row].copy()
+            info[name] = count_of(array[row]) if name == "present" else array[row].copy()
         return info
 
     def row_infos(self) -> list[dict[str, Any]]:
@@ -163,7 +176,7 @@ class Batch(Networks, ABC):
 
             self._renderer = Renderer(window_fps)
         view = self.view(row)
-        return self._renderer.draw(view, self.outcome(row), self.summary(row)["cost"], view.slot)
+        return self._renderer.draw(view, self.outcome(row), self.summary(row)["cost"], view.slot, row)
 
     def close(self) -> None:
         """Close the window and end the threads, if there are any."""
@@ -183,5 +196,5 @@ class Adapter:
         """For sb3-contrib, on Network: a method that gives each row's masks, device after device."""
         if self.batch.task.masks is None:
             raise AttributeError(f"{self.batch.task.id} has no action masks.")
-        rows = [self.num_envs] if hasattr(self, "num_envs") else []
-        return lambda: self.batch.action_masks().reshape(*rows, -1)
+        shape = (self.num_envs, -1) if hasattr(self, "num_envs") else (-1,)
+        return lambda: self.batch.action_masks().reshape(shape)

@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from dt_edge_env.machinery.driver import Driver
 from dt_edge_env.scenario import Scenario, ScenarioLike, load_scenario
-from dt_edge_env.simulation.networks import added_names
+from dt_edge_env.simulation import added_by
 
 from .batch import Batch
 from .effect_batch import EffectBatch
@@ -61,10 +61,11 @@ class NativeTask(Task):
         That is None for the device, 0 for the host, and 1 and on for the proposed servers.
         """
         found: dict[str, tuple[str, int | None]] = {}
-        for name, of_server in added_names(scenario)[0].items():
-            places = enumerate(("host", *self.proposed)) if of_server and self.per_device else [(None, "")]
-            for place, prefix in places:
-                label = f"{prefix}_{name}" if prefix else name
+        for name, of_server in added_by(scenario).features.items():
+            labels: dict[str, int | None] = {name: None}
+            if of_server and self.per_device:
+                labels = {f"{whose}_{name}": place for place, whose in enumerate(("host", *self.proposed))}
+            for label, place in labels.items():
                 if label in found or label in self.features:
                     raise ValueError(
                         f"an effect's feature claims the name {label!r}, which {self.id} has. Rename it."
@@ -96,10 +97,21 @@ def native_task(env: str | Task) -> NativeTask:
 
 
 def feature_names(env: Any, scenario: ScenarioLike | None = None) -> tuple[str, ...]:
-    """The names of an observation's components; for Twins, Schedule and Network, of each device's.
+    """List the features of an environment's observation, in their order.
 
-    `env` is a short name, an id or an environment: single, vector or PettingZoo's, and wrapped or not. The
-    last are those of the effects: of `scenario`, or else of the environment's.
+    Args:
+        env: A short name, an id or an environment: single, vector or PettingZoo's, and wrapped or not.
+        scenario: The scenario whose effects add features. The default is the environment's, if it has one.
+
+    Returns:
+        The names. For Twins, Schedule and Network they are those of one device. The effects' come last.
+
+    Raises:
+        ValueError: `env` is not one of the built-in environments.
+
+    Example:
+        >>> feature_names("network")[:3]
+        ('present', 'can_sync', 'aoi')
     """
     if not isinstance(env, str | Task):
         batch = _batch_in(env)

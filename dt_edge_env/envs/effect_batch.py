@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dt_edge_env.scenario import Scenario
-from dt_edge_env.simulation.physics import Physics
+from dt_edge_env.simulation.reports import Feature
+from dt_edge_env.simulation.slot import EffectRunner
 
 from .batch import Batch
 from .native_batch import NativeBatch
@@ -23,7 +24,7 @@ def _pick(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 class EffectBatch(NativeBatch):
     """`observation` has each seat's own features, and then the effects'."""
 
-    physics: Physics
+    runner: EffectRunner
     step_single = Batch.step_single
 
     def __init__(self, task: Any, scenario: Scenario, rows: int, threads: int = 1) -> None:
@@ -37,32 +38,32 @@ class EffectBatch(NativeBatch):
     def _restart(self, mask: np.ndarray) -> None:
         self.started = False  # if a hook fails, only a reset of every row can go on
         super()._restart(mask)
-        self._observe(mask)
+        self._observe()
 
     def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
-        resting = self.done()
-        self._put(actions)
-        ended = self._check(self._run(STEP), as_given)
-        self.started = False
-        self.close_slot(~resting)
-        self._observe(resting)
-        self.started = True
-        return ended
+        def decide() -> None:
+            self._put(actions)
+            self._check(self._run(STEP), as_given)
+            self.started = False
 
-    def _observe(self, starting: np.ndarray) -> None:
-        self.open_slot(starting)
+        self.play_slot(decide)
+        self._observe()
+        self.started = True
+        return bool(self.ended().any())
+
+    def _observe(self) -> None:
         self._run(OBSERVE)
         if self._shown:
-            own, features = self._own.shape[2], self.physics.features()
+            own, features = self._own.shape[2], self.runner.features()
             if missing := {name for name, _ in self._shown} - features.keys():
                 raise ValueError(f"the effects' hooks for features no longer give {min(missing)!r}.")
             seats = self.observation.reshape(*self._own.shape[:2], -1)
             seats[..., :own] = self._own
             seats[..., own:] = np.moveaxis(np.array(self._columns(features)), 0, 2)
 
-    def _columns(self, features: dict[str, Any]) -> list[np.ndarray]:
+    def _columns(self, features: dict[str, Feature]) -> list[np.ndarray]:
         """[N, seats] for each feature that is shown."""
-        view = self.physics.policy_view()
+        view = self.runner.policy_view()
         if not self.task.per_device:
             present = np.maximum(view.present.sum(axis=1, keepdims=True), 1)
             return [

@@ -42,9 +42,12 @@ class NativeBatch(Batch):
         self._given_away = self._gives_away
         return self.observation if self._given_away else self.observation.copy()
 
-    def _restart(self, mask: np.ndarray) -> None:
+    def begin_episodes(self, mask: np.ndarray) -> None:
         self._state.restart[:] = mask
         self._run(RESET)
+
+    def _restart(self, mask: np.ndarray) -> None:
+        super()._restart(mask)
         if self._gives_away and not mask.all():
             self._run(OBSERVE)
 

@@ -25,26 +25,26 @@ from dt_edge_env.machinery.lanes import (
 )
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.backhaul import backhaul_price_j, row_to
-from dt_edge_env.model.channel import find_cheapest, price_listed
+from dt_edge_env.model.channel import find_cheapest, price_listed, square_distance_m2
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.hosting import has_room
 
 from .definition import NativeTask
 from .parts.auction import (
     Auction,
-    cheapest_ways_j,
+    cheapest_routes_j,
     keep_deadlines,
     match_bids,
     open_auction,
     post_prices,
-    weigh_ways,
+    weigh_routes,
 )
-from .parts.levels import FRACTION, LEVEL, LEVEL_LIMIT, SIGNED_FRACTION, level
 from .parts.rows import FeatureRows, lay_out
+from .parts.symlog import FRACTION, SIGNED_FRACTION, SYMLOG, SYMLOG_LIMIT, symlog
 from .stepping import Interface
 
 CANDIDATES = 5
-# What each bid is ready to pay above the device's cheapest way, in energy units. The bid 0 waits.
+# What each bid is ready to pay above the device's cheapest route, in energy units. The bid 0 waits.
 PREMIUMS = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 1000.0)
 BIDS = len(PREMIUMS)
 ACTIONS = BIDS * (1 + CANDIDATES)  # action = bid + BIDS x destination, and the destination 0 stays
@@ -52,46 +52,46 @@ ACTIONS = BIDS * (1 + CANDIDATES)  # action = bid + BIDS x destination, and the 
 _OF_DEVICE = {
     "present": FRACTION,
     "can_sync": FRACTION,
-    "aoi": LEVEL,
-    "slots_left": LEVEL,
-    "backhaul_price": LEVEL,
-    "migration_price": LEVEL,
-    "speed": LEVEL,
-    "sync_energy": LEVEL,
+    "aoi": SYMLOG,
+    "slots_left": SYMLOG,
+    "backhaul_price": SYMLOG,
+    "migration_price": SYMLOG,
+    "speed": SYMLOG,
+    "sync_energy": SYMLOG,
 }
 _OF_SERVER = {
-    "transmit": LEVEL,
-    "mean": LEVEL,
-    "distance": LEVEL,
+    "transmit": SYMLOG,
+    "mean": SYMLOG,
+    "distance": SYMLOG,
     "approach": SIGNED_FRACTION,
-    "twins": LEVEL,
-    "price": LEVEL,
+    "twins": SYMLOG,
+    "price": SYMLOG,
 }
 FEATURES = _OF_DEVICE | {f"host_{name}": bounds for name, bounds in _OF_SERVER.items()}
 for _number in range(1, CANDIDATES + 1):
     FEATURES |= {
-        f"candidate{_number}_{name}": bounds for name, bounds in (_OF_SERVER | {"hops": LEVEL}).items()
+        f"candidate{_number}_{name}": bounds for name, bounds in (_OF_SERVER | {"hops": SYMLOG}).items()
     }
 _HOST, _STRIDE, _COUNT = len(_OF_DEVICE), len(_OF_SERVER) + 1, len(FEATURES)
 _FIRST_CANDIDATE = _HOST + len(_OF_SERVER)
 _NONE = 2**31 - 1
 
 
-class Network(Interface):
+class NetworkState(Interface):
     auction = part(Auction)
     rows = part(FeatureRows)
     candidates = own(np.int32, "costed", CANDIDATES)  # -1 for none
     ranked = scratch(np.int32, CANDIDATES, WIDTH)  # of sixteen devices
-    way_j = scratch(np.float32, "R")  # each device's cheapest sync to its host
-    twins_level = scratch(np.float32, "M")
-    others_level = scratch(np.float32, "M")
-    price_level = scratch(np.float32, "M")
+    route_j = scratch(np.float32, "R")  # each device's cheapest sync to its host
+    twins_symlog = scratch(np.float32, "M")
+    others_symlog = scratch(np.float32, "M")
+    price_symlog = scratch(np.float32, "M")
     arrivals = scratch(np.int32, "M")
     premium_j = scratch(np.float32, BIDS)
 
 
 @inline
-def begin(env: Network) -> None:
+def begin(env: NetworkState) -> None:
     open_auction(env.net, env.auction)
 
 
@@ -101,7 +101,7 @@ def _sort(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def _rank_servers(env: Network, start: int) -> None:
+def _rank_servers(env: NetworkState, start: int) -> None:
     """The candidates of sixteen devices: the servers with room, other than the host, by mean gain.
 
     A key is a mean energy with the server's index in its last bits, so five minima sort both.
@@ -127,7 +127,7 @@ def _rank_servers(env: Network, start: int) -> None:
 
 
 @inline
-def _find_ways(env: Network) -> None:
+def _find_routes(env: NetworkState) -> None:
     net = env.net
     if net.extended:
         for device in range(net.num_devices):
@@ -139,14 +139,14 @@ def _find_ways(env: Network) -> None:
                 least_j = min(where(transmit_j > most_j, np.inf, weight), least_j)
             away_j = fma(convert(net.sync_bits[device], np.float32), net.backhaul_j_per_bit, lowest(least_j))
             home_j = net.transmit_j[device, host]
-            env.way_j[device] = min(lane(away_j, 0), home_j if home_j <= most_j else np.float32(np.inf))
+            env.route_j[device] = min(lane(away_j, 0), home_j if home_j <= most_j else np.float32(np.inf))
     else:
         for start in range(0, net.num_devices, WIDTH):
-            store(env.way_j, start, cheapest_ways_j(net, net.transmit_j, net.cheapest, net.host, start))
+            store(env.route_j, start, cheapest_routes_j(net, net.transmit_j, net.cheapest, net.host, start))
 
 
 @inline
-def _describe_server(env: Network, start: int, servers: Lanes, twins: np.ndarray, at: int) -> None:
+def _describe_server(env: NetworkState, start: int, servers: Lanes, twins: np.ndarray, at: int) -> None:
     """Write _OF_SERVER for a server of each of sixteen devices, as the features from `at` on."""
     net, out, units = env.net, env.rows.features, 1 / env.net.energy_unit_j
     known = max(servers, 0)
@@ -158,43 +158,43 @@ def _describe_server(env: Network, start: int, servers: Lanes, twins: np.ndarray
         gather(net.server_x, known) - load(net.x, start),
         gather(net.server_y, known) - load(net.y, start),
     )
-    distance_m = max(sqrt(fma(dx, dx, dy * dy)), net.min_distance_m)
+    distance_m = max(sqrt(square_distance_m2(net, dx, dy)), net.min_distance_m)
     approach = fma(dx, vx, dy * vy) / fma(distance_m, sqrt(fma(vx, vx, vy * vy)), 1e-20)
-    store(out, at * WIDTH, level(min(transmit_j * units, 1e30)) * shown)
-    store(out, (at + 1) * WIDTH, level(min(gather(net.mean_j, links) * units, 1e30)) * shown)
-    store(out, (at + 2) * WIDTH, level(distance_m) * shown)
+    store(out, at * WIDTH, symlog(min(transmit_j * units, 1e30)) * shown)
+    store(out, (at + 1) * WIDTH, symlog(min(gather(net.mean_j, links) * units, 1e30)) * shown)
+    store(out, (at + 2) * WIDTH, symlog(distance_m) * shown)
     store(out, (at + 3) * WIDTH, min(max(approach, -1), 1) * shown)
     store(out, (at + 4) * WIDTH, gather(twins, known) * shown)
-    store(out, (at + 5) * WIDTH, gather(env.price_level, known) * shown)
+    store(out, (at + 5) * WIDTH, gather(env.price_symlog, known) * shown)
 
 
 @kernel
-def _describe(env: Network, start: int) -> None:
+def _describe(env: NetworkState, start: int) -> None:
     net, out, units = env.net, env.rows.features, 1 / env.net.energy_unit_j
-    hosts, way_j, vx, vy = (
+    hosts, route_j, vx, vy = (
         load(net.host, start),
-        load(env.way_j, start),
+        load(env.route_j, start),
         load(net.vx, start),
         load(net.vy, start),
     )
     store(out, 0, 1)
-    store(out, WIDTH, convert(way_j < np.inf, np.float32))
+    store(out, WIDTH, convert(route_j < np.inf, np.float32))
     store(
         out,
         2 * WIDTH,
-        min(convert(net.slot - load(net.last_sync, start), np.float32) / net.max_aoi, LEVEL_LIMIT),
+        min(convert(net.slot - load(net.last_sync, start), np.float32) / net.max_aoi, SYMLOG_LIMIT),
     )
     store(out, 3 * WIDTH, net.num_slots - net.slot)
     store(out, 4 * WIDTH, load(net.sync_bits, start) * (net.backhaul_j_per_bit * units))
     store(out, 5 * WIDTH, load(net.twin_bits, start) * (net.migration_j_per_bit * units))
     store(out, 6 * WIDTH, sqrt(fma(vx, vx, vy * vy)))
-    store(out, 7 * WIDTH, min(max(way_j, 0) * units, 1e30))  # with 0 hops, it can round to below 0
+    store(out, 7 * WIDTH, min(max(route_j, 0) * units, 1e30))  # with 0 hops, it can round to below 0
     for at in range(3 * WIDTH, _HOST * WIDTH, WIDTH):
-        store(out, at, level(load(out, at)))
-    _describe_server(env, start, hosts, env.others_level, _HOST)
+        store(out, at, symlog(load(out, at)))
+    _describe_server(env, start, hosts, env.others_symlog, _HOST)
     for place in range(CANDIDATES):
         servers, at = load(env.ranked[place], 0), _FIRST_CANDIDATE + place * _STRIDE
-        _describe_server(env, start, servers, env.twins_level, at)
+        _describe_server(env, start, servers, env.twins_symlog, at)
         hops = convert(servers > -1, np.float32)
         if net.extended:
             hops = fma(
@@ -202,20 +202,20 @@ def _describe(env: Network, start: int) -> None:
                 hops,
                 hops,
             )
-        store(out, (at + _STRIDE - 1) * WIDTH, level(hops))
+        store(out, (at + _STRIDE - 1) * WIDTH, symlog(hops))
 
 
 @kernel
-def observe(env: Network) -> None:
+def observe(env: NetworkState) -> None:
     net = env.net
     price_listed(net)
     find_cheapest(net)
-    _find_ways(env)
+    _find_routes(env)
     for start in range(0, net.num_servers, WIDTH):
         twins = convert(load(net.twins, start), np.float32)
-        store(env.twins_level, start, level(twins))
-        store(env.others_level, start, level(max(twins - 1, 0)))
-        store(env.price_level, start, level(load(env.auction.usual_price, start)))
+        store(env.twins_symlog, start, symlog(twins))
+        store(env.others_symlog, start, symlog(max(twins - 1, 0)))
+        store(env.price_symlog, start, symlog(load(env.auction.usual_price, start)))
     for start in range(0, net.num_devices, WIDTH):
         _rank_servers(env, start)
         _describe(env, start)
@@ -228,7 +228,7 @@ def observe(env: Network) -> None:
 
 
 @inline
-def _move_twins(env: Network) -> None:
+def _move_twins(env: NetworkState) -> None:
     """In the order of the devices, for as long as the room lasts that a server had at the slot's start."""
     net, hosts = env.net, env.auction.work.solver.favourite
     env.arrivals[:] = 0
@@ -243,10 +243,10 @@ def _move_twins(env: Network) -> None:
 
 
 @kernel
-def decide(env: Network) -> None:
+def decide(env: NetworkState) -> None:
     net, auction, work = env.net, env.auction, env.auction.work
     _move_twins(env)
-    beyond_j = weigh_ways(net, auction) if net.extended else np.inf
+    big_m_j = weigh_routes(net, auction) if net.extended else np.inf
     costs = work.weights if net.extended else net.transmit_j
     cheapest = work.cheapest if net.extended else net.cheapest
     for bid in range(BIDS):
@@ -255,12 +255,12 @@ def decide(env: Network) -> None:
         bids = convert(gather(env.action, min(positions() + start, net.num_devices - 1)), np.int32) & (
             BIDS - 1
         )
-        way_j = cheapest_ways_j(net, costs, cheapest, work.solver.favourite, start)
-        bid_j = fma(way_j, 1 + 1e-6, gather(env.premium_j, bids))  # float32 must not swallow the premium
-        store(auction.bid_j, start, where((bids > 0) & (way_j < np.inf), bid_j, 0))
+        route_j = cheapest_routes_j(net, costs, cheapest, work.solver.favourite, start)
+        bid_j = fma(route_j, 1 + 1e-6, gather(env.premium_j, bids))  # float32 must not swallow the premium
+        store(auction.bid_j, start, where((bids > 0) & (route_j < np.inf), bid_j, 0))
     match_bids(net, auction)
     if not net.soft_limit:
-        keep_deadlines(net, auction, beyond_j)
+        keep_deadlines(net, auction, big_m_j)
     post_prices(net, auction, np.inf)
 
 
@@ -278,7 +278,7 @@ TASK = NativeTask(
     per_device=True,
     bounds=FEATURES,
     action_space=spaces.Discrete(ACTIONS),
-    state=Network,
+    state=NetworkState,
     begin=begin,
     observe=observe,
     decide=decide,

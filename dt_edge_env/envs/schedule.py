@@ -21,23 +21,24 @@ from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.prefetching import prefetch_next_row
 from dt_edge_env.machinery.records import own, part, scratch
 from dt_edge_env.model.channel import find_cheapest, price_listed, price_means, warm_next_devices
-from dt_edge_env.model.constraints import is_present
+from dt_edge_env.model.constraints import is_present, subchannels_of
+from dt_edge_env.model.factors import UNUSED
 from dt_edge_env.model.hosting import has_room
 from dt_edge_env.model.state import NO_CAP_J
 
 from .definition import NativeTask
-from .parts.auction import Auction, keep_deadlines, match_bids, open_auction, post_prices, weigh_ways
-from .parts.levels import FRACTION, LEVEL, level
+from .parts.auction import Auction, keep_deadlines, match_bids, open_auction, post_prices, weigh_routes
 from .parts.rows import lay_out
+from .parts.symlog import FRACTION, SYMLOG, symlog
 from .parts.targets import (
     DEVICE_FEATURES,
-    Aims,
+    Outlook,
     describe,
     describe_slot,
     has_heading,
+    look_ahead,
     measure_leads,
     show,
-    take_aim,
 )
 from .stepping import Interface
 
@@ -45,8 +46,8 @@ FEATURES = DEVICE_FEATURES | {
     "aoi": FRACTION,
     "urgency": FRACTION,
     "ending": FRACTION,
-    "host_price": LEVEL,
-    "target_price": LEVEL,
+    "host_price": SYMLOG,
+    "target_price": SYMLOG,
 }
 _SHARED, _COUNT = len(DEVICE_FEATURES), len(FEATURES)
 # An action a > 0 bids BID_FLOOR x (10 ** (BID_DECADES x a) - 1) energy units.
@@ -56,29 +57,29 @@ _HIGHEST_BID = BID_FLOOR * 10**BID_DECADES
 
 class Schedule(Interface):
     auction = part(Auction)
-    aims = part(Aims)
-    aimed_at = own(np.int32, "M")  # how many devices have each server as their target
-    aimed_in = own(np.int64)  # the slot in which targets were last renewed
+    outlook = part(Outlook)
+    wanted_by = own(np.int32, "M")  # how many devices have each server as their target
+    renewed_in = own(np.int64)  # the slot in which targets were last renewed
     outlook_j = scratch(np.float32, 1, "M")
     moves = scratch(np.float32, "R")  # the second half of each device's action
-    price_level = scratch(np.float32, "M")
+    price_symlog = scratch(np.float32, "M")
     arrivals = scratch(np.int32, "M")
 
 
 @inline
 def begin(env: Schedule) -> None:
-    measure_leads(env.net, env.aims)
+    measure_leads(env.net, env.outlook)
     open_auction(env.net, env.auction)
-    env.aimed_at[:], env.aimed_in = 0, -1
+    env.wanted_by[:], env.renewed_in = 0, -1
 
 
 @kernel
 def _retarget(env: Schedule, device: int) -> None:
     """The best server for a twin: near where its device is heading, and not wanted by too many others.
 
-    Each other twin there counts as one more slot of AoI throughout a cycle.
+    Each other twin there counts as one more slot of AoI throughout a cycle, shared among the sub-channels.
     """
-    net, aims = env.net, env.aims
+    net, outlook = env.net, env.outlook
     costs = env.outlook_j[0]
     mean_j = net.mean_j[device]
     if has_heading(net):
@@ -86,49 +87,50 @@ def _retarget(env: Schedule, device: int) -> None:
         price_means(
             net,
             net.listed[device : device + 1],
-            aims.aim_x[device:],
-            aims.aim_y[device:],
+            outlook.ahead_x[device:],
+            outlook.ahead_y[device:],
             device,
             env.outlook_j,
         )
+    cost_per_twin = net.cost_per_aoi * net.max_aoi / subchannels_of(net)
     for start in range(0, net.num_servers, WIDTH):
-        queue = convert(load(env.aimed_at, start), np.float32) * (net.cost_per_aoi * net.max_aoi)
+        queue = convert(load(env.wanted_by, start), np.float32) * cost_per_twin
         store(costs, start, queue + load(mean_j, start) * max(net.cost_per_j, 1e-6))
         if net.extended:
             roomy = where(load(net.twins, start) < net.capacity, load(costs, start), np.inf)
             store(costs, start, where(positions() + start == net.host[device], load(costs, start), roomy))
-    aims.target[device] = cheapest_of(costs)
-    env.aimed_at[aims.target[device]] += 1
+    outlook.target[device] = cheapest_of(costs)
+    env.wanted_by[outlook.target[device]] += 1
 
 
 @inline
 def _renew_targets(env: Schedule) -> None:
     """All targets are chosen in the first slot; after it, each once in Gamma slots, and on entering."""
-    net, target = env.net, env.aims.target
+    net, target = env.net, env.outlook.target
     if net.extended and net.devices_leave and net.slot:
-        env.aimed_at[:] = 0
+        env.wanted_by[:] = 0
         for device in range(net.num_devices):
-            env.aimed_at[target[device]] += is_present(net, device) and not net.entered[device]
+            env.wanted_by[target[device]] += is_present(net, device) and not net.entered[device]
         for device in range(net.num_devices):
             if net.entered[device]:
                 _retarget(env, device)
     for device in range(net.phase, net.num_devices, net.max_aoi if net.slot else 1):
         if is_present(net, device):
             if net.slot:
-                env.aimed_at[target[device]] -= 1
+                env.wanted_by[target[device]] -= 1
             _retarget(env, device)
 
 
 @inline
 def _describe(env: Schedule, start: int) -> None:
-    net, aims = env.net, env.aims
-    hosts, targets = load(net.host, start), load(aims.target, start)
-    describe(net, aims, start)
+    net, outlook = env.net, env.outlook
+    hosts, targets = load(net.host, start), load(outlook.target, start)
+    describe(net, outlook, start)
     aoi = min(convert(net.slot - load(net.last_sync, start), np.float32), net.max_aoi)
-    show(aims, _SHARED, aoi / net.max_aoi)
-    show(aims, _SHARED + 1, 1 / (net.max_aoi + 1 - aoi))
-    show(aims, _SHARED + 3, gather(env.price_level, hosts))
-    show(aims, _SHARED + 4, gather(env.price_level, targets))
+    show(outlook, _SHARED, aoi / net.max_aoi)
+    show(outlook, _SHARED + 1, 1 / (net.max_aoi + 1 - aoi))
+    show(outlook, _SHARED + 3, gather(env.price_symlog, hosts))
+    show(outlook, _SHARED + 4, gather(env.price_symlog, targets))
 
 
 @inline
@@ -141,7 +143,7 @@ def _warm_next_network(env: Schedule, start: int) -> None:
     prefetch_next_row(net.listed, start)
     prefetch_next_row(net.server, start)
     prefetch_next_row(net.new_host, start)
-    prefetch_next_row(env.aims.target, start)
+    prefetch_next_row(env.outlook.target, start)
     prefetch_next_row(net.x, start)
     prefetch_next_row(net.y, start)
     for half in range(2):
@@ -152,22 +154,22 @@ def _warm_next_network(env: Schedule, start: int) -> None:
 
 @kernel
 def observe(env: Schedule) -> None:
-    net, aims = env.net, env.aims
+    net, outlook = env.net, env.outlook
     price_listed(net)
     find_cheapest(net)
-    take_aim(net, aims)
-    if env.aimed_in != net.slot:
+    look_ahead(net, outlook)
+    if env.renewed_in != net.slot:
         _renew_targets(env)
-        env.aimed_in = net.slot
+        env.renewed_in = net.slot
     for start in range(0, net.num_servers, WIDTH):
-        store(aims.twins, start, load(net.twins, start))
-        store(env.price_level, start, level(load(env.auction.usual_price, start)))
-    describe_slot(net, aims)
-    show(aims, _SHARED + 2, max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0))
+        store(outlook.twins, start, load(net.twins, start))
+        store(env.price_symlog, start, symlog(load(env.auction.usual_price, start)))
+    describe_slot(net, outlook)
+    show(outlook, _SHARED + 2, max(1 - (net.num_slots - net.slot) / (2 * net.max_aoi), 0.0))
     for start in range(0, net.num_devices, WIDTH):
         _describe(env, start)
         _warm_next_network(env, start)
-        lay_out(net, aims.rows, start, _COUNT, env.observation)
+        lay_out(net, outlook.rows, start, _COUNT, env.observation)
     # In the final observation an AoI may be Gamma + 1, which is outside P1.
     if net.slot == net.num_slots:
         env.observation[:] = 0
@@ -182,11 +184,11 @@ def _price_of_anything_j(env: Schedule) -> float:
         for start in range(0, net.num_servers, WIDTH):
             link = where(positions() + start < net.num_servers, load(net.transmit_j[device], start), 0)
             negated = min(0 - link, negated)
-    return 2 * (net.backhaul_j_per_bit * net.sync_bits_range[1] - lowest(negated))
+    return 2 * (net.backhaul_j_per_bit * net.most_sync_bits - lowest(negated))
 
 
 @inline
-def _read_bids(env: Schedule, beyond_j: float) -> None:
+def _read_bids(env: Schedule, big_m_j: float) -> None:
     """Turn the actions in `bid_j` into energies."""
     net, bid_j = env.net, env.auction.bid_j
     highest = convert(0, np.float32)
@@ -195,8 +197,10 @@ def _read_bids(env: Schedule, beyond_j: float) -> None:
         store(bid_j, start, action)
         highest = max(action, highest)
     anything_j = _price_of_anything_j(env) if lowest(0 - highest) == -1 else 0.0
-    if net.extended and (net.has_hops or net.max_transmit_j < NO_CAP_J or len(net.link_factor) > 0):
-        anything_j = max(beyond_j, 2 * _HIGHEST_BID * net.energy_unit_j)
+    if net.extended and (
+        net.has_hops or net.max_transmit_j < NO_CAP_J or net.slot_factor.device_stride != UNUSED
+    ):
+        anything_j = max(big_m_j, 2 * _HIGHEST_BID * net.energy_unit_j)
     for start in range(0, net.num_devices, WIDTH):
         action = min(load(bid_j, start), 1)
         units = (exp2(action * (BID_DECADES * math.log2(10))) - 1) * BID_FLOOR
@@ -227,17 +231,17 @@ def decide(env: Schedule) -> None:
         store(
             hosts,
             start,
-            where(load(env.moves, start) > 0, load(env.aims.target, start), load(net.host, start)),
+            where(load(env.moves, start) > 0, load(env.outlook.target, start), load(net.host, start)),
         )
-    beyond_j = highest_j = np.inf
+    big_m_j = highest_j = np.inf
     if net.extended:
         for device in range(net.num_devices):
             hosts[device] = hosts[device] if has_room(net, hosts[device]) else net.host[device]
-        beyond_j = weigh_ways(net, auction)
+        big_m_j = weigh_routes(net, auction)
         highest_j = _HIGHEST_BID * net.energy_unit_j if net.soft_limit else np.inf
-    _read_bids(env, beyond_j)
+    _read_bids(env, big_m_j)
     match_bids(net, auction)
-    keep_deadlines(net, auction, beyond_j)
+    keep_deadlines(net, auction, big_m_j)
     post_prices(net, auction, highest_j)
     for start in range(0, net.num_devices, WIDTH):
         store(
@@ -258,6 +262,6 @@ TASK = NativeTask(
     observe=observe,
     decide=decide,
     observes_again=True,
-    proposals="aims.target",
+    proposals="outlook.target",
     device_info=("auction.congestion_cost", "auction.forced"),
 )

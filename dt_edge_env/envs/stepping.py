@@ -41,33 +41,35 @@ def compile_driver(
     most = int(action_space.n) - 1 if isinstance(action_space, spaces.Discrete) else 1
 
     @inline
-    def objection(env: Interface, command: int) -> int:
+    def error_of(env: Interface, command: int) -> int:
+        if command != STEP:
+            return 0
         valid, action = True, env.action
-        for i in range(len(action) if command == STEP else 0):
-            valid &= (
-                (action[i] >= 0) & (action[i] <= most) & (action[i] == np.floor(action[i]))
-                if whole
-                else abs(action[i]) <= 1
-            )
+        for i in range(len(action)):
+            if whole:
+                valid &= (action[i] >= 0) & (action[i] <= most) & (action[i] == np.floor(action[i]))
+            else:
+                valid &= abs(action[i]) <= 1
         return 0 if valid else BAD_ACTION
 
     @inline
     def advance(env: Interface, command: int) -> None:
+        """STEP is a whole slot. With effects it only decides, and their runner does the rest."""
         net = env.net
+        fused = not (net.extended and net.has_effects)
         if command == STEP and net.slot < net.stop:
             decide(env)
             commit(net)
-        elif command == STEP or (command == RESET and env.restart):
+        elif (command == STEP and fused) or (command == RESET and env.restart):
             begin_episode(net)
             begin(env)
         elif command == RESET:
             return
-        if net.extended and net.has_effects and command != OBSERVE:
-            return  # their hooks come first
-        observe(env)
+        if fused or command == OBSERVE:
+            observe(env)
 
     @inline
     def status(env: Interface) -> int:
         return ENDED * (env.net.slot == env.net.num_slots) | INFEASIBLE * (env.net.fault[0] != FEASIBLE)
 
-    return make_driver(name, state, objection, advance, status)
+    return make_driver(name, state, error_of, advance, status)

@@ -1,7 +1,7 @@
 """What every environment is, whether compiled or a user's own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,6 +47,14 @@ class Task(ABC):
 
     @abstractmethod
     def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> Any: ...
+
+    @property
+    def needs_device_costs(self) -> bool:
+        return self.per_device
+
+    def with_options(self, arguments: Mapping[str, Any]) -> tuple["Task", dict[str, Any]]:
+        """This environment with its own options from the arguments of `gym.make`, and the other arguments."""
+        return self, dict(arguments)
 
     def listed(self, scenario: Scenario) -> int:
         """The most devices that one slot's decision concerns."""

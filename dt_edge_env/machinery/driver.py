@@ -41,13 +41,13 @@ def _chunks(board: np.ndarray) -> int:
 def make_driver(
     name: str,
     record: type,
-    objection: Callable[[Any, int], int],
+    error_of: Callable[[Any, int], int],
     job: Callable[[Any, int], None],
     status: Callable[[Any], int],
 ) -> Driver:
     """A function (table, board, command) that does `job` on each row's record, and ORs their `status`.
 
-    If any row's `objection` is not 0, it returns that instead and does nothing.
+    If `error_of` any row is not 0, it returns that instead and does nothing.
     """
     open_row = opener(record)
 
@@ -76,7 +76,7 @@ def make_driver(
                     work(table, board, command - HELP, ticket)
             return 0
         for row in range(board[_ROWS]):
-            refusal = objection(open_row(table, row, 0), command)
+            refusal = error_of(open_row(table, row, 0), command)
             if refusal:
                 return refusal
         board[_COMMAND], board[_FINISHED] = command, 0
@@ -90,7 +90,7 @@ def make_driver(
         return result
 
     # Numba names machine code and cache files after the function, so each closure needs its own name.
-    for function in (objection, job, status, work, drive):
+    for function in (error_of, job, status, work, drive):
         function = getattr(function, "py_func", function)
         function.__qualname__ = f"{function.__name__}_{name}"
     return entry(drive)

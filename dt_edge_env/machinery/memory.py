@@ -43,15 +43,16 @@ def _places(
 
 
 def _allocate(
-    fields: Mapping[_Path, Field], sizes: Mapping[str, int], rows: int, threads: int
+    fields: Mapping[_Path, Field], sizes: Mapping[str, int], rows: int, threads: int, other_bytes: int
 ) -> dict[_Path, np.ndarray]:
     own, own_bytes = _places(fields, "own", sizes, rows)
     scratch, scratch_bytes = _places(fields, "scratch", sizes, 1)
     scratch_bytes += _PAGE  # so that no core prefetches what another is writing
     needed = own_bytes + threads * scratch_bytes
-    if needed > MAX_BATCH_BYTES:
+    total = needed + rows * other_bytes
+    if total > MAX_BATCH_BYTES:
         raise ValueError(
-            f"{rows:,} networks of this size need {needed / 2**30:,.0f} GiB; the limit is "
+            f"{rows:,} networks of this size need {total / 2**30:,.0f} GiB; the limit is "
             f"{MAX_BATCH_BYTES // 2**30}. Lower num_envs, num_devices or num_servers."
         )
     block = aligned_zeros((needed,), np.uint8)  # one allocation, which can then have huge pages
@@ -66,7 +67,8 @@ def _allocate(
 class Memory:
     """`state` mirrors the record: an array for each field, with a first axis for the rows or the threads.
 
-    `sizes` gives the length of each named axis, and `values` the shared fields by name.
+    `sizes` gives the length of each named axis, and `values` the shared fields by name. `other_bytes` is
+    what the caller needs for each row besides, which counts towards the limit.
     """
 
     def __init__(
@@ -77,15 +79,14 @@ class Memory:
         sizes: Mapping[str, int],
         values: Mapping[str, Any],
         extended: bool = False,
+        other_bytes: int = 0,
     ) -> None:
         fields = fields_of(record)
-        arrays = _allocate(fields, sizes, rows, threads)
+        arrays = _allocate(fields, sizes, rows, threads, other_bytes)
         self.own = {path: array for path, array in arrays.items() if fields[path].scope == "own"}
         self._lines = {path: line for line, path in enumerate(fields)}
-        self.state, self.table = (
-            SimpleNamespace(),
-            np.zeros((len(fields), COLUMNS), np.uint64 if extended else np.int64),
-        )
+        self.state = SimpleNamespace()
+        self.table = np.zeros((len(fields), COLUMNS), np.uint64 if extended else np.int64)
         for line, (path, field) in zip(self.table, fields.items(), strict=True):
             is_shared = field.scope == "shared"
             array = np.asarray(values[path[-1]], field.dtype, order="C") if is_shared else arrays[path]

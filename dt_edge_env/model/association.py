@@ -28,37 +28,34 @@ class Association:
 
 
 @inline
-def dearest_of(dearest: Lanes, weights: Lanes) -> Lanes:
+def running_max(most_expensive: Lanes, weights: Lanes) -> Lanes:
     """A running maximum of the finite weights."""
-    return max(where(weights < np.inf, weights, 0), dearest)
+    return max(where(weights < np.inf, weights, 0), most_expensive)
 
 
 @inline
-def beyond_all(net: Network, dearest: Lanes) -> float:
-    """More than a whole matching can weigh, if no weight or discount is above `dearest`."""
-    return 4.0 * (net.num_servers + 1) * (1e-30 - lowest(0 - dearest))
+def big_m(net: Network, most_expensive: Lanes) -> float:
+    """More than serving one more device can cost, if no weight or discount is above `most_expensive`."""
+    return 4.0 * (net.num_servers + 1) * (1e-30 - lowest(0 - most_expensive))
 
 
 @inline
 def weigh_forwarding(net: Network, i: int, host: int, price_j: float, weights: np.ndarray) -> Lanes:
     """Listed device i's weights, less one hop's price, which the solver takes off at the host."""
-    most_j, extra_hops, dearest = (
-        net.most_j[net.listed[i]],
-        net.extra_hops[row_to(net, host)],
-        convert(0, np.float32),
-    )
+    most_j, extra_hops = net.most_j[net.listed[i]], net.extra_hops[row_to(net, host)]
+    most_expensive = convert(0, np.float32)
     for start in range(0, net.num_servers, WIDTH):
         transmit_j = load(net.transmit_j[i], start)
         weight = where(transmit_j > most_j, np.inf, fma(load(extra_hops, start), price_j, transmit_j))
         store(weights, start, weight)
-        dearest = dearest_of(dearest, weight)
-    return dearest
+        most_expensive = running_max(most_expensive, weight)
+    return most_expensive
 
 
 @inline
 def _weigh_migrating(net: Network, i: int, host: int, weigh: float, weights: np.ndarray) -> Lanes:
     """The same for P3.1. A twin does not move to a full server: the sync is forwarded from there."""
-    device, dearest = net.listed[i], convert(0, np.float32)
+    device, most_expensive = net.listed[i], convert(0, np.float32)
     move_j, forward_j = weigh * migration_price_j(net, device), weigh * backhaul_price_j(net, device)
     for start in range(0, net.num_servers, WIDTH):
         transmit_j = load(net.transmit_j[i], start)
@@ -68,20 +65,23 @@ def _weigh_migrating(net: Network, i: int, host: int, weigh: float, weights: np.
         weight = transmit_j + where(positions() + start == host, 0, extra_j)
         weight = where(transmit_j > net.most_j[device], np.inf, weight)
         store(weights, start, weight)
-        dearest = dearest_of(dearest, weight)
-    return dearest
+        most_expensive = running_max(most_expensive, weight)
+    return most_expensive
 
 
 @inline
 def serve_most(
-    net: Network, work: Association, weights: np.ndarray, dearest: Lanes, match: np.ndarray
+    net: Network, work: Association, weights: np.ndarray, most_expensive: Lanes, match: np.ndarray
 ) -> None:
-    """Match the listed devices on weights that may be infinite. `dearest` holds the highest finite one."""
+    """Match the listed devices on weights that may be infinite. `most_expensive` has the finite ones."""
     for i in range(net.count):
-        work.cheapest[i], dearest = cheapest_of(weights[i]), max(dearest, work.solver.discount[i])
-    beyond = beyond_all(net, dearest)
+        work.cheapest[i], most_expensive = (
+            cheapest_of(weights[i]),
+            max(most_expensive, work.solver.discount[i]),
+        )
+    unserved = big_m(net, most_expensive)
     for i in range(net.count):
-        work.solver.limit[i] = beyond - work.solver.discount[i]
+        work.solver.limit[i] = unserved - work.solver.discount[i]
     assign(work.solver, weights, work.cheapest, match, net.count)
 
 
@@ -97,13 +97,13 @@ def associate(net: Network, work: Association, migrate: np.integer, weigh: float
         price_j = migration_price_j(net, device) if migrate else backhaul_price_j(net, device)
         solver.discount[i], solver.limit[i] = weigh * price_j, np.inf
     if net.extended:
-        dearest = convert(0, np.float32)
+        most_expensive = convert(0, np.float32)
         for i in range(net.count):
             if migrate:
                 row = _weigh_migrating(net, i, solver.favourite[i], weigh, work.weights[i])
             else:
                 row = weigh_forwarding(net, i, solver.favourite[i], solver.discount[i], work.weights[i])
-            dearest = max(row, dearest)
-        serve_most(net, work, work.weights, dearest, match)
+            most_expensive = max(row, most_expensive)
+        serve_most(net, work, work.weights, most_expensive, match)
     else:
         assign(solver, net.transmit_j, net.cheapest, match, net.count)

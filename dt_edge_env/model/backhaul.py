@@ -12,7 +12,9 @@ from .state import Network
 @kernel
 def count_hops(net: Network) -> None:
     """Fill `extra_hops`: the hops beyond the paper's one. Rows M and on, if any, hold the way back."""
-    for origin in range(net.num_servers if net.has_hops else 0):
+    if not net.has_hops:
+        return
+    for origin in range(net.num_servers):
         for end in range(net.num_servers):
             if origin == end:
                 extra = 0.0

@@ -6,10 +6,8 @@ row with little padding. A row is written in whole vectors, and the next row ove
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.elementary import exp2, log2
@@ -31,23 +29,13 @@ from dt_edge_env.machinery.lanes import (
 from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.prefetching import prefetch_next_row, warm_next_row
 
+from .factors import UNUSED, factors_of, factors_of_pairs, scaled
 from .movement import locate
 from .randomness import FADING, draw, exponential, source
 from .shadowing import find_shadows, log2_shadow, log2_shadow_of_pairs, persistence
 from .state import PACKED_ROWS, TRACE, Network
 
 _MOST_WARMED = 4096  # numbers of one array
-
-
-def optimal_power_w(
-    sync_bits: ArrayLike, gain: ArrayLike, *, bandwidth_hz: float, slot_s: float, noise_w: float
-) -> NDArray[np.float64]:
-    """The least power that sends D bits within the slot: sigma^2 (2^(D / (B T_s)) - 1) / h.
-
-    It also spends the least energy, which is this power times the slot.
-    """
-    efficiency = np.asarray(sync_bits, np.float64) / (bandwidth_hz * slot_s)
-    return noise_w * np.expm1(efficiency * np.log(2)) / np.asarray(gain, np.float64)
 
 
 @inline
@@ -60,8 +48,16 @@ def price_syncs(net: Network) -> None:
 
 
 @inline
+def square_distance_m2(net: Network, dx: Lanes, dy: Lanes) -> Lanes:
+    """Of links that are this long on the ground."""
+    if net.extended:
+        return fma(dx, dx, dy * dy) + net.height_m2
+    return fma(dx, dx, dy * dy)
+
+
+@inline
 def _square_m2(net: Network, dx: Lanes, dy: Lanes) -> Lanes:
-    return max(fma(dx, dx, dy * dy), net.min_distance_m * net.min_distance_m)
+    return max(square_distance_m2(net, dx, dy), net.min_distance_m * net.min_distance_m)
 
 
 @inline
@@ -125,9 +121,17 @@ def _mean_j(net: Network, i: int, device: int, j_at_1km: float, start: int) -> L
     return where(positions() < net.num_servers - start, loss * j_at_1km, np.inf)
 
 
+@inline
+def scale_means(net: Network, device: int, mean_j: np.ndarray) -> None:
+    """Apply the effects' `mean_factor` to one device's energies."""
+    if net.mean_factor.device_stride != UNUSED:
+        for start in range(0, net.num_servers, WIDTH):
+            store(mean_j, start, scaled(load(mean_j, start), factors_of(net.mean_factor, device, start)))
+
+
 @kernel
 def price_means(
-    net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, row: Any, mean_j: np.ndarray
+    net: Network, devices: np.ndarray, x: np.ndarray, y: np.ndarray, row: int | np.integer, mean_j: np.ndarray
 ) -> None:
     """Row i: the transmit energy with no fading from devices[i], were it at (x[i], y[i]), to each server.
 
@@ -139,6 +143,8 @@ def price_means(
         for i, device in enumerate(some):
             for start in range(0, len(net.server_x), WIDTH):
                 store(mean_j[begin + i], start, _mean_j(net, i, device, net.j_at_1km[device], start))
+            if net.extended:
+                scale_means(net, device, mean_j[begin + i])
 
 
 @inline
@@ -153,6 +159,8 @@ def loss_of_pairs(net: Network, start: int, x: Lanes, y: Lanes, servers: Lanes) 
     if net.extended and net.shadowing_db:
         share = persistence(net, x - load(net.listed_x, start), y - load(net.listed_y, start))
         loss = loss * exp2(log2_shadow_of_pairs(net, start, devices, servers) * share)
+    if net.extended and net.mean_factor.device_stride != UNUSED:
+        loss = scaled(loss, factors_of_pairs(net.mean_factor, devices, servers))
     return loss
 
 
@@ -161,6 +169,9 @@ def _pack_fades(net: Network, devices: np.ndarray, ahead: np.ndarray, row: int) 
     """Fill `packed_fades`. Drawing leaves the memory idle, so fetch the next network's `ahead` meanwhile."""
     origin, slot = source(net, FADING), net.slot * net.fading_changes
     width, stride = len(net.server_x), _stride(net)
+    if net.extended and net.no_fading:
+        net.packed_fades[:] = 1
+        return
     # The last block first, since what overhangs there must be overwritten by the next row's first.
     for block in range((width - 1) & -(4 * WIDTH), -1, -4 * WIDTH):
         for i in range(len(devices)):
@@ -176,10 +187,13 @@ def _pack_fades(net: Network, devices: np.ndarray, ahead: np.ndarray, row: int) 
 
 @kernel
 def price_links(net: Network, devices: np.ndarray, mean_j: np.ndarray, transmit_j: np.ndarray) -> None:
-    """Row i: the transmit energy from devices[i] to each server in this slot, without and with fading."""
+    """Row i: the transmit energy from devices[i] to each server in this slot, without and with fading.
+
+    The effects' factors are not in it.
+    """
     width = len(net.server_x)
     for i in range(len(devices)):
-        if net.movement == TRACE:
+        if net.movement == TRACE and not (net.extended and net.effects_move_devices):
             locate(net, devices[i])
         net.listed_x[i], net.listed_y[i] = net.x[devices[i]], net.y[devices[i]]
     if net.extended and net.shadowing_db:
@@ -217,11 +231,16 @@ def price_listed(net: Network) -> None:
             warm_next_devices(net, start)
             prefetch_next_row(net.most_j, start)
     price_links(net, net.listed[: net.count], net.mean_j, net.transmit_j)
-    if net.extended and len(net.link_factor):
+    if net.extended and net.mean_factor.device_stride != UNUSED:
         for i in range(net.count):
-            transmit_j, factor = net.transmit_j[i], net.link_factor[net.listed[i]]
+            scale_means(net, net.listed[i], net.mean_j[i])
+            scale_means(net, net.listed[i], net.transmit_j[i])
+    if net.extended and net.slot_factor.device_stride != UNUSED:
+        for i in range(net.count):
+            transmit_j = net.transmit_j[i]
             for start in range(0, net.num_servers, WIDTH):
-                store(transmit_j, start, load(transmit_j, start) * load(factor, start))
+                factors = factors_of(net.slot_factor, net.listed[i], start)
+                store(transmit_j, start, scaled(load(transmit_j, start), factors))
 
 
 @kernel

@@ -18,6 +18,12 @@ def is_present(net: Network, device: int) -> bool:
 
 
 @inline
+def subchannels_of(net: Network) -> int:
+    """How many devices a server takes in one slot."""
+    return net.subchannels if net.extended else 1
+
+
+@inline
 def of_listed(net: Network, values: np.ndarray, start: int) -> Lanes:
     """The values of sixteen listed devices. Where all are listed, they are so in their own order."""
     return load(values, start) if net.count == net.num_devices else gather(values, load(net.listed, start))
@@ -73,8 +79,9 @@ def _at_the_limit(net: Network) -> int:
     """How many devices must sync in this slot."""
     if net.extended:
         count, last_sync = 0, net.last_sync
-        for device in range(0 if net.soft_limit else net.num_devices):
-            count += net.slot - last_sync[device] == net.max_aoi
+        if not net.soft_limit:
+            for device in range(net.num_devices):
+                count += net.slot - last_sync[device] == net.max_aoi
         return count
     return net.due[net.phase]
 
@@ -83,15 +90,15 @@ def _at_the_limit(net: Network) -> int:
 def broken_constraint(net: Network, acting: int) -> int:
     """Which one the decision breaks, with the server or device that does in fault[1]."""
     for start in range(0, net.num_servers, WIDTH):
-        store(net.taken_by, start, -1)
+        store(net.senders, start, 0)
     just_in_time = 0
     for i in net.acting[:acting]:
         server = net.server[i]
         if server >= 0:
-            if net.taken_by[server] >= 0:
+            if net.senders[server] >= subchannels_of(net):
                 net.fault[1] = server
                 return SERVER_SHARED
-            net.taken_by[server] = i
+            net.senders[server] += 1
             just_in_time += net.slot - net.last_sync[net.listed[i]] == net.max_aoi
     # The AoI that follows the last slot is outside P1.
     if just_in_time < _at_the_limit(net) and net.slot < net.num_slots - 1:

@@ -1,7 +1,7 @@
 """The deadline guard: which syncs a free schedule cannot put off.
 
 A device's slack is the number of slots it may still wait. The future is feasible exactly if, for every
-s, at most M s of the devices with slack <= s wait now: the next s slots have M s places.
+s, at most M S s of the devices with slack <= s wait now: the next s slots have that many places.
 """
 
 import numpy as np
@@ -16,13 +16,13 @@ class Guard:
     """The caller sets `slack`, and for `require` also the two rankings."""
 
     num_devices = shared(np.int64)
-    num_servers = shared(np.int64)
+    syncs_per_slot = shared(np.int64)  # M S
     slack = scratch(np.int32, "R")  # from 0 to Gamma; Gamma for a device that is not to count
     preferred = scratch(np.float64, "R")  # who is required first
-    keenness = scratch(np.float64, "R")  # and who among the equally preferred and equally old
+    tie_break = scratch(np.float64, "R")  # and who among the equally preferred and equally old
     required = scratch(np.int32, "R")
     reserved = scratch(np.int32, "Gamma + 1")  # places that later syncs of the same devices will need
-    tally = scratch(np.int32, "Gamma + 1")
+    counts = scratch(np.int32, "Gamma + 1")
 
 
 @inline
@@ -34,24 +34,24 @@ def horizon(max_aoi: int, slots_left: int) -> int:
 @kernel
 def is_safe(guard: Guard, server: np.ndarray, horizon: int) -> bool:
     """Whether every deadline can still be met after the syncs in `server`."""
-    guard.tally[:] = 0
+    guard.counts[:] = 0
     for device in range(guard.num_devices):
-        guard.tally[guard.slack[device]] += server[device] < 0
+        guard.counts[guard.slack[device]] += server[device] < 0
     waiting = 0
     for slack in range(horizon):
-        waiting += guard.tally[slack]
-        if waiting > guard.num_servers * slack:
+        waiting += guard.counts[slack]
+        if waiting > guard.syncs_per_slot * slack:
             return False
     return True
 
 
 @inline
 def _next_required(guard: Guard, slack: int) -> int:
-    """Among the devices within this slack: the most preferred, else the oldest, else the keenest."""
+    """Among the devices within this slack: the most preferred, else the oldest, else by `tie_break`."""
     best, best_rank = -1, (0.0, 0, 0.0)
     for device in range(guard.num_devices):
         if guard.slack[device] <= slack and guard.required[device] == WAITING:
-            rank = (guard.preferred[device], -guard.slack[device], guard.keenness[device])
+            rank = (guard.preferred[device], -guard.slack[device], guard.tie_break[device])
             if best < 0 or rank > best_rank:
                 best, best_rank = device, rank
     return best
@@ -63,14 +63,14 @@ def require(guard: Guard, horizon: int) -> None:
 
     Where a soft limit has let it become infeasible: all that have no slack, and others while servers last.
     """
-    guard.tally[:] = 0
+    guard.counts[:] = 0
     for device in range(guard.num_devices):
-        guard.tally[guard.slack[device]] += 1
+        guard.counts[guard.slack[device]] += 1
         guard.required[device] = (guard.slack[device] == 0) & (horizon > 0)
-    marked = within = guard.tally[0]
+    marked = within = guard.counts[0]
     for slack in range(1, horizon):
-        within += guard.tally[slack] + guard.reserved[slack]
-        while marked < min(within - guard.num_servers * slack, guard.num_servers):
+        within += guard.counts[slack] + guard.reserved[slack]
+        while marked < min(within - guard.syncs_per_slot * slack, guard.syncs_per_slot):
             device = _next_required(guard, slack)
             if device < 0:
                 break

@@ -6,7 +6,7 @@ from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import WIDTH, convert, lane, load, lowest, store, where
 from dt_edge_env.machinery.minima import cheapest_of
 
-from .channel import price_links
+from .channel import price_links, scale_means
 from .constraints import is_present
 from .movement import locate
 from .randomness import ENTRIES, below, draw, source
@@ -34,6 +34,7 @@ def _settle(net: Network, device: int, drawn: int) -> None:
         net.newcomer[0] = device
         price_links(net, net.newcomer, net.newcomer_j[:1], net.newcomer_j[1:])
         mean_j = net.newcomer_j[0]
+        scale_means(net, device, mean_j)
         for start in range(0, net.num_servers, WIDTH):
             store(mean_j, start, where(load(net.twins, start) < net.capacity, load(mean_j, start), np.inf))
         host = cheapest_of(mean_j)
@@ -80,10 +81,29 @@ def come_and_go(net: Network) -> None:
     for device in range(net.num_devices):
         if net.entered[device]:
             net.last_sync[device] = net.slot - 1
-            _settle(
-                net,
-                device,
-                lane(below(draw(source(net, ENTRIES), net.slot, device, 0)[0], net.num_servers), 0),
-            )
+            word = draw(source(net, ENTRIES), net.slot, device, 0)[0]
+            _settle(net, device, lane(below(word, net.num_servers), 0))
+    if net.slot < net.num_slots and not net.effects_choose_hosts:
+        note_fullest(net)
+
+
+@inline
+def _is_new(net: Network, device: int) -> bool:
+    return is_present(net, device) and (net.slot == 0 or net.entered[device])
+
+
+@kernel
+def settle_again(net: Network) -> None:
+    """Give this slot's new twins their nearest hosts, now that the effects have set places and gains."""
+    for device in range(net.num_devices):
+        if _is_new(net, device):
+            net.twins[net.host[device]] -= 1
+    for device in range(net.num_devices):
+        if _is_new(net, device):
+            _settle(net, device, net.host[device])
+    if net.slot == 0:
+        net.fullest = 0
+        for device in range(net.num_devices):
+            net.former_host[device] = net.host[device]
     if net.slot < net.num_slots:
         note_fullest(net)

@@ -6,7 +6,12 @@ one matrix. A row may also stay unmatched, at the weight `limit[i]`; with an inf
 
 Each row first takes its best server. Only rows that collide go through shortest augmenting paths (the
 Hungarian method, in float64), which leaves in `price` what each server is worth to those who lost it.
+
+With sub-channels a server takes several rows. A path that reaches a full server then goes on through each
+of its rows. That search is written apart, so that the paper's case stays as fast as it can be.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +39,10 @@ Front = tuple[Lanes, Lanes, Lanes]  # a search's price, distance and via, for si
 class Solver:
     """The rows' terms, which the caller sets before each matching, and the search's state."""
 
+    extended: bool
+
     num_servers = shared(np.int64)
+    subchannels = shared(np.int64)  # the rows that a server takes
     favourite = scratch(np.int32, "R")
     discount = scratch(np.float64, "R")
     limit = scratch(np.float64, "R")
@@ -43,6 +51,8 @@ class Solver:
     places = scratch(np.int32, "R")
     pending = scratch(np.int32, "R")
     owner = scratch(np.int32, "M")  # the row that holds each server, or -1
+    taken = scratch(np.int32, "M")  # with sub-channels: how many rows each server has
+    holders = scratch(np.int32, "M", "S")  # and which
     price = scratch(np.float64, "M")
     distance = scratch(np.float64, "M")
     via = scratch(np.int32, "M")
@@ -69,7 +79,7 @@ def _offer(
 
 
 @inline
-def _relax(solver: Solver, costs: np.ndarray, row: int, base: float, closed: int) -> tuple[float, int]:
+def _relax(solver: Solver, costs: np.ndarray, row: int, base: float, closed: Any) -> tuple[float, int]:
     """Make the offers to many servers; return the nearest unsettled one's distance, and which it is."""
     least, index = convert(np.inf, np.float64), positions()
     for start in range(0, solver.num_servers, WIDTH):
@@ -90,8 +100,9 @@ def _augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray
     a = load(solver.price, starts[0]), far, positions()
     b = load(solver.price, starts[1]), far, positions()
     c = load(solver.price, starts[2]), far, positions()
-    for start in range(0, 0 if few else solver.num_servers, WIDTH):
-        store(solver.distance, start, far)
+    if not few:
+        for start in range(0, solver.num_servers, WIDTH):
+            store(solver.distance, start, far)
     row, base, settled, server = newcomer, 0.0, 0, -1
     leaver, leaving = newcomer, np.inf
     while True:
@@ -124,10 +135,54 @@ def _augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray
         solver.owner[server], match[row], server = row, server, match[row]
 
 
+@inline
+def _reassign(solver: Solver, match: np.ndarray, row: int, server: int) -> int:
+    """With sub-channels: give a row this server, or none for -1. Returns the server that it had."""
+    former = match[row]
+    if former >= 0:
+        solver.taken[former] -= 1
+        holders = solver.holders[former]
+        for place in range(solver.taken[former]):
+            if holders[place] == row:
+                holders[place] = holders[solver.taken[former]]
+    if server >= 0:
+        solver.holders[server, solver.taken[server]] = row
+        solver.taken[server] += 1
+    match[row] = server
+    return former
+
+
+@kernel
+def _augment_shared(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
+    """`augment` with sub-channels."""
+    for start in range(0, solver.num_servers, WIDTH):
+        store(solver.distance, start, np.inf)
+    leaver, leaving, settled = newcomer, solver.limit[newcomer], 0
+    length, server = _relax(solver, costs, newcomer, 0.0, np.int64(-1))  # a literal would compile it again
+    while length < leaving and solver.taken[server] == solver.subchannels:
+        full, reached, price = server, length, solver.price[server]
+        solver.settled[settled], solver.settled_price[settled] = full, price - reached
+        settled += 1
+        for place in range(solver.subchannels):
+            row = solver.holders[full, place]
+            base = reached - _weight(solver, costs, row, full) - price
+            if base + solver.limit[row] < leaving:
+                leaver, leaving = row, base + solver.limit[row]
+            length, server = _relax(solver, costs, row, base, full)
+    if leaving <= length:
+        length, server = leaving, _reassign(solver, match, leaver, -1)
+    for i in range(settled):
+        solver.price[solver.settled[i]] = solver.settled_price[i] + length
+    while server >= 0:
+        server = _reassign(solver, match, solver.via[server], server)
+
+
 @kernel
 def augment(solver: Solver, costs: np.ndarray, newcomer: int, match: np.ndarray) -> None:
     """Fit one more row in, along the cheapest chain that ends at a free server or at a row that leaves."""
-    if len(solver.price) <= SHORT:
+    if solver.extended and solver.subchannels > 1:
+        _augment_shared(solver, costs, newcomer, match)
+    elif len(solver.price) <= SHORT:
         _augment(solver, costs, newcomer, match, np.True_)
     else:
         _augment(solver, costs, newcomer, match, np.False_)
@@ -142,15 +197,23 @@ def _take_best(solver: Solver, costs: np.ndarray, cheapest: np.ndarray, match: n
     for start in range(0, solver.num_servers, WIDTH):
         store(solver.owner, start, -1)
         store(solver.price, start, 0.0)
+        if solver.extended:
+            store(solver.taken, start, 0)
     collisions = 0
     for i in range(count):
         row = solver.pending[i]
         home, away = costs[row, solver.favourite[row]] - solver.discount[row], costs[row, cheapest[row]]
         # Arithmetic in place of branches, which would be mispredicted half of the time.
         server = cheapest[row] + (home <= away) * (solver.favourite[row] - cheapest[row])
-        wanted, free = min(home, away) < solver.limit[row], solver.owner[server] < 0
-        match[row] = (wanted & free) * (server + 1) - 1
-        solver.owner[server] += (wanted & free) * (row + 1)
+        wanted = min(home, away) < solver.limit[row]
+        if solver.extended and solver.subchannels > 1:
+            free, match[row] = solver.taken[server] < solver.subchannels, -1
+            if wanted and free:
+                _reassign(solver, match, row, server)
+        else:
+            free = solver.owner[server] < 0
+            match[row] = (wanted & free) * (server + 1) - 1
+            solver.owner[server] += (wanted & free) * (row + 1)
         solver.pending[collisions] = row
         collisions += wanted & (not free)
     return collisions

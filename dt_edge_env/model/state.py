@@ -7,12 +7,16 @@ whole vectors.
 
 import numpy as np
 
-from dt_edge_env.machinery.records import opener, own, scratch, shared
+from dt_edge_env.machinery.records import opener, own, part, scratch, shared
+
+from .factors import Factor
 
 RANDOM_WALK, STEADY, STILL, TRACE = range(4)
 NO_CAP_J = float(np.finfo(np.float32).max)
 PACKED_ROWS = 40
 STAT_NAMES = ("cost", "aoi", "energy_mj", "transmit_mj", "backhaul_mj", "migration_mj", "migrations")
+MIGRATIONS = STAT_NAMES.index("migrations")  # a count, and the others are means
+DEVICE, SERVER, PREVIOUS_HOST, HOST = range(4)  # the columns of `log`
 
 
 class Network:
@@ -27,7 +31,7 @@ class Network:
     num_slots = shared(np.int64)  # T
     slot_s = shared(np.float64)  # T_s
     size_m = shared(np.float64, 2)
-    bandwidth_hz = shared(np.float64)  # B
+    bandwidth_hz = shared(np.float64)  # B, or B / S with sub-channels
     noise_w = shared(np.float64)  # sigma^2
     sync_bits_range = shared(np.float64, 2)
     twin_bits_range = shared(np.float64, 2)
@@ -56,7 +60,12 @@ class Network:
     shadowing_m = shared(np.float64)
     nearest_first = shared(np.int64)
     devices_leave = shared(np.int64)
+    subchannels = shared(np.int64)  # S
+    height_m2 = shared(np.float64)  # the square of the servers' height
+    no_fading = shared(np.int64)
     has_effects = shared(np.int64)
+    effects_move_devices = shared(np.int64)
+    effects_choose_hosts = shared(np.int64)  # whether a new twin's nearest server depends on their hooks
 
     # The user's data; empty where there is none
     site_xy = shared(np.float32, "sites", 2)
@@ -68,6 +77,8 @@ class Network:
     spare_slots = shared(np.int64)  # how much longer than an episode the trace is
     given_loss = shared(np.float32, "T or 1", "K * M")  # relative to loss_at_1km
     given_hops = shared(np.float64, "M", "M")
+    given_sync_bits = shared(np.float32, "K")
+    given_twin_bits = shared(np.float32, "K")
 
     # The world
     seed = own(np.uint64)
@@ -93,7 +104,11 @@ class Network:
     # The world, beyond the paper
     entered = own(np.bool_, "K if extended")  # in this slot
     most_j = own(np.float32, "K if extended")  # the highest usable transmit energy; -1 for an absent device
-    link_factor = own(np.float32, "K if factored", "M")  # the effects', on this slot's transmit energy
+    most_sync_bits = own(np.float64)  # no device's are more
+    mean_factor = part(Factor)  # on `mean_j` and `transmit_j`, from the hooks `path_gain` and `bits_to_send`
+    slot_factor = part(Factor)  # on `transmit_j` alone, from the hook `links`
+    lost = own(np.bool_, "K if extended")  # the syncs of this slot that do not arrive
+    extra_j = own(np.float64, "K if extra")  # the effects' extra energy in this slot
     extra_hops = own(np.float32, "hop rows", "M")
     grid = own(np.float32, 4)  # the shadowing's: cells per metre along x and y, and its offset
     cell = own(np.int32, "K if shadowed", 2)
@@ -136,12 +151,13 @@ class Network:
     server = own(np.int32, "R")  # a; -1 for no sync
     new_host = own(np.int32, "R")
     acting = scratch(np.int32, "R")  # the listed devices that sync or move
-    taken_by = scratch(np.int32, "M")
+    senders = scratch(np.int32, "M")  # how many devices sync through each server
 
     # The last slot's decision, entry by entry
     logged = own(np.int64)
-    log = own(np.int32, "R", 3)  # device, server, previous host
+    log = own(np.int32, "R", 4)
     log_transmit_j = own(np.float32, "R")
+    log_energy_j = own(np.float64, "R if extended")
 
 
 network = opener(Network)

@@ -8,6 +8,7 @@ from dt_edge_env.machinery.lanes import WIDTH, lane, store
 
 from .backhaul import count_hops
 from .channel import price_syncs
+from .factors import UNUSED
 from .hosting import place_first_twins
 from .randomness import (
     DEVICE_PICKS,
@@ -124,6 +125,14 @@ def _place_devices(net: Network) -> None:
             cos, sin = cos_sin(uniform(heading, 0.0, 1.0))
             store(net.vx, start, speed * cos)
             store(net.vy, start, speed * sin)
+        elif net.extended:  # an effect may have moved them in the last episode
+            store(net.vx, start, 0)
+            store(net.vy, start, 0)
+    if net.extended:
+        for device in range(len(net.given_sync_bits)):
+            net.sync_bits[device] = net.given_sync_bits[device]
+        for device in range(len(net.given_twin_bits)):
+            net.twin_bits[device] = net.given_twin_bits[device]
     price_syncs(net)
     if net.movement == TRACE:
         _pick_tracks(net)
@@ -136,7 +145,10 @@ def begin_episode(net: Network) -> None:
     _place_servers(net)
     _place_devices(net)
     net.last_sync[:] = -1  # every AoI starts at 1
+    net.most_sync_bits = net.sync_bits_range[1]
     if net.extended:
+        net.mean_factor.device_stride = net.slot_factor.device_stride = UNUSED
+        net.extra_j[:] = 0.0
         count_hops(net)
         begin_shadowing(net)
     place_first_twins(net)

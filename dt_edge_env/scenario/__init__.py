@@ -2,9 +2,11 @@
 
 from dt_edge_env.files.sources import DataFile
 
+from .actions import ACTORS, ActionSpec, action
 from .catalogue import NAMED, ScenarioLike, load_scenario
 from .consistency import MAX_LINKS
 from .effect import Effect, has_hook
+from .effect_classes import HOOKS
 from .effect_tables import as_tables, with_dotted_effects
 from .fields import Scenario
 from .fields import _unpickle as _unpickle  # the pickles of version 0.1.0 look for it here

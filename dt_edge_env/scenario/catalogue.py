@@ -2,11 +2,14 @@
 
 import os
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from dt_edge_env.support import check_version, unknown
 
+from .effect import shipped_class
+from .effect_tables import combined
 from .fields import Scenario
 from .user_data import FILE_FIELDS
 
@@ -60,17 +63,32 @@ NAMED: dict[str, dict[str, Any]] = {
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
-    """The scenario with this name, in this TOML file, or given as it is, with some fields overridden.
+    """Find a scenario, and override some of its fields.
 
-    `sites`, `devices`, `trace` and `crop` may be overridden one option at a time, as in "trace.units",
-    and so may the effects, as in "effects.packet_loss.probability".
+    Args:
+        scenario: A name such as "campus", the path of a TOML file, or a `Scenario`.
+        **overrides: New values of fields. `sites`, `devices`, `trace` and `crop` may be overridden one
+            option at a time, as in "trace.units". So may the effects, as in
+            "effects.packet_loss.probability". A list given as `effects` replaces the scenario's effects.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        ValueError: There is no such scenario, a field is unknown or out of range, or a file is not readable.
+
+    Example:
+        >>> load_scenario("campus", num_servers=30).num_servers
+        30
+        >>> load_scenario("campus", **{"effects.packet_loss.probability": 0.2}).effects
+        (PacketLoss(probability=0.2),)
     """
     if isinstance(scenario, Scenario):
         tables = {key.partition(".")[0] for key in overrides if "." in key} - {"effects"}
         stored = scenario.to_dict() if tables else {}
-        return scenario.replace(**_merge({name: stored.get(name) for name in tables}, overrides))
+        return _override(scenario, {name: stored.get(name) for name in tables}, overrides)
     if isinstance(scenario, str) and scenario in NAMED:
-        return Scenario(**NAMED[scenario]).replace(**_merge({}, overrides))
+        return _override(_named(scenario), {}, overrides)
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(f"scenario must be a name, a TOML path or a Scenario, not {scenario!r:.60}.")
     path = Path(scenario).expanduser()
@@ -80,9 +98,31 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
         raise unknown("scenario", str(scenario), NAMED)
     base, fields = _read(path)
     try:
-        return Scenario(**NAMED[base]).replace(**_merge(fields, overrides))
+        return _override(_named(base), fields, overrides)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _named(name: str) -> Scenario:
+    """Its effects are the shipped ones, even where a user's class has the same name."""
+    effects = [shipped_class(effect)(**table) for effect, table in NAMED[name].get("effects", {}).items()]
+    return Scenario(**NAMED[name] | {"effects": effects})
+
+
+def _override(base: Scenario, fields: dict[str, Any], overrides: dict[str, Any]) -> Scenario:
+    """`fields` are a file's. It warns where a list of effects was probably meant to be added."""
+    merged = _merge(fields, overrides)
+    scenario = base.replace(**merged)
+    in_file = [key.split(".")[1] for key in fields if key.startswith("effects.")]
+    former = list(dict.fromkeys([*base.effect_names, *in_file]))
+    if "effects" in merged and former and scenario.effects and not set(former) & set(scenario.effect_names):
+        warnings.warn(
+            f"the list of effects replaces the scenario's own: {', '.join(former)}. To add to them, give "
+            f"effects=[*scenario.effects, ...] or set effects.{scenario.effect_names[0]}=on. To replace them "
+            "without this warning, call scenario.replace(effects=...).",
+            stacklevel=3,
+        )
+    return scenario
 
 
 def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
@@ -91,7 +131,7 @@ def _merge(fields: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
         table, dot, option = key.partition(".")
         if table == "effects":  # `Scenario.replace` reads these. A whole list drops the changes before it.
             merged = {old: item for old, item in merged.items() if dot or not old.startswith("effects.")}
-            table = key
+            table, value = key, combined(merged.get(key), value) if dot else value
         elif dot:
             held = merged.get(table) or {}
             value = (held if isinstance(held, dict) else {"file": held}) | {option: value}

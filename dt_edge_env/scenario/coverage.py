@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dt_edge_env.files.sources import Geography
-from dt_edge_env.model.channel import optimal_power_w
+from dt_edge_env.reference import path_gain, transmit_energy_j
 
 _LINKS = 200  # how many links to measure
 _MOST_SYNCS = 500  # in one slot
@@ -13,10 +13,8 @@ _MOST_SYNCS = 500  # in one slot
 
 def power_w(scenario: Any, distance_m: Any) -> Any:
     """The power of a sync of medium size over a distance, or over each of several, with no fading."""
-    decades = np.log10(np.maximum(distance_m, scenario.min_distance_m) / 1e3)
-    gain = 10 ** (-(scenario.path_loss_db + scenario.path_loss_db_per_decade * decades) / 10)
-    radio = {name: getattr(scenario, name) for name in ("bandwidth_hz", "slot_s", "noise_w")}
-    return optimal_power_w(sum(scenario.sync_bits) / 2, gain, **radio)
+    bits = sum(scenario.effective.sync_bits) / 2
+    return transmit_energy_j(scenario, bits, path_gain(scenario, distance_m)) / scenario.slot_s
 
 
 def links_m(geography: Geography, devices_m: np.ndarray | None, syncs: int, servers: int) -> np.ndarray:

@@ -1,93 +1,136 @@
 """The base of every effect: an addition to the model, written in NumPy. See docs/effects.md."""
 
+from __future__ import annotations
+
 import dataclasses
-import difflib
 import re
-import typing
 import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Hashable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from numpy.typing import ArrayLike
 
-HOOKS = ("start", "links", "device_features", "server_features", "arrives", "cost", "measures", "advance")
-Arrays = Mapping[str, Any]
+from . import effect_classes
+from .effect_classes import HOOKS as HOOKS  # TEMPORARY ALIAS
+
+if TYPE_CHECKING:
+    from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
+
+# Effects that were shipped later are not listed: a user's class may have had such a name first.
+RESERVED_NAMES = ("battery", "channel_error", "computing", "drift", "migration_time", "packet_loss")
 
 
 @dataclasses.dataclass(frozen=True)
 class Effect:
-    """Subclass it as a frozen dataclass, whose fields are the parameters, and write the hooks that you need.
+    """An addition to the model. It is part of the scenario, so it binds every policy and environment.
 
-    A hook works on N networks at once: `view` is a BatchView and `outcome` a BatchOutcome, both read-only.
-    `random.uniform(*shape)` and `random.normal(*shape)` give [N, *shape], the same for every policy.
+    Subclass it as a frozen dataclass. The fields are the parameters, and `action` makes one a decision.
+    Write only the hooks that you need; they are listed here in the order of a slot.
+
+    A hook works on N networks at once, each with K devices and M servers. `view` and `outcome` are
+    read-only. A hook must keep nothing between calls except through `start` and `advance`, and must draw
+    random numbers only from `random`. `check_effect` tests that.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> from dt_edge_env import Simulator
+        >>> @dataclass(frozen=True)
+        ... class Rain(Effect):
+        ...     loss_db: float = 3.0
+        ...
+        ...     def path_gain(self, view, gain):
+        ...         return gain * 10 ** (-self.loss_db / 10)
+        >>> wet, dry = Simulator(seed=0, effects=[Rain()]).view(), Simulator(seed=0).view()
+        >>> print((wet.transmit_j / dry.transmit_j).mean().round(1))
+        2.0
     """
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if not is_shipped(cls) and any(map(is_shipped, classes_named(class_name(cls)))):
+        if not is_shipped(cls) and class_name(cls) in RESERVED_NAMES:
             raise ValueError(f"two effects claim the name {class_name(cls)!r}: a shipped one, and yours.")
-        for name, member in vars(cls).items():
-            close = difflib.get_close_matches(name, HOOKS, n=1, cutoff=0.9) if callable(member) else []
-            if close and name not in HOOKS and not name.startswith("_") and close[0] not in vars(cls):
-                warnings.warn(f"{cls.__name__}.{name} is no hook. Did you mean {close[0]}?", stacklevel=2)
+        for sentence in effect_classes.near_misses(cls):
+            warnings.warn(sentence, stacklevel=2)
+        effect_classes.prepare(cls)
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        effect_classes.complete(cls)
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         """Check each parameter against its annotation, and convert it to that type."""
-        for name, adapter in _adapters(typing.cast(Any, type(self))).items():
-            value = getattr(self, name)
+        for field in dataclasses.fields(self):
+            if not field.init:
+                continue
+            place, value = f"effects.{name_of(self)}.{field.name}", getattr(self, field.name)
+            if field.name in effect_classes.HOOKS and callable(field.default):
+                raise ValueError(f"{place} is both a parameter and a hook. Rename the parameter.")
             try:
-                checked = adapter.validate_python(value.item() if isinstance(value, np.generic) else value)
-            except ValidationError as error:
-                rule = error.errors()[0]["msg"].removeprefix("Input ")
-                raise ValueError(f"effects.{name_of(self)}.{name}: {rule}, not {value!r:.60}.") from None
-            object.__setattr__(self, name, checked)
+                object.__setattr__(self, field.name, effect_classes.converted(type(self), field.name, value))
+            except ValueError as error:
+                raise ValueError(f"{place}: {error}") from None
 
-    def start(self, view: Any, random: Any) -> Arrays:
-        """Its state at the start of an episode: arrays [N, ...] by name."""
+    def start(self, view: BatchView, random: RandomDraws) -> Mapping[str, ArrayLike]:
+        """Return the effect's state at the start of an episode: arrays [N, ...] by name."""
         return {}
 
-    def links(self, view: Any, random: Any) -> Any:
-        """A factor on this slot's transmit power and energy, broadcast to [N, K, M]. inf forbids a link."""
+    def device_positions(self, view: BatchView, xy: np.ndarray) -> ArrayLike:
+        """Return [N, K, 2] the devices' positions in metres, from the positions so far."""
+        return xy
+
+    def server_positions(self, view: BatchView, xy: np.ndarray) -> ArrayLike:
+        """Return [N, M, 2] the servers' positions in metres, from the positions so far."""
+        return xy
+
+    def path_gain(self, view: BatchView, gain: np.ndarray) -> ArrayLike:
+        """Return [N, K, M] each link's linear gain before fading, above 0, from the gain so far."""
+        return gain
+
+    def bits_to_send(self, view: BatchView, bits: np.ndarray) -> ArrayLike:
+        """Return [N, K] the size of each device's sync in this slot, from the size so far."""
+        return bits
+
+    def links(self, view: BatchView, random: RandomDraws) -> ArrayLike:
+        """Return a factor on this slot's transmit energy that broadcasts to [N, K, M]. inf closes a link."""
         return 1.0
 
-    def device_features(self, view: Any) -> Arrays:
-        """What agents observe of each device: arrays [N, K] by name."""
+    def device_features(self, view: BatchView) -> Mapping[str, ArrayLike]:
+        """Return what agents observe of each device: arrays [N, K] by name."""
         return {}
 
-    def server_features(self, view: Any) -> Arrays:
-        """What agents observe of each server: arrays [N, M] by name."""
+    def server_features(self, view: BatchView) -> Mapping[str, ArrayLike]:
+        """Return what agents observe of each server: arrays [N, M] by name."""
         return {}
 
-    def arrives(self, view: Any, outcome: Any, random: Any) -> Any:
-        """[N, K] bool. False loses a sync: its energy is paid, and the AoI grows on."""
+    def sync_power(self, view: BatchView, outcome: BatchOutcome, power_w: np.ndarray) -> ArrayLike:
+        """Return [N, K] each sync's power in watts, from the power so far. Above the cap, it is lost."""
+        return power_w
+
+    def arrives(self, view: BatchView, outcome: BatchOutcome, random: RandomDraws) -> ArrayLike:
+        """Return [N, K] bool. False loses a sync: its energy is paid, and the AoI grows on."""
         return outcome.arrived
 
-    def cost(self, view: Any, outcome: Any, cost: np.ndarray) -> Any:
-        """[N, K] each device's cost in this slot, from the cost so far."""
+    def extra_energy(self, view: BatchView, outcome: BatchOutcome) -> Mapping[str, ArrayLike]:
+        """Return what else the devices spent in this slot: joules [N, K] by name."""
+        return {}
+
+    def extra_server_energy(self, view: BatchView, outcome: BatchOutcome) -> Mapping[str, ArrayLike]:
+        """Return what the servers spent in this slot: joules [N, M] by name. The devices share it equally."""
+        return {}
+
+    def cost(self, view: BatchView, outcome: BatchOutcome, cost: np.ndarray) -> ArrayLike:
+        """Return [N, K] each device's cost in this slot, from the cost so far."""
         return cost
 
-    def measures(self, view: Any, outcome: Any) -> Arrays:
-        """Arrays [N] or [N, K] by name, whose means over an episode are reported."""
+    def measures(self, view: BatchView, outcome: BatchOutcome) -> Mapping[str, ArrayLike]:
+        """Return metrics of this slot: arrays [N] or [N, K] by name. Results report their means."""
         return {}
 
-    def advance(self, view: Any, outcome: Any, random: Any) -> Arrays:
-        """The entries of its state that change for the next slot."""
+    def advance(self, view: BatchView, outcome: BatchOutcome, random: RandomDraws) -> Mapping[str, ArrayLike]:
+        """Return the entries of the effect's state that change for the next slot."""
         return {}
-
-
-@lru_cache(maxsize=256)
-def _adapters(kind: type) -> dict[str, TypeAdapter]:
-    adapters: dict[str, TypeAdapter] = {}
-    with suppress(Exception):  # an annotation that cannot be resolved or checked checks nothing
-        hints = typing.get_type_hints(kind, include_extras=True)
-        for field in dataclasses.fields(kind):
-            if field.init and field.default is not None:
-                config = ConfigDict(arbitrary_types_allowed=True)
-                adapters[field.name] = TypeAdapter(hints[field.name], config=config)
-    return adapters
 
 
 def class_name(kind: type) -> str:
@@ -100,7 +143,12 @@ def name_of(effect: Effect) -> str:
 
 
 def has_hook(effect: Effect, hook: str) -> bool:
-    return getattr(type(effect), hook) is not getattr(Effect, hook)
+    return _class_has_hook(cast(Hashable, type(effect)), hook)
+
+
+@lru_cache(maxsize=4096)
+def _class_has_hook(kind: type, hook: str) -> bool:
+    return effect_classes.is_hook(kind, hook, Effect)
 
 
 def all_classes(base: type[Effect] = Effect) -> list[type[Effect]]:
@@ -114,9 +162,17 @@ def is_shipped(kind: type) -> bool:
 
 
 def classes_named(name: str) -> list[type[Effect]]:
-    """The shipped one, or else one for each module: running a notebook's cell again replaces its class."""
-    kinds = {kind.__module__: kind for kind in all_classes() if class_name(kind) == name}.values()
-    return list(filter(is_shipped, kinds)) or list(kinds)
+    """One for each module: running a notebook's cell again replaces its class.
+
+    A user's class goes before a shipped one whose name is not reserved, since it may be the older of the two.
+    """
+    kinds = list({kind.__module__: kind for kind in all_classes() if class_name(kind) == name}.values())
+    preferred = [kind for kind in kinds if is_shipped(kind) == (name in RESERVED_NAMES)]
+    return preferred or kinds
+
+
+def shipped_class(name: str) -> type[Effect]:
+    return next(kind for kind in all_classes() if is_shipped(kind) and class_name(kind) == name)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,14 +11,21 @@ import numpy as np
 
 from dt_edge_env.support import unknown
 
-from .effect import Effect, Unknown, all_classes, class_name, classes_named, is_shipped, name_of
+from .actions import ActionSpec, actions_of
+from .effect import RESERVED_NAMES, Effect, Unknown, all_classes, class_name, classes_named, name_of
+from .effect_classes import check_decorated, complete, converted
 from .user_data import dump
 
 _IMPORT = "If it is your own, import its module first: on the command line, with --import MODULE."
+_INFINITIES = ("inf", "-inf")
 
 
 def _is_off(value: Any) -> bool:
     return value is None or value is False or (isinstance(value, str) and value.lower() in ("off", "none"))
+
+
+def _is_on(value: Any) -> bool:
+    return value is True or (isinstance(value, str) and value.lower() == "on")
 
 
 def _plain(value: Any, place: str) -> Any:
@@ -29,6 +36,8 @@ def _plain(value: Any, place: str) -> Any:
         return {key: _plain(item, place) for key, item in value.items()}
     if isinstance(value, float) and math.isinf(value):
         return str(value)  # JSON has no infinity
+    if isinstance(value, str) and value in _INFINITIES:
+        return {"text": value}
     if isinstance(value, np.ndarray) or (isinstance(value, str | int | float | None) and value == value):
         return dump(value)
     raise ValueError(f"{place} cannot be stored: give numbers, text, tuples or arrays, not {value!r:.60}.")
@@ -37,7 +46,23 @@ def _plain(value: Any, place: str) -> Any:
 def _restored(value: Any) -> Any:
     if isinstance(value, Mapping) and value.keys() == {"npy"}:
         return np.load(io.BytesIO(base64.b64decode(value["npy"])), allow_pickle=False)
+    if isinstance(value, Mapping):
+        is_text = value.keys() == {"text"} and isinstance(value["text"], str) and value["text"] in _INFINITIES
+        return value["text"] if is_text else {key: _restored(item) for key, item in value.items()}
+    if isinstance(value, str) and value in _INFINITIES:
+        return float(value)
     return tuple(map(_restored, value)) if isinstance(value, list) else value
+
+
+def _read(kind: type, name: str, stored: Any) -> Any:
+    """A parameter from a table. There "inf" is a number, unless the parameter takes only text."""
+    value = _restored(stored)
+    if isinstance(stored, str) and stored in _INFINITIES:
+        try:
+            converted(kind, name, value)
+        except ValueError:
+            return stored
+    return value
 
 
 def _parameters(effect: Effect) -> dict[str, Any]:
@@ -48,10 +73,13 @@ def _parameters(effect: Effect) -> dict[str, Any]:
 
 def as_tables(effects: tuple[Effect, ...]) -> dict[str, dict[str, Any]]:
     """As JSON."""
-    return {
-        name: {key: _plain(value, f"effects.{name}.{key}") for key, value in _parameters(effect).items()}
-        for name, effect in zip(map(name_of, effects), effects, strict=True)
-    }
+    tables = {}
+    for effect in effects:
+        name, parameters = name_of(effect), _parameters(effect)
+        if isinstance(effect, Unknown):  # its parameters are still as they were stored
+            parameters = {key: _restored(value) for key, value in parameters.items()}
+        tables[name] = {key: _plain(value, f"effects.{name}.{key}") for key, value in parameters.items()}
+    return tables
 
 
 def with_dotted_effects(stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -75,18 +103,22 @@ def _class_of(name: str) -> type[Effect]:
 def _make(name: str, table: Any, like: Effect | None = None) -> Effect:
     """The parameters that the table leaves out are those of `like`, or the defaults."""
     if not isinstance(table, Mapping):
-        if table is not True and table != "on":
+        if not _is_on(table):
             raise ValueError(
                 f'effects.{name} must be a table of parameters, "on" or "off", not {table!r:.60}.'
             )
         table = {}
-    given = (_parameters(like) if like else {}) | {key: _restored(value) for key, value in table.items()}
     if isinstance(like, Unknown):
-        return dataclasses.replace(like, parameters=given)
+        return dataclasses.replace(like, parameters=_parameters(like) | dict(table))
     kind = type(like) if like else _class_of(name)
+    complete(kind)
+    check_decorated(kind)
     fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
-    for key in given.keys() - fields.keys():
-        raise ValueError(f"effects.{name}: {unknown('parameter', key, fields)}")
+    given = _parameters(like) if like else {}
+    for key, value in table.items():
+        if key not in fields:
+            raise ValueError(f"effects.{name}: {unknown('parameter', key, fields)}")
+        given[key] = _read(kind, key, value)
     for key, field in fields.items():
         if key not in given and field.default is field.default_factory:  # both are MISSING
             raise ValueError(f"effects.{name}.{key}: a value is missing.")
@@ -97,28 +129,52 @@ def _check(effect: Any) -> Effect:
     if not isinstance(effect, Effect):
         advice = f": write {effect.__name__}()" if isinstance(effect, type) else ""
         raise ValueError(f"effects must be a list of Effect objects, not {effect!r:.60}{advice}.")
-    own = vars(type(effect))
-    if "__dataclass_fields__" not in own and (type(effect).__annotations__ or "__init__" in own):
-        raise ValueError(f"{type(effect).__name__} has parameters, so it needs @dataclass(frozen=True).")
+    check_decorated(type(effect))
     return effect
 
 
 def parse(value: Any) -> tuple[Effect, ...]:
     """From an effect, a name, tables by name, or a list of any of these."""
+    if _is_off(value):
+        return ()
+    items = value if isinstance(value, list | tuple) else [value]
     effects: list[Effect] = []
-    for item in () if _is_off(value) else value if isinstance(value, list | tuple) else [value]:
+    for item in items:
         if isinstance(item, str | Mapping):
             tables = {item: True} if isinstance(item, str) else item
             effects += [_make(name, table) for name, table in tables.items() if not _is_off(table)]
         else:
             effects.append(_check(item))
     names = [name_of(effect) for effect in effects]
-    for name in {name for name in names if names.count(name) > 1}:
-        raise ValueError(
-            f"two effects claim the name {name!r}. Leave one out, or give its class another name."
-        )
-    as_tables(tuple(effects))
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(
+                f"two effects claim the name {name!r}. Leave one out, or give its class another name."
+            )
+    as_tables(tuple(effects))  # refuses what cannot be stored
     return tuple(effects)
+
+
+def all_actions(effects: tuple[Effect, ...]) -> dict[str, ActionSpec]:
+    found: dict[str, ActionSpec] = {}
+    for effect in effects:
+        for spec in actions_of(effect, name_of(effect)):
+            if spec.name in found:
+                raise ValueError(
+                    f"the effects {found[spec.name].effect} and {spec.effect} both have an action named "
+                    f"{spec.name!r}. Rename one."
+                )
+            found[spec.name] = spec
+    return found
+
+
+def combined(earlier: Any, later: Any) -> Any:
+    """Two settings of one effect, each a table, "on" or "off". Only "off" drops the earlier parameters."""
+    if not isinstance(earlier, Mapping):
+        return later
+    if isinstance(later, Mapping):
+        return {**earlier, **later}
+    return earlier if _is_on(later) else later
 
 
 def changed(effects: tuple[Effect, ...], dotted: Mapping[str, Any]) -> tuple[Effect, ...]:
@@ -126,10 +182,7 @@ def changed(effects: tuple[Effect, ...], dotted: Mapping[str, Any]) -> tuple[Eff
     by_name, tables = {name_of(effect): effect for effect in effects}, dict[str, Any]()
     for key, value in dotted.items():
         name, dot, parameter = key.removeprefix("effects.").partition(".")
-        earlier = tables.get(name)
-        tables[name] = (
-            (dict(earlier) if isinstance(earlier, Mapping) else {}) | {parameter: value} if dot else value
-        )
+        tables[name] = combined(tables.get(name), {parameter: value} if dot else value)
     for name, table in tables.items():
         if not _is_off(table):
             by_name[name] = _make(name, table, by_name.get(name))
@@ -145,7 +198,7 @@ def from_stored(tables: Mapping[str, Any], order: list[str]) -> list[Effect]:
         try:
             effects.append(_make(name, tables[name]))
         except ValueError as error:
-            if any(map(is_shipped, classes_named(name))):
+            if name in RESERVED_NAMES:
                 raise
             effects.append(Unknown(name, tables[name], str(error)))
     return effects

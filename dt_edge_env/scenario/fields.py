@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from dt_edge_env.files.sources import DataFile, Geography
 from dt_edge_env.support import explain
 
 from . import consistency, effect_tables, traces, user_data
+from .actions import ActionSpec
 from .effect import has_hook, name_of
 from .plausibility import oddities
 
@@ -27,6 +29,10 @@ _OPTIONAL = (
     "shadowing_db",
     "shadowing_m",
     "first_hosts",
+    "subchannels",
+    "server_height_m",
+    "device_sync_bits",
+    "device_twin_bits",
 )
 
 
@@ -40,6 +46,12 @@ def _as_pair(value: Any) -> Any:
     if isinstance(value, list | tuple) and len(value) != 2:
         raise ValueError(f"should be one number or [least, most], not {value!r:.60}.")
     return (value, value) if isinstance(value, int | float | np.number) else value
+
+
+def _as_tuple(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return (value,) if isinstance(value, int | float | np.number) else value
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -64,10 +76,23 @@ _Size = Annotated[_Real, Field(gt=0, le=1e15)]
 _Speed = Annotated[_Real, Field(ge=0, le=1e4)]
 _Sizes = Annotated[tuple[_Size, _Size], BeforeValidator(_as_pair), AfterValidator(_ascending)]
 _Speeds = Annotated[tuple[_Speed, _Speed], BeforeValidator(_as_pair), AfterValidator(_ascending)]
+_EachSize = Annotated[tuple[_Size, ...] | None, BeforeValidator(_as_tuple), _off(None)]
 
 
 class Scenario(BaseModel):
-    """A network's parameters. docs/scenarios.md lists each with its symbol, unit and limit."""
+    """A network's parameters. They cannot be changed, and the defaults are the paper's.
+
+    Args:
+        **fields: Any of the fields. The page Scenarios lists each with its symbol, unit and limit.
+
+    Raises:
+        ValueError: A field is unknown or out of range, or the fields do not fit together.
+
+    Example:
+        >>> scenario = Scenario(num_devices=50, num_servers=10)
+        >>> scenario.replace(max_aoi=5).max_aoi
+        5
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -87,7 +112,7 @@ class Scenario(BaseModel):
     path_loss_db: _Real = Field(128.1, ge=0, le=300)  # at 1 km
     path_loss_db_per_decade: _Real = Field(37.6, ge=1, le=60)
     min_distance_m: _Real = Field(1.0, ge=0.01, le=100_000)
-    fading: Literal["per-slot", "once"] = "per-slot"
+    fading: Literal["per-slot", "once", "none"] = "per-slot"
 
     sync_bits: _Sizes = (2e6, 5e6)  # D_k
     twin_bits: _Sizes = (5e6, 50e6)  # D~_k
@@ -106,6 +131,10 @@ class Scenario(BaseModel):
     shadowing_db: Annotated[_Real, Field(ge=0, le=20), _off(0.0)] = 0.0
     shadowing_m: _Real = Field(50.0, ge=1, le=1e6)
     first_hosts: Literal["random", "nearest"] = "random"
+    subchannels: _Count = Field(1, le=1000)  # S
+    server_height_m: _Real = Field(0.0, ge=0, le=1e7)
+    device_sync_bits: _EachSize = None
+    device_twin_bits: _EachSize = None
     effects: Any = ()  # a tuple of Effect
 
     sites: Any = None
@@ -116,7 +145,7 @@ class Scenario(BaseModel):
     crop: Any = None
 
     _geography: Geography
-    _memo: dict[str, Any]  # what is derived from the fields and dear to make
+    _memo: dict[str, Any]  # what is derived from the fields and slow to make
     _counted: frozenset[str]  # the fields whose values follow from the data or from other fields
 
     def __init__(self, **fields: Any) -> None:
@@ -141,6 +170,7 @@ class Scenario(BaseModel):
         # By value, and not by who gave it: equal scenarios must stay equal after the same `replace`.
         self._counted = frozenset(name for name in derived if getattr(self, name) == derived[name])
         self._check_counts(available)
+        self._memo["actions"] = effect_tables.all_actions(self.effects)
         consistency.check_hops(self)
         consistency.check_sizes(self)
         consistency.check_energies(self.effective)
@@ -186,6 +216,7 @@ class Scenario(BaseModel):
 
     @property
     def effect_names(self) -> tuple[str, ...]:
+        """The effects' names, in their order."""
         return tuple(map(name_of, self.effects))
 
     def has_hook(self, hook: str) -> bool:
@@ -193,9 +224,19 @@ class Scenario(BaseModel):
         return any(has_hook(effect, hook) for effect in self.effects)
 
     @property
+    def actions(self) -> Mapping[str, ActionSpec]:
+        """The effects' actions by name. Each has `per`, `value`, `low`, `high`, `choices` and `size`."""
+        return MappingProxyType(self._memo["actions"])
+
+    @property
+    def subchannel_hz(self) -> float:
+        """B / S: the band of one sync."""
+        return self.bandwidth_hz / self.subchannels
+
+    @property
     def noise_w(self) -> float:
-        """sigma^2: the noise power in the whole band."""
-        return 10 ** (self.noise_dbm_per_hz / 10 - 3) * self.bandwidth_hz
+        """sigma^2: the noise power in the band of one sync."""
+        return 10 ** (self.noise_dbm_per_hz / 10 - 3) * self.subchannel_hz
 
     @property
     def cost_per_aoi(self) -> float:
@@ -212,25 +253,52 @@ class Scenario(BaseModel):
         """The area's width and height: the square's, or those of the data's bounding box."""
         return max(self._geography.width_m, 1.0), max(self._geography.height_m, 1.0)
 
-    @property
-    def effective(self) -> Self:
-        """This scenario with standard values in the fields that have no meaning in it. Compute from it.
+    def _with(self, values: Mapping[str, Any]) -> Self:
+        """A copy that skips the checks, and shares what has been derived."""
+        copy = BaseModel.model_copy(self, update=values)
+        copy._memo = self._memo
+        return copy
+
+    def _without_unused_fields(self) -> Self:
+        """This scenario with standard values in the fields that have no meaning in it.
 
         On a trace the speed is the default: the trace's own would tell of the future.
         """
+        on_trace, still = (
+            self._geography.tracks is not None,
+            self.movement == "none" or self.devices is not None,
+        )
+        unused: list[str] = []
+        if on_trace or still or self.movement != "steady":
+            unused.append("turn_rad")
+        if on_trace:
+            unused.append("speed_m_s")
+        if self.shadowing_db == 0:
+            unused.append("shadowing_m")
+        if self.mean_gain is not None:
+            unused.extend(_PATH_LOSS)
+        values = {name: Scenario.model_fields[name].default for name in unused}
+        if on_trace:
+            values["movement"] = "steady"
+        elif still:
+            values |= {"movement": "none", "speed_m_s": (0.0, 0.0)}
+        for name, each in (("sync_bits", self.device_sync_bits), ("twin_bits", self.device_twin_bits)):
+            if each is not None:
+                values[name] = min(each), max(each)
+        return self._with(values)
+
+    @property
+    def effective(self) -> Self:
+        """This scenario with standard values in the fields that have no meaning in it. Plan from it.
+
+        Devices that an effect moves count as if they were on a trace.
+        """
         if "effective" not in self._memo:
-            tracks, still = self._geography.tracks, self.movement == "none" or self.devices is not None
-            idle = ["turn_rad"] * (tracks is not None or still or self.movement != "steady")
-            idle += ["speed_m_s"] * (tracks is not None)
-            idle += ["shadowing_m"] * (self.shadowing_db == 0)
-            idle += _PATH_LOSS * (self.mean_gain is not None)
-            values = {name: Scenario.model_fields[name].default for name in idle}
-            if tracks is not None:
-                values |= {"movement": "steady"}
-            elif still:
-                values |= {"movement": "none", "speed_m_s": (0.0, 0.0)}
-            effective = self._memo["effective"] = BaseModel.model_copy(self, update=values)
-            effective._memo = self._memo
+            effective = self._without_unused_fields()
+            if self.has_hook("device_positions"):
+                defaults = {name: Scenario.model_fields[name].default for name in ("speed_m_s", "turn_rad")}
+                effective = effective._with(defaults | {"movement": "steady"})
+            self._memo["effective"] = effective
         return self._memo["effective"]
 
     def _fields(self) -> dict[str, Any]:
@@ -250,9 +318,12 @@ class Scenario(BaseModel):
         for field in ("sites", "devices", "trace", "mean_gain"):
             if changes.get(field) is not None:
                 data = changes[field] = user_data.parse(field, changes[field])
-                recount |= {"num_devices"} if field != "sites" else set()
-                recount |= {"num_servers"} if field in ("sites", "mean_gain") else set()
-                recount |= {"num_slots"} if getattr(data, "ndim", 0) == 3 else set()
+                if field != "sites":
+                    recount.add("num_devices")
+                if field in ("sites", "mean_gain"):
+                    recount.add("num_servers")
+                if getattr(data, "ndim", 0) == 3:
+                    recount.add("num_slots")
         fields = {name: value for name, value in self._fields().items() if name not in recount} | changes
         if "area_m" in changes and any(isinstance(fields[name], DataFile) for name in user_data.FILE_FIELDS):
             raise ValueError("area_m has no effect beside files, which give the area. Use crop to cut it.")

@@ -64,14 +64,17 @@ def of_places(
         typical = presence(tracks, num_devices, scenario.num_slots, scenario.slot_s, leave)
         syncing = typical.present if leave else syncing
         devices_m = typical.xy_m if len(typical.xy_m) else tracks.xy_m
-        found += _idleness(typical, geography, num_devices, source) if source and not source.roam_m else []
+        if source and not source.roam_m:
+            found += _idleness(typical, geography, num_devices, source)
     if max(geography.width_m, geography.height_m) > _WIDEST_M:
         found.append(
             f"the area is {_area(geography)}, past the limit of {_WIDEST_M / 1000:g} km per side. Cut it "
             'with [crop], or set strays = "drop" if a few positions lie far from the rest.'
         )
     if _efficiency(scenario) <= _PLAUSIBLE_EFFICIENCY:
-        lengths_m = links_m(geography, devices_m, math.ceil(syncing / scenario.max_aoi), num_servers)
+        lengths_m = links_m(
+            geography, devices_m, math.ceil(syncing / scenario.max_aoi / scenario.subchannels), num_servers
+        )
         link_m, cap_w = float(np.median(lengths_m)), scenario.max_power_w or 0
         # Under Rayleigh fading, a link of mean power p needs more than P with the chance 1 - exp(-p / P).
         over = -np.expm1(-power_w(scenario, lengths_m) / _HANDSET_W).mean()
@@ -92,7 +95,7 @@ def of_places(
 
 
 def _efficiency(scenario: Any) -> float:
-    return scenario.sync_bits[1] / (scenario.bandwidth_hz * scenario.slot_s)
+    return scenario.effective.sync_bits[1] / (scenario.subchannel_hz * scenario.slot_s)
 
 
 def _roughly(value: float) -> str:

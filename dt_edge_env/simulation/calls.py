@@ -23,7 +23,7 @@ def as_array(returned: Any) -> np.ndarray:
 
 def refuse(who: str, array: np.ndarray, wrong: np.ndarray, rule: str) -> ValueError:
     network, *index = np.argwhere(wrong)[0].tolist()
-    place = f"network {network}" + f", at {index}" * bool(index)
+    place = f"network {network}, at {index}" if index else f"network {network}"
     return ValueError(f"{who} returned {array[network, *index]} for {place}. It must be {rule}.")
 
 
@@ -33,6 +33,7 @@ def checked(
     """What a function returned, as finite numbers of one of these shapes.
 
     With `counted`, [N, K], it is 0 for the devices that do not count, and for a network in which none does.
+    The result may be the very array that was returned.
     """
     array = as_array(returned)
     if array.shape not in shapes or array.dtype.kind not in "biuf":

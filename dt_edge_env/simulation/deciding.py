@@ -66,11 +66,11 @@ def _indices(values: Any, name: str, shape: tuple[int, ...], constraint: str) ->
 
 
 def _outside(values: np.ndarray, name: str, least: int, servers: int, constraint: str) -> str:
-    for device in np.flatnonzero((values < least) | (values >= servers))[:1]:
-        return (
-            f"{constraint} is broken: {name}[{device}] is {values[device]}, outside {least} to {servers - 1}."
-        )
-    return ""
+    outside = (values < least) | (values >= servers)
+    if not outside.any():
+        return ""
+    device = outside.argmax()
+    return f"{constraint} is broken: {name}[{device}] is {values[device]}, outside {least} to {servers - 1}."
 
 
 def _too_full(hosts: np.ndarray, capacity: int | None) -> str:
@@ -98,8 +98,9 @@ def _describe(networks: Networks, row: int, fault: int, server: np.ndarray, host
         servers = scenario.num_servers
         return _outside(server, "server", -1, servers, _C1) or _outside(host, "host", 0, servers, _C3)
     if fault == SERVER_SHARED:
-        devices = np.flatnonzero(server == culprit)[:5].tolist()
-        return f"C2 (one device per server) is broken: devices {devices} all sync through server {culprit}."
+        devices = np.flatnonzero(server == culprit)[: scenario.subchannels + 4].tolist()
+        rule = "one device" if scenario.subchannels == 1 else f"{scenario.subchannels} devices"
+        return f"C2 ({rule} per server) is broken: devices {devices} all sync through server {culprit}."
     if fault == AOI_EXCEEDED:
         late = np.flatnonzero((view.aoi == scenario.max_aoi) & (server < 0))
         return (
@@ -121,15 +122,18 @@ def _describe(networks: Networks, row: int, fault: int, server: np.ndarray, host
     return _too_full(host[view.present], scenario.twins_per_server) + " See view.room."
 
 
-def carry_out(networks: Networks, decision: Any, batched: bool) -> None:
-    """One slot in every network. If a decision is infeasible, nothing changes in any."""
+def submit(networks: Networks, decision: object, batched: bool) -> None:
+    """Commit a decision in every network. If one is infeasible, nothing changes in any."""
     if not isinstance(decision, tuple | list) or len(decision) != 2:
         raise ValueError(f"a decision is Decision(server, host), not {decision!r:.60}.")
-    shape = (networks.rows,) * batched + (networks.scenario.num_devices,)
+    devices = networks.scenario.num_devices
+    shape = (networks.rows, devices) if batched else (devices,)
     server = _indices(decision[0], "server", shape, _C1).reshape(networks.rows, -1)
     host = _indices(decision[1], "host", shape, _C3).reshape(networks.rows, -1)
     with networks.alone():
         row, fault = _apply(networks.table, server, host)
     if row >= 0:
-        place = f"network {row}, " * batched + f"slot {networks.net.slot[row]}"
+        place = f"slot {networks.net.slot[row]}"
+        if batched:
+            place = f"network {row}, {place}"
         raise InfeasibleDecisionError(f"{place}: {_describe(networks, row, fault, server[row], host[row])}")

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from typing import Any
 
 import numpy as np
 
@@ -38,8 +37,20 @@ def _fill(
                     )
 
 
-class Draws:
-    """A draw is a function of the world, the slot, the effect's name, the hook and the number of the call."""
+class RandomDraws:
+    """The argument `random` of an effect's hooks. Only its methods are for you to call.
+
+    A draw depends only on the world, the slot, the effect's name, the hook and the number of the call. So all
+    policies meet the same draws, and adding an effect changes no other draw.
+
+    Example:
+        >>> from dt_edge_env import Effect, Simulator
+        >>> class Mass(Effect):
+        ...     def start(self, view, random: RandomDraws):
+        ...         return {"mass": random.uniform(view.scenario.num_devices)}
+        >>> Simulator(effects=[Mass()]).view().state["mass"].shape
+        (200,)
+    """
 
     def __init__(self, when: tuple[np.ndarray, np.ndarray, np.ndarray], effect: str, hook: str) -> None:
         self._when, self._owner, self._calls = when, f"{effect} {hook}", 0
@@ -52,7 +63,7 @@ class Draws:
         """[N, *shape], with mean 0 and standard deviation 1."""
         return self._next(shape, True)
 
-    def _next(self, shape: tuple[Any, ...], normal: bool) -> np.ndarray:
+    def _next(self, shape: tuple[int, ...], normal: bool) -> np.ndarray:
         count = math.prod(whole_number("each size of a draw's shape", size, 0) for size in shape)
         purpose = int.from_bytes(hashlib.sha256(f"{self._owner} {self._calls}".encode()).digest()[:4])
         self._calls += 1

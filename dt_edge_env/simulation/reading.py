@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import entry
+from dt_edge_env.machinery.compiler import entry, inline
 from dt_edge_env.machinery.lanes import WIDTH
 from dt_edge_env.model.backhaul import forwarding_j, hops, migration_price_j
 from dt_edge_env.model.channel import price_links
 from dt_edge_env.model.movement import locate
-from dt_edge_env.model.state import network
+from dt_edge_env.model.state import DEVICE, HOST, PREVIOUS_HOST, SERVER, Network, network
 
 
 @entry
@@ -44,11 +44,22 @@ def locate_all(table: np.ndarray, rows: int) -> None:
             locate(net, device)
 
 
+@inline
+def _logged_energy_j(net: Network, i: int) -> float:
+    if net.extended:
+        return net.log_energy_j[i]
+    # The paper's model saves the time to log it.
+    device, server, host = net.log[i, DEVICE], net.log[i, SERVER], net.log[i, HOST]
+    forwarded_j = forwarding_j(net, device, server, host) if server >= 0 else 0.0
+    moved_j = hops(net, net.log[i, PREVIOUS_HOST], host) * migration_price_j(net, device)
+    return np.float64(net.log_transmit_j[i]) + forwarded_j + moved_j
+
+
 @entry
 def read_decisions(
     table: np.ndarray,
     first_row: int,
-    server: np.ndarray,  # [N, K] each, filled in for the devices that acted in the last slot
+    server: np.ndarray,  # [N, K] each, filled in for the devices that are in the log
     host: np.ndarray,
     previous_host: np.ndarray,
     power_w: np.ndarray,
@@ -57,11 +68,8 @@ def read_decisions(
     for row in range(len(server)):
         net = network(table, first_row + row, 0)
         for i in range(net.logged):
-            device, used, previous = net.log[i, 0], net.log[i, 1], net.log[i, 2]
-            server[row, device], previous_host[row, device] = used, previous
-            sent_j, now = np.float64(net.log_transmit_j[i]), host[row, device]
-            forwarded_j = forwarding_j(net, device, used, now) if used >= 0 else 0.0
-            power_w[row, device] = sent_j / net.slot_s
-            energy_j[row, device] = (
-                sent_j + forwarded_j + hops(net, previous, now) * migration_price_j(net, device)
-            )
+            logged = net.log[i]
+            device, used, previous, now = logged[DEVICE], logged[SERVER], logged[PREVIOUS_HOST], logged[HOST]
+            server[row, device], previous_host[row, device], host[row, device] = used, previous, now
+            power_w[row, device] = np.float64(net.log_transmit_j[i]) / net.slot_s
+            energy_j[row, device] += _logged_energy_j(net, i)

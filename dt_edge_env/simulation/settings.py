@@ -11,6 +11,7 @@ from dt_edge_env.scenario.traces import occupied_starts
 from dt_edge_env.scenario.user_data import tracks_of
 
 _MOVEMENTS = {"random-walk": state.RANDOM_WALK, "steady": state.STEADY, "none": state.STILL}
+_PLACING = ("device_positions", "server_positions", "path_gain")  # the hooks that change the nearest server
 
 
 def _given_loss(scenario: Scenario) -> np.ndarray:
@@ -38,10 +39,18 @@ def _beyond_the_paper(scenario: Scenario) -> dict[str, Any]:
         "shadowing_db": scenario.shadowing_db,
         "nearest_first": scenario.first_hosts == "nearest",
         "devices_leave": scenario.devices_leave,
+        "height_m2": scenario.server_height_m**2,
+        "no_fading": scenario.fading == "none",
         "has_effects": bool(scenario.effects),
+        "effects_move_devices": scenario.has_hook("device_positions"),
+        "effects_choose_hosts": scenario.first_hosts == "nearest" and any(map(scenario.has_hook, _PLACING)),
     }
+    options = (scenario.twins_per_server, scenario.device_sync_bits, scenario.device_twin_bits)
     return switches | {
-        "extended": any(switches.values()) or scenario.twins_per_server is not None,
+        "extended": any(switches.values()) or any(options) or scenario.subchannels > 1,
+        "syncs_per_slot": scenario.num_servers * scenario.subchannels,
+        "given_sync_bits": scenario.device_sync_bits or (),
+        "given_twin_bits": scenario.device_twin_bits or (),
         "max_transmit_j": max_transmit_j(scenario),
         "cost_per_overdue": scenario.overdue_cost or 0.0,
         "capacity": scenario.twins_per_server or scenario.num_devices + 1,
@@ -69,6 +78,7 @@ def _shared_values(scenario: Scenario) -> dict[str, Any]:
         | _beyond_the_paper(scenario)
         | {
             **{name: getattr(scenario, name) for name in ("size_m", "noise_w", "cost_per_aoi", "cost_per_j")},
+            "bandwidth_hz": scenario.subchannel_hz,
             "sync_bits_range": scenario.sync_bits,
             "twin_bits_range": scenario.twin_bits,
             "speed_range": scenario.speed_m_s,
@@ -92,12 +102,14 @@ def _shared_values(scenario: Scenario) -> dict[str, Any]:
 def shared_values(scenario: Scenario) -> dict[str, Any]:
     """Made once for a scenario, however many environments use it."""
     if "kernels" not in scenario._memo:
-        scenario._memo["kernels"] = _shared_values(scenario.effective)
+        scenario._memo["kernels"] = _shared_values(scenario._without_unused_fields())
     return scenario._memo["kernels"]
 
 
 def sizes_of(scenario: Scenario, listed: int) -> dict[str, int]:
     values, devices = shared_values(scenario), padded(scenario.num_devices)
+    has_extra = any(map(scenario.has_hook, ("extra_energy", "extra_server_energy")))
+    has_factor = any(map(scenario.has_hook, ("path_gain", "bits_to_send", "links")))
     return {
         "K": devices,
         "M": padded(scenario.num_servers),
@@ -106,9 +118,11 @@ def sizes_of(scenario: Scenario, listed: int) -> dict[str, int]:
         "Gamma": scenario.max_aoi,
         "Gamma + 1": scenario.max_aoi + 1,
         "traced": scenario.num_devices if values["movement"] == state.TRACE else 0,
-        "K if extended": devices * values["extended"],
-        "R if extended": padded(listed) * values["extended"],
-        "K if shadowed": devices * (scenario.shadowing_db > 0),
-        "K if factored": scenario.num_devices * scenario.has_hook("links"),
+        "S": scenario.subchannels,
+        "K if extended": devices if values["extended"] else 0,
+        "R if extended": padded(listed) if values["extended"] else 0,
+        "K if shadowed": devices if scenario.shadowing_db else 0,
+        "K if extra": scenario.num_devices if has_extra else 0,
+        "factored links": devices * padded(scenario.num_servers) if has_factor else 0,
         "hop rows": scenario.num_servers + len(values["given_hops"]) if values["has_hops"] else 1,
     }

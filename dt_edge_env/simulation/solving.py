@@ -14,6 +14,7 @@ from dt_edge_env.machinery.records import opener, part, scratch
 from dt_edge_env.model.deadlines import Guard, horizon, require
 from dt_edge_env.model.matching import Solver, assign, assign_by_surplus
 from dt_edge_env.scenario import MAX_LINKS, Scenario
+from dt_edge_env.support import whole_number
 
 _MAX_ROWS = 2**17
 _BLURRED = 1e-10  # beside float64 prices of size 1, a weight below this has fewer than six digits
@@ -30,20 +31,26 @@ _open_problem, _open_guard = opener(_Problem), opener(Guard)
 
 
 @lru_cache(maxsize=8)
-def _memory(record: type, rows: int, servers: int, max_aoi: int, thread: int) -> Memory:
-    sizes = {"R": padded(rows), "M": padded(servers), "Gamma + 1": max_aoi + 1}
-    return Memory(record, 1, 1, sizes, {"num_devices": rows, "num_servers": servers})
+def _memory(record: type, rows: int, servers: int, capacity: int, max_aoi: int, thread: int) -> Memory:
+    sizes = {"R": padded(rows), "M": padded(servers), "S": capacity, "Gamma + 1": max_aoi + 1}
+    values = {
+        "num_devices": rows,
+        "num_servers": servers,
+        "subchannels": capacity,
+        "syncs_per_slot": servers * capacity,
+    }
+    return Memory(record, 1, 1, sizes, values, extended=record is _Problem and capacity > 1)
 
 
 @inline
-def _solve(problem: _Problem, limit: np.ndarray, beyond: float) -> None:
-    """`beyond` stands for an infinite limit."""
+def _solve(problem: _Problem, limit: np.ndarray, big_m: float) -> None:
+    """`big_m` stands for an infinite limit."""
     solver, rows = problem.solver, len(limit)
     for row in range(rows):
-        solver.limit[row], problem.match[row] = min(limit[row], beyond), -1
+        solver.limit[row], problem.match[row] = min(limit[row], big_m), -1
         surplus = solver.limit[row] - problem.weights[row, problem.cheapest[row]]
         solver.surplus[row] = min(max(surplus, 1e-30), 1e30) if surplus > 0 else 0.0
-    if rows > solver.num_servers:
+    if rows > solver.num_servers * solver.subchannels:
         assign_by_surplus(solver, problem.weights, problem.cheapest, problem.match, rows)
     else:
         assign(solver, problem.weights, problem.cheapest, problem.match, rows)
@@ -55,7 +62,7 @@ def _size(weight: float) -> float:
 
 
 @inline
-def _beyond_all(problem: _Problem, limit: np.ndarray) -> float:
+def _big_m(problem: _Problem, limit: np.ndarray) -> float:
     """More than any matching can weigh."""
     largest = 1e-300
     for row in range(len(limit)):
@@ -77,15 +84,17 @@ def _shrink_penalties(problem: _Problem, limit: np.ndarray, huge: float) -> None
             else:
                 others = max(others, _size(weight))
     enough = 4 * (problem.solver.num_servers + 1) * max(others, most - least)
-    for row in range(len(limit) if enough < least else 0):
+    if enough >= least:
+        return
+    for row in range(len(limit)):
         for server in range(problem.solver.num_servers):
             if huge < problem.weights[row, server] < np.inf:
                 problem.weights[row, server] = problem.weights[row, server] - least + enough
 
 
 @inline
-def _sharper(problem: _Problem, limit: np.ndarray, beyond: float) -> float:
-    """Where a huge `beyond` has blurred half of the chosen weights, a lower one that serves as many rows.
+def _sharper(problem: _Problem, limit: np.ndarray, big_m: float) -> float:
+    """Where a huge `big_m` has blurred half of the chosen weights, a lower one that serves as many rows.
 
     It need only exceed what this matching weighs, and not the huge weights that nobody took.
     """
@@ -95,14 +104,14 @@ def _sharper(problem: _Problem, limit: np.ndarray, beyond: float) -> float:
         if problem.match[row] >= 0:
             weight = abs(problem.weights[row, problem.match[row]])
             largest = max(largest, weight)
-            blurred += 1 if weight < _BLURRED * beyond else -1
+            blurred += 1 if weight < _BLURRED * big_m else -1
     if blurred < 0:
-        return beyond
+        return big_m
     lower = 4 * (problem.solver.num_servers + 1) * largest
-    if lower < beyond / 2:
+    if lower < big_m / 2:
         return lower
     _shrink_penalties(problem, limit, largest / 2)
-    return _beyond_all(problem, limit)
+    return _big_m(problem, limit)
 
 
 @entry
@@ -126,17 +135,17 @@ def _match(
         if invalid:
             return network
         # An infinite limit becomes more than a whole matching can weigh, unless all can be served anyway.
-        beyond, unlimited = np.inf, 0
+        big_m, unlimited = np.inf, 0
         for row in range(rows):
             unlimited += limit[network, row] == np.inf
-        if unlimited > servers or (unlimited and forbidden):
-            beyond = _beyond_all(problem, limit[network])
+        if unlimited > servers * solver.subchannels or (unlimited and forbidden):
+            big_m = _big_m(problem, limit[network])
         while True:
-            _solve(problem, limit[network], beyond)
-            lower = _sharper(problem, limit[network], beyond) if beyond < np.inf else beyond
-            if lower >= beyond / 2:
+            _solve(problem, limit[network], big_m)
+            lower = _sharper(problem, limit[network], big_m) if big_m < np.inf else big_m
+            if lower >= big_m / 2:
                 break
-            beyond = lower
+            big_m = lower
         for row in range(rows):
             out[network, row] = problem.match[row]
         for server in range(servers):
@@ -155,18 +164,36 @@ def _spread(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 @overload
 def match(
-    weights: ArrayLike, limit: ArrayLike | None = ..., *, prices: Literal[False] = ...
+    weights: ArrayLike, limit: ArrayLike | None = ..., *, capacity: int = ..., prices: Literal[False] = ...
 ) -> np.ndarray: ...
 @overload
 def match(
-    weights: ArrayLike, limit: ArrayLike | None = ..., *, prices: Literal[True]
+    weights: ArrayLike, limit: ArrayLike | None = ..., *, capacity: int = ..., prices: Literal[True]
 ) -> tuple[np.ndarray, np.ndarray]: ...
-def match(weights: ArrayLike, limit: ArrayLike | None = None, *, prices: bool = False) -> Any:
-    """The minimum-weight matching of S devices to M servers in each of N networks: [N, S] servers, or -1.
+def match(
+    weights: ArrayLike, limit: ArrayLike | None = None, *, capacity: int = 1, prices: bool = False
+) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    """Match R devices to M servers at the least total weight, in each of N networks.
 
-    `weights` is [N, S, M], or [S, M] for one network. An infinite weight forbids a pair. A device may stay
-    unmatched at the weight `limit`, [N, S]. Of those with no finite limit, as many as possible are served.
-    With `prices`, also [N, M]: what each server's winner costs the other devices.
+    Args:
+        weights: [N, R, M], or [R, M] for one network. An infinite weight forbids a pair.
+        limit: What broadcasts to [N, R]. A device may stay unmatched at this weight. Of the devices with no
+            finite limit, as many as possible are served.
+        capacity: The most devices that a server takes. Give `scenario.subchannels`.
+        prices: Whether to return the servers' prices too.
+
+    Returns:
+        [N, R] each device's server, or -1. With `prices`, also [N, M]: what a place on each server costs the
+        other devices.
+
+    Raises:
+        ValueError: A shape is wrong, or a weight is NaN or minus infinity.
+
+    Example:
+        >>> match([[1, 5], [2, 9]])
+        array([1, 0])
+        >>> match([[1, 5], [2, 9]], capacity=2)
+        array([0, 0])
     """
     array = np.asarray(weights)
     if array.ndim not in (2, 3) or array.dtype.kind not in "iuf" or not array.shape[-1]:
@@ -176,11 +203,12 @@ def match(weights: ArrayLike, limit: ArrayLike | None = None, *, prices: bool = 
     rows, servers = array.shape[-2:]
     if rows > _MAX_ROWS or rows * servers > MAX_LINKS:
         raise ValueError(f"a matching takes at most {_MAX_ROWS:,} devices and {MAX_LINKS:,} weights.")
+    capacity = min(whole_number("capacity", capacity, 1), max(rows, 1))
     limits = _spread("limit", np.inf if limit is None else limit, array.shape[:-1])
     out, duals = np.empty(limits.shape, np.int64), np.zeros((*array.shape[:-2], servers))
     if out.size:
         array = np.ascontiguousarray(array, np.float32 if array.dtype == np.float32 else np.float64)
-        memory = _memory(_Problem, rows, servers, 0, threading.get_ident())
+        memory = _memory(_Problem, rows, servers, capacity, 0, threading.get_ident())
         batched = (array.reshape(-1, rows, servers), *map(np.atleast_2d, (limits, out, duals)))
         if (network := _match(memory.table, *batched)) >= 0:
             raise ValueError(f"network {network} has a NaN among its weights or limits, or a weight of -inf.")
@@ -197,7 +225,7 @@ def _guard(
     out: np.ndarray,
 ) -> None:
     guard = _open_guard(table, 0, 0)
-    max_aoi = len(guard.tally) - 1
+    max_aoi = len(guard.counts) - 1
     for network in range(len(aoi)):
         guard.reserved[:] = 0
         for device in range(guard.num_devices):
@@ -211,6 +239,11 @@ def _guard(
             out[network, device] = guard.required[device]
 
 
+def _places(values: np.ndarray) -> np.ndarray:
+    """Each value's place in its sorted row. Among equals the lower index comes first, on every processor."""
+    return values.argsort(axis=1, kind="stable").argsort(axis=1, kind="stable")
+
+
 def guard_deadlines(
     scenario: Scenario,
     slot: np.ndarray,
@@ -221,9 +254,8 @@ def guard_deadlines(
     ranks = _spread("priority", 0 if priority is None else priority, aoi.shape)
     if np.isnan(ranks).any():
         raise ValueError(f"network {np.isnan(ranks).any(axis=1).argmax()} has a NaN in its priority.")
-    memory = _memory(
-        Guard, scenario.num_devices, scenario.num_servers, scenario.max_aoi, threading.get_ident()
-    )
+    sizes = scenario.num_devices, scenario.num_servers, scenario.subchannels, scenario.max_aoi
+    memory = _memory(Guard, *sizes, threading.get_ident())
 
     def required(limits: np.ndarray, preferred: np.ndarray) -> np.ndarray:
         out = np.empty(aoi.shape, bool)
@@ -237,8 +269,8 @@ def guard_deadlines(
     if not (own >= 1).all():
         raise ValueError("max_aoi must be at least 1 for every device.")
     # An early sync relieves most where the limit is long, since that device does not soon come again.
-    tie = ranks.argsort(axis=1).argsort(axis=1) / aoi.shape[1]
+    tie = _places(ranks) / aoi.shape[1]
     wished = required(own, own + tie)
     needed = required(common, wished + tie)  # the scenario's own limit goes first
-    order = np.where(needed, -np.inf, np.where(wished, own - aoi, np.inf)).argsort(axis=1).argsort(axis=1)
-    return needed | (wished & (order < scenario.num_servers))
+    order = _places(np.where(needed, -np.inf, np.where(wished, own - aoi, np.inf)))
+    return needed | (wished & (order < scenario.num_servers * scenario.subchannels))

@@ -1,6 +1,6 @@
 """Registering a user's functions as an environment, and working out its spaces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.envs.registration import parse_env_id
+from numpy.typing import ArrayLike
 
 from dt_edge_env.envs.registry import TASKS, register
 from dt_edge_env.envs.task import WIDEST, Spaces, Task
@@ -15,6 +16,7 @@ from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation import BatchOutcome, BatchView
 from dt_edge_env.simulation.calls import call
 from dt_edge_env.simulation.simulator import BatchSimulator
+from dt_edge_env.simulation.views import Decision
 
 from .batch import CustomBatch
 
@@ -29,6 +31,7 @@ class CustomTask(Task):
     reward: Callable[[BatchView, BatchOutcome], Any] | None
     action_space: SpaceLike
     observation_space: SpaceLike | None
+    act: Callable[[BatchView, np.ndarray], Any] | None = None
 
     @property
     def id(self) -> str:
@@ -82,19 +85,41 @@ class CustomTask(Task):
 def register_env(
     id: str,
     *,
-    observe: Callable[[BatchView], Any],
-    decide: Callable[[BatchView, np.ndarray], Any],
+    observe: Callable[[BatchView], ArrayLike],
+    decide: Callable[[BatchView, np.ndarray], Decision | tuple[ArrayLike, ArrayLike]],
     action_space: SpaceLike,
-    reward: Callable[[BatchView, BatchOutcome], Any] | None = None,
+    reward: Callable[[BatchView, BatchOutcome], ArrayLike] | None = None,
     observation_space: SpaceLike | None = None,
     per_device: bool = False,
+    act: Callable[[BatchView, np.ndarray], Mapping[str, ArrayLike]] | None = None,
 ) -> None:
-    """Make an environment from functions over a batch of N networks, under a Gymnasium id like "Mine-v0".
+    """Make a Gymnasium environment from functions over a batch of N networks.
 
-    `observe(view)` returns [N, features]. `decide(view, actions)` returns a Decision of [N, K] arrays.
-    `reward(view, outcome)` returns [N]; without it, the reward is minus the cost. With `per_device`, the
-    spaces are one device's, and observations, actions and rewards have a second axis of K devices. A space
-    may be a function of the scenario. Without `observation_space`, it follows from `observe`.
+    Args:
+        id: A Gymnasium id with a version, such as "Mine-v0".
+        observe: A function `(view)` that returns [N, features].
+        decide: A function `(view, actions)` that returns a `Decision` of [N, K] arrays.
+        action_space: A Gymnasium space, or a function of the scenario that returns one.
+        reward: A function `(view, outcome)` that returns [N] or [N, K]. The default is minus the cost.
+        observation_space: A `Box`, or a function of the scenario. By default it follows from `observe`.
+        per_device: Whether the spaces are one device's. Observations and actions then have a second axis of
+            K devices.
+        act: A function `(view, actions)` that returns the effects' actions by name. It is called before
+            `decide`, whose view shows their results.
+
+    Raises:
+        ValueError: The id has no version or is taken, or one of the functions is none.
+
+    Example:
+        >>> from dt_edge_env import match
+        >>> register_env(
+        ...     "Threshold-v0",
+        ...     observe=lambda view: view.aoi / 10,
+        ...     decide=lambda view, actions: (match(view.transmit_j, 1e-3 * actions), view.host),
+        ...     action_space=spaces.Box(0, 1, (1,)),
+        ... )
+        >>> gymnasium.make("Threshold-v0", overdue_cost=10).observation_space.shape
+        (200,)
     """
     try:
         namespace, _, version = parse_env_id(id)
@@ -104,8 +129,8 @@ def register_env(
         raise ValueError(f'the id must be a name with a version, such as "Mine-v0", not {id!r:.60}.')
     if namespace == "DTEdge" or (id in gymnasium.registry and id not in TASKS):
         raise ValueError(f'the id {id} is taken, as are all that start with "DTEdge/". Choose another.')
-    for role, function in (("observe", observe), ("decide", decide), ("reward", reward or observe)):
-        if not callable(function):
+    for role, function in {"observe": observe, "decide": decide, "reward": reward, "act": act}.items():
+        if not callable(function) and not (function is None and role in ("reward", "act")):
             raise ValueError(f"{id}: {role} must be a function, not {function!r:.60}.")
     register(
         CustomTask(
@@ -114,6 +139,7 @@ def register_env(
             observe=observe,
             decide=decide,
             reward=reward,
+            act=act,
             action_space=action_space,
             observation_space=observation_space,
         )

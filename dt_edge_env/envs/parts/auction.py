@@ -6,7 +6,7 @@ from dt_edge_env.machinery.compiler import inline, kernel
 from dt_edge_env.machinery.lanes import WIDTH, Lanes, convert, fma, gather, load, positions, store, where
 from dt_edge_env.machinery.minima import cheapest_of
 from dt_edge_env.machinery.records import own, part, scratch
-from dt_edge_env.model.association import Association, beyond_all, dearest_of, weigh_forwarding
+from dt_edge_env.model.association import Association, big_m, running_max, weigh_forwarding
 from dt_edge_env.model.backhaul import backhaul_price_j
 from dt_edge_env.model.deadlines import WAITING, Guard, horizon, is_safe, require
 from dt_edge_env.model.matching import assign_by_surplus, augment
@@ -36,19 +36,19 @@ def open_auction(net: Network, auction: Auction) -> None:
 
 
 @kernel
-def weigh_ways(net: Network, auction: Auction) -> float:
+def weigh_routes(net: Network, auction: Auction) -> float:
     """Beyond the paper: write every device's weights. Returns more than a whole matching can cost."""
-    work, dearest = auction.work, convert(net.backhaul_j_per_bit * net.sync_bits_range[1], np.float32)
+    work, most_expensive = auction.work, convert(net.backhaul_j_per_bit * net.most_sync_bits, np.float32)
     for i in range(net.num_devices):
         row = weigh_forwarding(net, i, work.solver.favourite[i], backhaul_price_j(net, i), work.weights[i])
-        dearest = max(row, dearest)
+        most_expensive = max(row, most_expensive)
     for i in range(net.num_devices):
         work.cheapest[i] = cheapest_of(work.weights[i])
-    return beyond_all(net, dearest)
+    return big_m(net, most_expensive)
 
 
 @inline
-def cheapest_ways_j(
+def cheapest_routes_j(
     net: Network, costs: np.ndarray, cheapest: np.ndarray, hosts: np.ndarray, start: int
 ) -> Lanes:
     """Of sixteen devices: a sync straight to the host, or forwarded from the cheapest server."""
@@ -72,25 +72,25 @@ def match_bids(net: Network, auction: Auction) -> None:
         store(solver.limit, start, convert(bid_j, np.float64) - backhaul_j)
         store(auction.guard.required, start, WAITING)
         store(net.server, start, -1)
-        way_j = cheapest_ways_j(net, costs, cheapest, solver.favourite, start)
-        store(solver.surplus, start, fma(way_j, -0.999, bid_j))  # rounding must shut out nobody
+        route_j = cheapest_routes_j(net, costs, cheapest, solver.favourite, start)
+        store(solver.surplus, start, fma(route_j, -0.999, bid_j))  # rounding must shut out nobody
     assign_by_surplus(solver, costs, cheapest, net.server, net.num_devices)
     auction.forced[:] = False
 
 
 @inline
-def _urgency_j(net: Network, auction: Auction, beyond_j: float) -> float:
+def _urgency_j(net: Network, auction: Auction, big_m_j: float) -> float:
     """What a slot of AoI is worth to a forced device under a soft limit: more than all bids together."""
-    highest = convert(beyond_j, np.float32)
+    highest = convert(big_m_j, np.float32)
     for start in range(0, net.num_devices, WIDTH):
-        highest = dearest_of(
+        highest = running_max(
             highest, where(positions() + start < net.num_devices, load(auction.bid_j, start), 0)
         )
-    return beyond_all(net, highest)
+    return big_m(net, highest)
 
 
 @kernel
-def keep_deadlines(net: Network, auction: Auction, beyond_j: float) -> None:
+def keep_deadlines(net: Network, auction: Auction, big_m_j: float) -> None:
     """Force the fewest further syncs that keep the AoI limit, and of the overdue all that links allow."""
     solver, guard = auction.work.solver, auction.guard
     costs = auction.work.weights if net.extended else net.transmit_j
@@ -108,12 +108,12 @@ def keep_deadlines(net: Network, auction: Auction, beyond_j: float) -> None:
         return
     for device in range(net.num_devices):
         guard.preferred[device] = net.server[device] >= 0
-        guard.keenness[device] = float(auction.bid_j[device]) - net.transmit_j[device, net.cheapest[device]]
+        guard.tie_break[device] = float(auction.bid_j[device]) - net.transmit_j[device, net.cheapest[device]]
     require(guard, reach)
     # Lifting a winner's limit leaves the matching optimal, so only the forced need fitting in.
     urgency_j = np.inf
     if net.extended and net.soft_limit:
-        urgency_j = _urgency_j(net, auction, beyond_j)
+        urgency_j = _urgency_j(net, auction, big_m_j)
     for device in range(net.num_devices):
         if guard.required[device] != WAITING:
             solver.limit[device] = urgency_j * (net.slot - net.last_sync[device])
@@ -131,10 +131,16 @@ def post_prices(net: Network, auction: Auction, highest_j: float) -> None:
     """A server's price is what its winner's presence cost the other bidders, up to `highest_j`."""
     solver = auction.work.solver
     auction.congestion_cost[:] = 0.0
-    for server in range(net.num_servers):
-        if solver.owner[server] >= 0:
-            price_j = min(max(solver.price[server], 0.0), highest_j)
-            auction.congestion_cost[solver.owner[server]] = price_j * net.cost_per_j
+    if net.extended and net.subchannels > 1:
+        for device in range(net.num_devices):
+            if net.server[device] >= 0:
+                price_j = min(max(solver.price[net.server[device]], 0.0), highest_j)
+                auction.congestion_cost[device] = price_j * net.cost_per_j
+    else:
+        for server in range(net.num_servers):
+            if solver.owner[server] >= 0:
+                price_j = min(max(solver.price[server], 0.0), highest_j)
+                auction.congestion_cost[solver.owner[server]] = price_j * net.cost_per_j
     for server in range(len(solver.price)):  # apart, so that the compiler divides whole vectors
         units = min(min(max(solver.price[server], 0.0), highest_j) / net.energy_unit_j, 1e6)
         auction.usual_price[server] += (units - auction.usual_price[server]) / net.max_aoi

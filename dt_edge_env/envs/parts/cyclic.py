@@ -1,7 +1,9 @@
 """What the environments on the cyclic schedule share."""
 
+import numpy as np
+
 from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.lanes import Lanes
+from dt_edge_env.machinery.lanes import WIDTH, Lanes, store
 from dt_edge_env.model.state import Network
 
 
@@ -13,6 +15,22 @@ def list_scheduled(net: Network) -> None:
         net.listed[count] = device
         count, device = count + 1, device + net.max_aoi
     net.count = count
+
+
+@inline
+def turn_away(net: Network, hosts: np.ndarray, arrivals: np.ndarray) -> None:
+    """Keep a listed twin where it is if its new host is -1, or has no room left after the twins before it.
+
+    `arrivals` is scratch, with a place for each server.
+    """
+    for start in range(0, net.num_servers, WIDTH):
+        store(arrivals, start, 0)
+    for i in range(net.count):
+        old, new = net.host[net.listed[i]], hosts[i]
+        if new < 0 or net.twins[new] + arrivals[new] >= net.capacity:
+            hosts[i] = old
+        else:
+            arrivals[new] += new != old
 
 
 @inline

@@ -22,23 +22,23 @@ from dt_edge_env.model.constraints import is_present, of_listed
 from dt_edge_env.model.movement import reflect
 from dt_edge_env.model.state import STEADY, TRACE, Network
 
-from .levels import FRACTION, LEVEL, level
 from .rows import FeatureRows
+from .symlog import FRACTION, SYMLOG, symlog
 
 DEVICE_FEATURES = {
-    "syncs_left": LEVEL,
-    "span": LEVEL,
-    "backhaul_price": LEVEL,
-    "migration_price": LEVEL,
-    "transmit_host": LEVEL,
-    "transmit_target": LEVEL,
-    "transmit_best": LEVEL,
-    "mean_host": LEVEL,
-    "mean_target": LEVEL,
-    "mean_host_ahead": LEVEL,
-    "mean_target_ahead": LEVEL,
-    "host_twins": LEVEL,
-    "target_twins": LEVEL,
+    "syncs_left": SYMLOG,
+    "span": SYMLOG,
+    "backhaul_price": SYMLOG,
+    "migration_price": SYMLOG,
+    "transmit_host": SYMLOG,
+    "transmit_target": SYMLOG,
+    "transmit_best": SYMLOG,
+    "mean_host": SYMLOG,
+    "mean_target": SYMLOG,
+    "mean_host_ahead": SYMLOG,
+    "mean_target_ahead": SYMLOG,
+    "host_twins": SYMLOG,
+    "target_twins": SYMLOG,
     "can_move": FRACTION,
     "time_left": FRACTION,
 }
@@ -57,23 +57,21 @@ _SYNCS_LEFT, _SPAN, _BACKHAUL, _MEAN, _AHEAD, _TWINS, _CAN_MOVE, _TIME_LEFT = ma
 )
 
 
-class Aims:
+class Outlook:
     """Where each listed device is heading, and the server proposed for its twin."""
 
     lead_m = own(np.float32, "K")
     target = own(np.int32, "R")
-    aim_x = scratch(np.float32, "R")
-    aim_y = scratch(np.float32, "R")
-    span = scratch(np.float32, "R")  # the syncs that the aim point stands for
+    ahead_x = scratch(np.float32, "R")
+    ahead_y = scratch(np.float32, "R")
+    span = scratch(np.float32, "R")  # the syncs that the point ahead stands for
     twins = scratch(np.int32, "M")  # twins on each server, among the listed devices
-    crowds = scratch(
-        np.float32, 2, "M"
-    )  # the level of the other twins: for one that is there, and for a newcomer
+    crowds = scratch(np.float32, 2, "M")  # the symlog of the other twins: for a resident, and a newcomer
     rows = part(FeatureRows)
 
 
 @kernel
-def measure_leads(net: Network, aims: Aims) -> None:
+def measure_leads(net: Network, outlook: Outlook) -> None:
     """How far ahead to place a twin: where an unfaded sync costs a tenth of the backhaul price.
 
     Farther out, fades soon make forwarding the cheaper way to the host.
@@ -81,61 +79,67 @@ def measure_leads(net: Network, aims: Aims) -> None:
     for start in range(0, net.num_devices, WIDTH):
         ratio = load(net.sync_bits, start) * (0.1 * net.backhaul_j_per_bit) / load(net.j_at_1km, start)
         doublings = log2(min(max(ratio, 1e-30), 1e30)) * (1 / net.loss_exponent)
-        store(aims.lead_m, start, exp2(min(max(doublings, -20), 10)) * 1000)
+        store(outlook.lead_m, start, exp2(min(max(doublings, -20), 10)) * 1000)
 
 
 @inline
 def has_heading(net: Network) -> bool:
-    return net.movement == STEADY or net.movement == TRACE
+    return net.movement == STEADY or net.movement == TRACE or (net.extended and net.effects_move_devices != 0)
 
 
 @kernel
-def take_aim(net: Network, aims: Aims) -> None:
+def look_ahead(net: Network, outlook: Outlook) -> None:
     """Where each listed device is heading: one lead ahead, or half-way to where the episode ends."""
     left_s = (net.num_slots - net.slot) * net.slot_s
     for start in range(0, net.count, WIDTH):
         x, y, ahead_s = load(net.listed_x, start), load(net.listed_y, start), convert(left_s / 2, np.float32)
         if has_heading(net):
             vx, vy = of_listed(net, net.vx, start), of_listed(net, net.vy, start)
-            ahead_s = min(of_listed(net, aims.lead_m, start) / (sqrt(fma(vx, vx, vy * vy)) + 1e-9), ahead_s)
+            ahead_s = min(
+                of_listed(net, outlook.lead_m, start) / (sqrt(fma(vx, vx, vy * vy)) + 1e-9), ahead_s
+            )
             x = reflect(fma(vx, ahead_s, x), net.size_m[0])[0]
             y = reflect(fma(vy, ahead_s, y), net.size_m[1])[0]
-        store(aims.aim_x, start, x)
-        store(aims.aim_y, start, y)
-        store(aims.span, start, ahead_s * (2 / (net.slot_s * net.max_aoi)))
+        store(outlook.ahead_x, start, x)
+        store(outlook.ahead_y, start, y)
+        store(outlook.span, start, ahead_s * (2 / (net.slot_s * net.max_aoi)))
 
 
 @inline
-def count_twins(net: Network, aims: Aims) -> None:
+def count_twins(net: Network, outlook: Outlook) -> None:
     for start in range(0, net.num_servers, WIDTH):
-        store(aims.twins, start, 0)
+        store(outlook.twins, start, 0)
     for i in range(net.count):
-        aims.twins[net.host[net.listed[i]]] += is_present(net, net.listed[i])
+        outlook.twins[net.host[net.listed[i]]] += is_present(net, net.listed[i])
 
 
 @inline
-def show(aims: Aims, feature: int, values: Lanes) -> None:
-    store(aims.rows.features, feature * WIDTH, values)
+def show(outlook: Outlook, feature: int, values: Lanes) -> None:
+    store(outlook.rows.features, feature * WIDTH, values)
 
 
 @inline
-def describe_slot(net: Network, aims: Aims) -> None:
-    """Write those DEVICE_FEATURES that all devices share, and the levels that `describe` looks up."""
+def describe_slot(net: Network, outlook: Outlook) -> None:
+    """Write those DEVICE_FEATURES that all devices share, and the values that `describe` looks up."""
     left = net.num_slots - net.slot
-    show(aims, _SYNCS_LEFT, level(convert(max(left - 1, 0) // net.max_aoi, np.float32)))
-    show(aims, _SPAN, level(load(aims.span, 0)))
-    show(aims, _TIME_LEFT, left / net.num_slots)
+    show(outlook, _SYNCS_LEFT, symlog(convert(max(left - 1, 0) // net.max_aoi, np.float32)))
+    show(outlook, _SPAN, symlog(load(outlook.span, 0)))
+    show(outlook, _TIME_LEFT, left / net.num_slots)
     for start in range(0, net.num_servers, WIDTH):
-        twins = convert(load(aims.twins, start), np.float32)
-        store(aims.crowds[0], start, level(twins - 1))
-        store(aims.crowds[1], start, level(twins))
+        twins = convert(load(outlook.twins, start), np.float32)
+        store(outlook.crowds[0], start, symlog(twins - 1))
+        store(outlook.crowds[1], start, symlog(twins))
 
 
 @kernel
-def describe(net: Network, aims: Aims, start: int) -> None:
+def describe(net: Network, outlook: Outlook, start: int) -> None:
     """Write the other DEVICE_FEATURES of sixteen listed devices."""
     # Lanes past the last device hold stale but valid indices, and what comes of them is dropped.
-    hosts, targets, features = of_listed(net, net.host, start), load(aims.target, start), aims.rows.features
+    hosts, targets, features = (
+        of_listed(net, net.host, start),
+        load(outlook.target, start),
+        outlook.rows.features,
+    )
     links, units = (positions() + start) * len(net.server_x), 1 / net.energy_unit_j
     amounts = (
         of_listed(net, net.sync_bits, start) * (net.backhaul_j_per_bit * units),
@@ -147,17 +151,25 @@ def describe(net: Network, aims: Aims, start: int) -> None:
         gather(net.mean_j, links + targets) * units,
     )
     for i in range(len(amounts)):
-        show(aims, _BACKHAUL + i, amounts[i])
+        show(outlook, _BACKHAUL + i, amounts[i])
     for feature in range(_BACKHAUL, _AHEAD):
-        show(aims, feature, level(load(features, feature * WIDTH)))
+        show(outlook, feature, symlog(load(features, feature * WIDTH)))
     if has_heading(net):
-        x, y, j_at_1km = load(aims.aim_x, start), load(aims.aim_y, start), of_listed(net, net.j_at_1km, start)
-        show(aims, _SPAN, level(load(aims.span, start)))
-        show(aims, _AHEAD, level(loss_of_pairs(net, start, x, y, hosts) * j_at_1km * units))
-        show(aims, _AHEAD + 1, level(loss_of_pairs(net, start, x, y, targets) * j_at_1km * units))
+        x, y, j_at_1km = (
+            load(outlook.ahead_x, start),
+            load(outlook.ahead_y, start),
+            of_listed(net, net.j_at_1km, start),
+        )
+        show(outlook, _SPAN, symlog(load(outlook.span, start)))
+        show(outlook, _AHEAD, symlog(loss_of_pairs(net, start, x, y, hosts) * j_at_1km * units))
+        show(outlook, _AHEAD + 1, symlog(loss_of_pairs(net, start, x, y, targets) * j_at_1km * units))
     else:
-        show(aims, _AHEAD, load(features, _MEAN * WIDTH))
-        show(aims, _AHEAD + 1, load(features, (_MEAN + 1) * WIDTH))
-    show(aims, _TWINS, gather(aims.crowds, hosts))
-    show(aims, _TWINS + 1, gather(aims.crowds, where(hosts == targets, targets, targets + len(net.server_x))))
-    show(aims, _CAN_MOVE, 1 - convert(hosts == targets, np.float32))
+        show(outlook, _AHEAD, load(features, _MEAN * WIDTH))
+        show(outlook, _AHEAD + 1, load(features, (_MEAN + 1) * WIDTH))
+    show(outlook, _TWINS, gather(outlook.crowds, hosts))
+    show(
+        outlook,
+        _TWINS + 1,
+        gather(outlook.crowds, where(hosts == targets, targets, targets + len(net.server_x))),
+    )
+    show(outlook, _CAN_MOVE, 1 - convert(hosts == targets, np.float32))

@@ -79,6 +79,11 @@ def test_a_stored_scenario_opens_without_its_effects_module_and_refuses_to_play(
         Simulator(scenario)
 
 
+@dataclass(frozen=True)
+class Anything(Effect):
+    value: object
+
+
 class Undecorated(Effect):
     size: float = 1
 
@@ -89,7 +94,7 @@ class Undecorated(Effect):
         ({"effects": [PacketLoss(), PacketLoss(0.2)]}, "two effects claim the name 'packet_loss'"),
         ({"effects": [PacketLoss]}, r"write PacketLoss\(\)"),
         ({"effects": [Undecorated()]}, "needs @dataclass"),
-        ({"effects": [RFJammer(1, print)]}, "effects.rf_jammer.where cannot be stored"),
+        ({"effects": [Anything(print)]}, "effects.anything.value cannot be stored"),
         ({"effects.packet_los.probability": 1}, "Did you mean 'packet_loss'.*--import"),
         ({"effects.batery": "off"}, "Did you mean 'battery'"),
         ({"effects.battery.capacity": 1}, "effects.battery: unknown parameter 'capacity'. Did you mean"),

@@ -238,9 +238,9 @@ def test_some_links_are_those_of_all_and_stay_valid():
 def test_an_effect_without_links_builds_no_links():
     batch = native_task("migrate").batch(Scenario(effects=[PacketLoss(), Computing(), Drift()]), 2)
     batch.reset([0, 1])
-    batch._links = None  # the only way from Python to any link
+    batch.snapshots.links = None  # the only way from Python to any link
     batch.step(np.ones(2))
-    assert batch.net.link_factor.size == 0 and batch.net.transmit_j.shape[1] == 16
+    assert batch.net.slot_factor.values.size == 0 and batch.net.transmit_j.shape[1] == 16
 
 
 def state(view, random):

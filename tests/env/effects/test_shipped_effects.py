@@ -110,12 +110,20 @@ def test_a_device_that_enters_is_new_and_an_absent_one_counts_for_nothing(tmp_pa
     trace = visiting_trace(tmp_path / "t.csv", np.random.default_rng(0))
     effects = PacketLoss(1), Battery(1e9, 0), Drift(1, 1)
     slots, summary = played(Scenario(trace=trace, num_slots=55, max_aoi=2, effects=effects), 1)
-    last, squares = np.zeros(slots[0][0].aoi.shape), []
+    last = np.zeros(slots[0][0].aoi.shape)
     for view, _ in slots:
         last = np.where(view.entered, 1, last + 1) * view.present
         np.testing.assert_array_equal(view.aoi, last)
-        squares += np.where(view.entered, 0, view.state["twin_error"] ** 2)[view.present].tolist()
     assert sum(view.entered.sum() for view, _ in slots) > 5
-    assert summary["squared_error"] == pytest.approx(np.mean(squares))
-    expected = np.mean(squares) + 0.9 * summary["energy_mj"] + 10 * summary["overdue"]
+    expected = summary["squared_error"] + 0.9 * summary["energy_mj"] + 10 * summary["overdue"]
     assert math.isclose(summary["cost"][0], expected[0])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_device_that_enters_has_drifted_by_one_step(tmp_path):
+    trace = visiting_trace(tmp_path / "t.csv", np.random.default_rng(0))
+    slots = played(Scenario(trace=trace, num_slots=55, max_aoi=9, effects=[PacketLoss(1), Drift(2, 1)]), 300)[
+        0
+    ]
+    squares = np.concatenate([2 ** (4 * view.features["error_cost"][view.entered]) - 1 for view, _ in slots])
+    assert len(squares) > 1500 and squares.mean() == pytest.approx(4, rel=0.1)

@@ -1,5 +1,6 @@
 """Gymnasium's smaller conventions: each argument and attribute either works or is refused."""
 
+import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import DummyVecEnv
-from support import SMALL
+from support import SMALL, visiting_trace
 
 from dt_edge_agents import EdgeVecEnv
 from dt_edge_env import Scenario, feature_names, parallel_env
@@ -173,11 +174,35 @@ def test_an_unknown_argument_is_the_error_after_which_torchrl_tries_again(rows):
         make(rows, num_server=1)
 
 
-def test_info_holds_numpys_numbers_and_the_reward_is_pythons():
+def test_info_holds_numbers_that_numpys_tools_take_and_the_reward_is_pythons():
     env = make(None, overdue_cost=1, **SMALL)
     first, (_, reward, _, _, info) = env.reset(seed=0)[1], env.step(env.action_space.sample())
-    assert all(isinstance(value, np.generic | np.ndarray) for value in [*first.values(), *info.values()])
-    assert (type(reward), info["migrations"].dtype) == (float, np.int64)
+    assert all(value.dtype.kind in "fi" for value in [*first.values(), *info.values()])  # as TorchRL reads it
+    assert (type(reward), info["migrations"].dtype, info["migrations"].shape) == (float, np.int64, ())
+    assert type(info["migrations"].item()) is int and np.array([info["migrations"]]).dtype == np.int64
+    assert data_equivalence(pickle.loads(pickle.dumps(info)), info, exact=True)
+    envs = gym.make_vec(ID, 2, "sync", **SMALL)
+    assert envs.reset(seed=0)[1]["migrations"].dtype == np.int64
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["Migrate", "Beta"])
+def test_info_can_be_written_as_json(name, tmp_path):
+    trace = visiting_trace(tmp_path / "t.csv", np.random.default_rng(0))
+    env = gym.make(f"DTEdge/{name}-v0", trace=trace, num_slots=3, overdue_cost=1)
+    infos = [env.reset(seed=0)[1], *(env.step(env.action_space.sample())[4] for _ in range(3))]
+    again = json.loads(json.dumps(infos))
+    assert again == infos and type(again[-1]["migrations"]) is type(again[-1]["present"]) is int
+
+
+def test_a_vector_answers_call_as_gymnasiums_own_does():
+    native, plain = (gym.make_vec(ID, 2, mode, render_mode="rgb_array", **SMALL) for mode in (None, "sync"))
+    native.reset(seed=0), plain.reset(seed=0)
+    for name in ("render", "observation_space", "scenario", "render_mode"):
+        assert data_equivalence(native.call(name), plain.call(name), exact=True)
+    np.testing.assert_array_equal(native.call("view")[1].gain, plain.call("view")[1].gain)
+    with pytest.raises(AttributeError, match='vectorization_mode="sync"'):
+        native.get_attr("step")
 
 
 def test_feature_names_takes_an_environment():

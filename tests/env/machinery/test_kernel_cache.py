@@ -10,7 +10,7 @@ from dt_edge_env.machinery.compiler import _Files
 
 CODE = """
 import dt_edge_env
-from dt_edge_env.simulation.networks import begin_episodes as begin
+from dt_edge_env.simulation.batch_kernels import begin_episodes as begin
 simulator = dt_edge_env.Simulator(seed=0)
 print(simulator._networks.net.x[0, 0], sum(begin.stats.cache_hits.values()), dt_edge_env.__file__)
 """

@@ -77,7 +77,13 @@ def solve_with_scipy(weights, limits):
 @pytest.mark.parametrize("servers", [1, 2, 15, 16, 17, 40, 70])
 def test_the_matching_is_optimal_and_its_prices_are_what_the_others_lose(servers):
     rng = np.random.default_rng(servers)
-    memory = Memory(matching.Solver, 1, 1, {"R": 112, "M": padded(servers)}, {"num_servers": servers})
+    memory = Memory(
+        matching.Solver,
+        1,
+        1,
+        {"R": 112, "M": padded(servers), "S": 1},
+        {"num_servers": servers, "subchannels": 1},
+    )
     state = memory.state
     for trial in range(240):
         optional = trial % 2

@@ -41,7 +41,10 @@ def test_a_batch_is_its_single_networks_and_its_views_stay_valid(tmp_path):
             decision = cheapest_turns(view)
             outcomes, outcome = batch.step(decision), single.step((decision.server[1], decision.host[1]))
             for field in dataclasses.fields(Outcome):
-                np.testing.assert_array_equal(getattr(outcomes, field.name)[1], getattr(outcome, field.name))
+                if field.name != "actions":  # there are none
+                    np.testing.assert_array_equal(
+                        getattr(outcomes, field.name)[1], getattr(outcome, field.name)
+                    )
             assert outcomes.device_energy_j[1].sum() == pytest.approx(
                 outcome.transmit_j + outcome.backhaul_j + outcome.migration_j
             )
