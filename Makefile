@@ -53,8 +53,7 @@ SCENARIO = $(word 1,$(subst -, ,$*))
 AGENT = --env $(word 2,$(subst -, ,$*))
 agent-%-value: AGENT = --algo value
 $(foreach s,paper campus vehicles,agent-$(s)-migrate agent-$(s)-beta): OPTIONS = --reward shaped
-# This hyperparameter selects the form with one clock.
-$(foreach s,paper campus vehicles city,agent-$(s)-network): OPTIONS = --hyper first_move_chance=0.02
+$(foreach s,paper campus vehicles city,agent-$(s)-network): OPTIONS = --hyper form=per-slot
 agent-factory-network: OPTIONS = --steps 20000000
 
 RANGES = num_servers=15,60 area_m=500,5000 max_aoi=5,50 backhaul_j_per_bit=5e-10,1e-7 \

@@ -4,6 +4,7 @@ from .actions import Controller
 from .deciding import submit
 from .draws import RandomDraws
 from .measures import MEASURES, SUMMARY_NAMES, Measure
+from .networks import Networks
 from .outcomes import BatchOutcome
 from .settings import max_transmit_j
 from .simulator import LinkSimulator, networks_of
