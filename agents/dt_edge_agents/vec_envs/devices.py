@@ -46,7 +46,7 @@ class DeviceVecEnv(BatchVecEnv):
         >>> from dt_edge_agents import DeviceVecEnv
         >>> envs = DeviceVecEnv("network", num_networks=2, num_devices=20)
         >>> envs.reset().shape
-        (40, 38)
+        (40, 49)
     """
 
     def __init__(
