@@ -1,9 +1,10 @@
 """Hand-written policies for dt-edge-env, and bounds on what any policy can reach."""
 
+from .adapters import Controlled, make_controller
 from .adapters.plays_in import PlaysIn
 from .bounds.dual import lower_bound
 from .bounds.milp import Optimum
-from .evaluation.playing import evaluate, play
+from .evaluation import best_constant, evaluate, play
 from .policies.index import Index
 from .policies.lookahead import Lookahead
 from .policies.max_weight import MaxWeight
@@ -14,6 +15,7 @@ from .policies.static import StaticOptimal
 
 __all__ = [
     "AlwaysMigrate",
+    "Controlled",
     "Index",
     "Lookahead",
     "MaxWeight",
@@ -25,8 +27,10 @@ __all__ = [
     "RandomPolicy",
     "RentOrBuy",
     "StaticOptimal",
+    "best_constant",
     "evaluate",
     "lower_bound",
     "make_baseline",
+    "make_controller",
     "play",
 ]

@@ -1,6 +1,7 @@
 """The README's and the manual's examples run, their links hold, and so do the notebooks."""
 
 import importlib.util
+import os
 import re
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from dt_edge_env import Scenario, feature_names
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="the examples are read by bash")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_example_runs(page, tmp_path):
     done = subprocess.run(

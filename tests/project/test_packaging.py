@@ -23,10 +23,12 @@ PROMISED = {
 
 
 @pytest.mark.parametrize("package", PACKAGES)
-def test_the_public_names(package):
+def test_the_released_names_are_still_public(package):
+    """docs/api.md lists all public names, and test_manual.py holds the packages to that list."""
     module = importlib.import_module(package)
-    assert module.__all__ == PROMISED[package].split()
-    assert all(callable(getattr(module, name)) for name in module.__all__)
+    assert set(module.__all__) >= set(PROMISED[package].split())
+    assert all(callable(getattr(module, name)) for name in PROMISED[package].split())
+    assert all(hasattr(module, name) for name in module.__all__)
 
 
 def test_the_wheel_holds_four_typed_packages_and_small_agents(tmp_path):

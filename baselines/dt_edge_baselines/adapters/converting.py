@@ -1,20 +1,25 @@
 """From a name or an object to the Policy records that it stands for, checked before any work."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from dt_edge_env import Scenario
+from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.envs import CustomTask
+from dt_edge_env.scenario import ScenarioLike
 
 from ..bounds.dual import check_size
 from ..bounds.milp import Optimum
-from ..compat.environments import in_plain_environment
+from ..compat.environments import in_plain_environment, training_controller
 from ..compat.inspection import is_ours
 from ..compat.methods import decide_takes_batches, has_newest_decide, plays_by_predict
 from ..compat.wrappers import is_stable_baselines, takes_masks
 from ..policies.batched import author
-from ..protocols import BatchedScheduler, Predictor, Scheduler
+from ..protocols import BatchedScheduler, Controller, Predictor, Scheduler
+from ..rules import RULES
+from .controlled import BestConstant, Controlled, check_controller, label_of
+from .controller_names import find_controllers, is_built_in_controller, split_controller
 from .lookup import CLAIRVOYANT, Found, find_policies, found_object
 from .parameters import Parameters
 from .plays_in import PlaysIn, task_of
@@ -22,7 +27,8 @@ from .policy import Kind, Policy
 from .random_streams import process_salts
 from .resetting import resets_for_one_episode
 
-PolicyLike = str | Scheduler | BatchedScheduler | Predictor | Policy
+PolicyLike = str | Scheduler | BatchedScheduler | Predictor | Controlled | Policy
+Finder = Callable[[str, Scenario, Parameters], list[Found]]
 
 
 def _is_batched(policy: Policy, scenario: Scenario) -> bool:
@@ -98,9 +104,11 @@ def _clairvoyant(name: str, scenario: Scenario) -> Policy:
     return Policy(name, Kind.BOUND, schedule=name, names=(name,))
 
 
-def _find(given: object, scenario: Scenario, label: str, swept: Parameters) -> list[Found]:
+def _find(
+    given: object, find_by_name: Finder, scenario: Scenario, label: str, swept: Parameters
+) -> list[Found]:
     if isinstance(given, str):
-        found = find_policies(given, scenario, swept)
+        found = find_by_name(given, scenario, swept)
     else:
         found = [found_object(given, swept)._replace(label=label or type(given).__name__)]
     for one in found:
@@ -114,15 +122,95 @@ def _find(given: object, scenario: Scenario, label: str, swept: Parameters) -> l
     return found
 
 
+def _says_it_is_a_controller(instance: object) -> bool:
+    return getattr(instance, "is_controller", None) is True or isinstance(instance, tuple(RULES.values()))
+
+
+def _checked_controller(found: Found) -> Any:
+    instance = found.instance
+    is_our_policy = is_ours(type(instance)) and (hasattr(instance, "predict") or hasattr(instance, "decide"))
+    if is_our_policy and not _says_it_is_a_controller(instance):
+        raise ValueError(f"{found.label} is a policy and no controller. It goes before the +.")
+    check_controller(instance)
+    return instance
+
+
+def _with_controller(policy: Policy, controller: Any, scenario: Scenario) -> Policy:
+    controller = _for_scenario(controller, scenario)
+    foreign = policy.foreign or not is_ours(type(controller))
+    return replace(
+        policy,
+        controller=controller,
+        foreign=foreign,
+        origin=_origin(controller) or policy.origin,
+        salts=process_salts() if foreign else {},
+    )
+
+
+def _joined(given: object, controllers: list[Found], scenario: Scenario, swept: Parameters) -> list[Policy]:
+    """Each policy that `given` stands for, with each of the controllers."""
+    if not scenario.actions:
+        raise ValueError(
+            f"{controllers[0].label} is a controller, but no effect of this scenario declares an action."
+        )
+    pairs = []
+    for policy in as_policies(given, scenario, label_of(given), swept):
+        if policy.clairvoyant:
+            raise ValueError(f"{policy.label} takes no controller. Leave out {controllers[0].label}.")
+        if len(policy.names) > 1:
+            raise ValueError(f"{policy.label} has a controller already. One may set several actions.")
+        for found in controllers:
+            pair = replace(
+                _with_controller(policy, _checked_controller(found), scenario),
+                label=f"{policy.label}+{found.label}",
+                names=(*policy.names, found.name),
+                parameters=(*policy.parameters, *found.parameters),
+            )
+            pairs.append(pair)
+    return pairs
+
+
+def _needs_policy(label: str) -> ValueError:
+    return ValueError(f"{label} is a controller. Join it to a policy, as in max-weight+{label}.")
+
+
+def _records(found: Found, scenario: Scenario, swept: Parameters) -> list[Policy]:
+    """A `py:` name may give a Controlled, and a control agent names its own scheduler."""
+    instance = found.instance
+    if isinstance(instance, Controlled):
+        pairs = as_policies(instance, scenario, swept=swept)
+        pairs = [replace(pair, parameters=(*pair.parameters, *found.parameters)) for pair in pairs]
+    elif not _says_it_is_a_controller(instance):
+        policy, trained_with = _record(found, scenario), training_controller(instance)
+        return [policy if trained_with is None else _with_controller(policy, trained_with, scenario)]
+    elif getattr(instance, "scheduler", None) is None:
+        raise _needs_policy(found.label)
+    else:
+        pairs = _joined(instance.scheduler, [found], scenario, swept)
+    return pairs if len(pairs) > 1 else [replace(pairs[0], label=found.label)]
+
+
 def as_policies(
     given: object, scenario: Scenario, label: str = "", swept: Parameters | None = None
 ) -> list[Policy]:
-    """Each policy gets those of the `swept` values that it has a parameter for."""
+    """Each policy and each controller gets those of the `swept` values that it has a parameter for."""
+    swept = swept or {}
     if isinstance(given, Policy):
         return [given]
-    if isinstance(given, str) and given in CLAIRVOYANT:
-        return [_clairvoyant(given, scenario)]
-    return [_record(found, scenario) for found in _find(given, scenario, label, swept or {})]
+    if isinstance(given, str):
+        policy, controller = split_controller(given)
+        if is_built_in_controller(policy):
+            raise _needs_policy(policy)
+        if policy in CLAIRVOYANT and controller is None:
+            return [_clairvoyant(policy, scenario)]
+        if controller is not None:
+            given, label = Controlled(policy, controller), ""
+    if isinstance(given, Controlled):
+        controllers = _find(given.controller, find_controllers, scenario, label_of(given.controller), swept)
+        pairs = _joined(given.policy, controllers, scenario, swept)
+        return [replace(pairs[0], label=label)] if label and len(pairs) == 1 else pairs
+    found = _find(given, find_policies, scenario, label, swept)
+    return [record for one in found for record in _records(one, scenario, swept)]
 
 
 def as_policy(given: object, scenario: Scenario) -> Policy:
@@ -130,3 +218,33 @@ def as_policy(given: object, scenario: Scenario) -> Policy:
     if others:
         raise ValueError(f"{given} is not one policy. Name one run, or use compare().")
     return policy
+
+
+def make_controller(name: str, scenario: ScenarioLike | None = None) -> Controller:
+    """Make the controller that has this name, for an environment's `controller=` or a loop of your own.
+
+    Args:
+        name: A rule's name, "py:MODULE:NAME" or "agent:DIR". Parameters follow a colon, as in
+            "sinr-target:extra_db=2".
+        scenario: Where it will play. An agent needs this on another scenario than it was trained on.
+
+    Returns:
+        A callable from a `BatchView` to a dict of actions.
+
+    Raises:
+        ValueError: If the name or a parameter is unknown. "best-constant" depends on the policy, so its
+            values come from `best_constant`.
+
+    Example:
+        >>> from dt_edge_baselines import make_controller
+        >>> callable(make_controller("sinr-target"))
+        True
+    """
+    loaded = load_scenario("paper" if scenario is None else scenario)
+    found, *others = find_controllers(name, loaded, {})
+    if isinstance(found.instance, BestConstant):
+        raise ValueError(f"{name} depends on the policy. best_constant(policy, scenario) gives its values.")
+    if others:
+        raise ValueError(f"{name} is not one controller. Name one run.")
+    controller = _checked_controller(found)
+    return controller if scenario is None else _for_scenario(controller, loaded)

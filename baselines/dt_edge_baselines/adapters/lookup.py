@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 from dt_edge_env import Scenario
 from dt_edge_env.support import unknown
 
-from ..policies.controls import CONTROLS, is_control, make_control
+from ..compat.inspection import is_ours
 from ..policies.names import NAMES, baseline_parameters, make_baseline, with_parameters
 from ..policies.parameters import check_names, split_parameters
+from ..policies.trivial import TRIVIAL_NAMES, is_trivial, make_trivial
 from .parameters import Parameters, arguments_of, parameters_of, takes_any_keyword, with_values
 
 CLAIRVOYANT = ("bound:cyclic", "bound:free", "optimum")
@@ -46,14 +47,14 @@ def import_module(name: str, spec: str) -> ModuleType:
         raise ValueError(f"cannot import {name} for {spec}: {error}. Run from its folder.") from None
 
 
-def _control(spec: str, scenario: Scenario) -> Any:
+def _trivial(spec: str, scenario: Scenario) -> Any:
     """As in Gymnasium, MODULE:ID imports the module that registers the id."""
     kind, _, env = spec.partition(":")
     module_name, colon, own_id = env.partition(":")
     if colon and all(part.isidentifier() for part in module_name.split(".")):
         import_module(module_name, spec)
         env = own_id
-    return make_control(f"{kind}:{env}", scenario)
+    return make_trivial(f"{kind}:{env}", scenario)
 
 
 def found_object(instance: Any, swept: Parameters, name: str = "") -> Found:
@@ -94,11 +95,11 @@ def _is_factory(thing: object, values: Parameters) -> bool:
     return True
 
 
-def _made(maker: Callable[..., object], text: str, swept: Parameters) -> Found:
+def made_by(maker: Callable[..., object], text: str, swept: Parameters) -> Found:
     """What a class or a factory makes of the parameters in `text`, and of the swept ones."""
     name, given = split_parameters(text)
     arguments = arguments_of(maker)
-    if given and not takes_any_keyword(maker):
+    if given and (is_ours(maker) or not takes_any_keyword(maker)):
         check_names(name, given, arguments)
     values = given | _only(arguments, swept)
     try:
@@ -110,11 +111,11 @@ def _made(maker: Callable[..., object], text: str, swept: Parameters) -> Found:
     return found._replace(parameters=(*arguments, *found.parameters))
 
 
-def _imported(text: str, swept: Parameters) -> Found:
+def imported(text: str, swept: Parameters) -> Found:
     name, given = split_parameters(text)
     thing = _attribute(name)
     if _is_factory(thing, {**given, **swept}):
-        found = _made(thing, text, swept)
+        found = made_by(thing, text, swept)
     else:
         check_names(name, given, parameters_of(thing) if given else [])
         found = found_object(with_values(thing, given), swept, text)
@@ -130,11 +131,11 @@ def _baseline(name: str, scenario: Scenario, swept: Parameters) -> Found:
     return Found(instance, name, name, tuple(parameters))
 
 
-def _offered(name: str, scenario: Scenario, swept: Parameters) -> list[Found]:
+def offered(name: str, scenario: Scenario, swept: Parameters) -> list[Found]:
     """What another package makes of the text after its prefix."""
     prefix, _, argument = name.partition(":")
-    offered = entry_points(group=ENTRY_POINTS)[prefix].load()(argument, scenario)
-    by_name = offered if isinstance(offered, dict) else {name: offered}
+    made = entry_points(group=ENTRY_POINTS)[prefix].load()(argument, scenario)
+    by_name = made if isinstance(made, dict) else {name: made}
     return [found_object(instance, swept, own_name) for own_name, instance in by_name.items()]
 
 
@@ -143,19 +144,19 @@ def _prefixes(names: Iterable[str]) -> set[str]:
 
 
 def is_built_in(name: str) -> bool:
-    return name.partition(":")[0] in _prefixes((*NAMES, *CONTROLS, *CLAIRVOYANT))
+    return name.partition(":")[0] in _prefixes((*NAMES, *TRIVIAL_NAMES, *CLAIRVOYANT))
 
 
 def find_policies(name: str, scenario: Scenario, swept: Parameters) -> list[Found]:
     """Only a name that another package offers can stand for several policies."""
     prefix = name.partition(":")[0]
     if prefix == "py":
-        return [_imported(name, swept)]
-    if is_control(name) and not split_parameters(name)[1]:
-        return [Found(_control(name, scenario), name, name)]
+        return [imported(name, swept)]
+    if is_trivial(name) and not split_parameters(name)[1]:
+        return [Found(_trivial(name, scenario), name, name)]
     if prefix in _prefixes(NAMES):
         return [_baseline(name, scenario, swept)]
-    offered = entry_points(group=ENTRY_POINTS).names
-    if prefix not in offered:
-        raise unknown("policy", name, (*NAMES, *CONTROLS, *CLAIRVOYANT, "py:MODULE:NAME", *offered))
-    return _offered(name, scenario, swept)
+    packages = entry_points(group=ENTRY_POINTS).names
+    if prefix not in packages:
+        raise unknown("policy", name, (*NAMES, *TRIVIAL_NAMES, *CLAIRVOYANT, "py:MODULE:NAME", *packages))
+    return offered(name, scenario, swept)

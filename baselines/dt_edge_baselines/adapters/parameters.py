@@ -8,6 +8,7 @@ from typing import Any
 from ..compat.inspection import Inspection
 from ..compat.wrappers import is_stable_baselines
 from ..policies import parameter_names
+from .controlled import Controlled
 from .plays_in import PlaysIn
 
 Parameters = Mapping[str, object]
@@ -36,7 +37,7 @@ def parameters_of(policy: Any) -> list[str]:
     """The names that `with_values` can set."""
     if isinstance(policy, PlaysIn):
         return parameters_of(policy.model)
-    if is_stable_baselines(policy):  # its arguments are for training
+    if is_stable_baselines(policy) or isinstance(policy, Controlled):  # their arguments are no parameters
         return []
     if _is_function(policy):
         return arguments_of(policy)[1:]  # the first is the view

@@ -35,8 +35,6 @@ def reset(thing: Any, seeds: Sequence[int]) -> None:
     core = _core(thing)
     argument = _reset_argument(core)
     if argument is None:
-        if hasattr(core, "_begin"):  # TEMPORARY ALIAS of reset(seeds)
-            core._begin(seeds)
         return
     value = list(seeds) if argument.name == "seeds" else seeds[0]
     if argument.kind is argument.POSITIONAL_ONLY:

@@ -8,9 +8,10 @@ from gymnasium import spaces
 from dt_edge_env import Scenario, feature_names
 from dt_edge_env.envs import TASKS, NativeTask, Task, find_task
 
-from ..policies import Predictor
+from ..policies import ObservationPolicy
+from ..protocols import Controller
 from .inspection import is_ours
-from .wrappers import check_training_env, cores, layers, warn_of_doubt
+from .wrappers import check_training_env, cores, is_stable_baselines, layers, warn_of_doubt
 
 _REMEDY = "Say where it plays with dt_edge_baselines.PlaysIn(model, env)."
 
@@ -80,7 +81,7 @@ def _only_fit(model: Any, scenario: Scenario) -> Placement | None:
 
 def placement(model: Any, named: Task | None, scenario: Scenario) -> Placement:
     """Where an object with `predict` plays: in the `named` environment, or else where its spaces fit."""
-    if isinstance(model, Predictor) and isinstance(named, NativeTask) and scenario.effects:
+    if isinstance(model, ObservationPolicy) and isinstance(named, NativeTask) and scenario.effects:
         return Placement(named.showing(model.features))
     seen, done = getattr(model, "observation_space", None), getattr(model, "action_space", None)
     if seen is None or done is None:
@@ -97,12 +98,18 @@ def placement(model: Any, named: Task | None, scenario: Scenario) -> Placement:
 
 def training_batch(model: Any) -> Any:
     """The networks that a Stable-Baselines3 model trains on. None if they are elsewhere, or not ours."""
-    if getattr(model, "env", None) is None:
+    if not hasattr(getattr(model, "env", None), "step"):
         return None
     try:
         return cores(model.env)[0].batch
     except ValueError:
         return None
+
+
+def training_controller(model: Any) -> Controller | None:
+    """The `controller=` of a Stable-Baselines3 model's environment. The model plays with it too."""
+    batch = training_batch(model) if is_stable_baselines(model) else None
+    return None if batch is None else batch.controller
 
 
 def task_trained_in(model: Any) -> Task | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dt_edge_env import BatchSimulator, Scenario, Simulator
 
-from ..policies.batched import BatchedScheduler, author
+from ..policies.batched import BatchedBaseline, author
 from .inspection import is_users
 
 PREDICT_KEYWORDS = ("state", "episode_start", "deterministic")  # as in Stable-Baselines3
@@ -29,7 +29,7 @@ def predict_keywords(model: Any) -> list[str]:
 
 
 def plays_by_predict(policy: Any) -> bool:
-    if isinstance(policy, BatchedScheduler):
+    if isinstance(policy, BatchedBaseline):
         # `index` has a `predict` too, but is stronger as a scheduler, unless a subclass has rewritten that.
         if "predict" not in vars(author(policy, "predict", "decide", "__call__")):
             return False

@@ -1,89 +1,19 @@
-"""The one loop that plays, and its two uses: `evaluate` adds episodes up, and `play` shows one."""
+"""`evaluate` adds episodes up, and `play` shows one."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from dt_edge_env import Outcome, Scenario, View, load_scenario
-from dt_edge_env.machinery import padded
+from dt_edge_env import Outcome, View, load_scenario
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import measure_names
 from dt_edge_env.support import valid_seed
 
-from ..adapters import Kind, Policy, PolicyLike, RandomStreams, as_policy
-from ..bounds.dual import lower_bound
-from ..compat.copying import watch_shared_state
+from ..adapters import Kind, PolicyLike, as_policy
+from .constants import with_constants_found
 from .metrics import Metrics, check_metrics
-from .runners import Episodes, Networks, Observer, runner
-from .totals import Totals
-
-_BYTES_AT_ONCE = 200_000_000
-# What a network and a policy hold together: for each link, each pair of servers (the hops), each device
-# (its observation), and with shadowing each server (a radio map).
-_LINK_BYTES, _PAIR_BYTES, _DEVICE_BYTES, _MAP_BYTES = 48, 32, 1500, 16_384
-
-
-def _batch_size(scenario: Scenario) -> int:
-    devices, servers = scenario.num_devices, padded(scenario.num_servers)
-    per_server = _LINK_BYTES * devices + _PAIR_BYTES * servers
-    if scenario.shadowing_db > 0:
-        per_server += _MAP_BYTES
-    return max(_BYTES_AT_ONCE // (servers * per_server + _DEVICE_BYTES * devices), 1)
-
-
-def _actions(
-    policy: Policy,
-    scenario: Scenario,
-    seeds: Sequence[int],
-    size: int,
-    streams: RandomStreams,
-    observer: Observer,
-) -> Iterator[None]:
-    """Play an episode for each seed, at most `size` at once. It yields after each action."""
-    make, left = policy.maker(scenario, streams), range(len(seeds))
-    while left:
-        with Episodes(scenario, seeds, left[:size], observer) as episodes:
-            streams.begin(episodes.seeds[0])
-            advance = runner(policy, make(episodes.seeds), episodes)
-            while episodes.playing:
-                advance()
-                yield
-            streams.end()
-        left = left[episodes.taken :]
-
-
-def score(
-    given: object,
-    scenario: Scenario,
-    seeds: Sequence[int],
-    metrics: Metrics | None = None,
-    details: bool = True,
-) -> dict[str, Any]:
-    """A bound has only the metrics that it defines. For `details`, see Totals."""
-    policy = as_policy(given, scenario)
-    if policy.kind is Kind.BOUND:
-        bounds = [lower_bound(scenario, seed, policy.label.removeprefix("bound:")) for seed in seeds]
-        return Totals(seeds, {}, policy.schedule).result() | {"episodes": bounds}
-    streams = policy.random_streams()
-
-    def totals_in_batches_of(size: int) -> Totals:
-        totals = Totals(seeds, metrics or {}, policy.schedule, details)
-        with ExitStack() as stack:
-            if policy.foreign and len(seeds) > 1 and policy.placement is None:
-                stack.enter_context(watch_shared_state(policy.instance))
-            stack.enter_context(streams)
-            for _ in _actions(policy, scenario, seeds, size, streams, totals):
-                if streams.drew and size > 1:
-                    break
-        return totals
-
-    size = _batch_size(scenario) if policy.plays_in_batches and len(seeds) > 1 else 1
-    totals = totals_in_batches_of(size)
-    if streams.drew and size > 1:  # the networks of a batch have shared the policy's random numbers
-        totals = totals_in_batches_of(1)
-    return totals.result()
+from .runners import Networks
+from .scoring import score, steps
 
 
 def evaluate(
@@ -96,7 +26,7 @@ def evaluate(
     """Play one episode for each seed, and return each episode's metrics.
 
     Args:
-        policy: A scheduler, a model, or any name that `compare` takes.
+        policy: A scheduler, a model, a `Controlled` one, or any name that `compare` takes.
         scenario: A scenario, its name or its file.
         seeds: The episodes' seeds.
         metrics: Your own metrics by name. Each is a function of a `BatchView` and a `BatchOutcome` of N
@@ -118,7 +48,8 @@ def evaluate(
     """
     scenario = load_scenario(scenario)
     metrics, checked = check_metrics(metrics, measure_names(scenario)), [valid_seed(seed) for seed in seeds]
-    episodes = score(policy, scenario, checked, metrics, details=False)["episodes"]
+    record = with_constants_found(as_policy(policy, scenario), scenario)
+    episodes = score(record, scenario, checked, metrics, details=False)["episodes"]
     names = episodes[0] if episodes else (*measure_names(scenario), *metrics)
     return {name: np.array([episode[name] for episode in episodes]) for name in names}
 
@@ -137,7 +68,7 @@ def play(
     """Play one episode, slot by slot.
 
     Args:
-        policy: A scheduler, a model, or the name of one policy.
+        policy: A scheduler, a model, a `Controlled` one, or the name of one policy.
         scenario: A scenario, its name or its file.
         seed: The episode's seed.
 
@@ -155,11 +86,11 @@ def play(
         (0, 0.0)
     """
     scenario = load_scenario(scenario)
-    record = as_policy(policy, scenario)
+    record = with_constants_found(as_policy(policy, scenario), scenario)
     if record.kind is Kind.BOUND:
         raise ValueError(f"{record.label} is a number and no policy, so it has no episode to play.")
     streams, slots = record.random_streams(), _Slots()
-    actions = _actions(record, scenario, [seed if seed is None else valid_seed(seed)], 1, streams, slots)
+    actions = steps(record, scenario, [seed if seed is None else valid_seed(seed)], 1, streams, slots)
     while True:
         with streams:
             if next(actions, "ended"):

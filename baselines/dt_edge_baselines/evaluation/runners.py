@@ -1,20 +1,24 @@
 """How each kind of policy is run on its networks. A runner is a function that takes the next action."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dt_edge_env import BatchSimulator, Decision, Scenario, Simulator, View
+from dt_edge_env import BatchSimulator, BatchView, Decision, Scenario, Simulator, View
+from dt_edge_env.envs import Batch
 from dt_edge_env.simulation import networks_of
 
+from ..adapters.controlled import label_of
 from ..adapters.plays_in import PlaysIn
 from ..adapters.policy import Kind, Policy
 from ..adapters.resetting import reset
 from ..compat.methods import predict_keywords
 from ..compat.wrappers import cores, is_supersuit, layers, masks_of, rows_of, scalers, wrapped_alike
+from ..protocols import Controller
 
 Networks = Any  # TEMPORARY ALIAS, until dt_edge_env.simulation exports the class
 Runner = Callable[[], object]
@@ -35,11 +39,18 @@ class Observer(Protocol):
 class Episodes(ExitStack):
     """Episodes that are played together. Closing it undoes what was done to a user's environment."""
 
-    def __init__(self, scenario: Scenario, seeds: Sequence[int], places: range, observer: Observer) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        seeds: Sequence[int],
+        places: range,
+        observer: Observer,
+        make_controller: Callable[[Sequence[int]], Controller] | None,
+    ) -> None:
         super().__init__()
         self.scenario, self.seeds = scenario, [seeds[place] for place in places]  # those that it may take
         self.taken = self.playing = 0
-        self._places, self._observer = places, observer
+        self._places, self._observer, self.make_controller = places, observer, make_controller
 
     def observed(self, networks: Networks, step: Callable[[Any], Any]) -> Callable[[Any], Any]:
         """Give the next episodes to these networks, and show each `step` of them to the observer."""
@@ -82,6 +93,30 @@ def _for_one_network(scheduler: Any) -> Callable[[View], Decision]:
     return decide
 
 
+def _act(controller: Controller, simulator: Simulator | BatchSimulator) -> None:
+    actions = controller(networks_of(simulator).batch_view())
+    try:
+        simulator.act(actions)
+    except ValueError as error:
+        error.args = (f"the controller `{label_of(controller)}`: {error}",)
+        raise
+
+
+def _install_controller(batch: Batch, seeds: list[int], episodes: Episodes) -> None:
+    """Give an environment's networks a controller, if the policy has one. It sees these episodes alone."""
+    if episodes.make_controller is None or not seeds:
+        return
+    controller, ended = episodes.make_controller(_padded(seeds, batch.rows)), False
+
+    def control(view: BatchView) -> Mapping[str, ArrayLike]:
+        nonlocal ended
+        ended = ended or view.slot[0] == episodes.scenario.num_slots  # an environment goes on from there
+        return {} if ended else controller(view)
+
+    control.__name__ = label_of(controller)
+    episodes.set_for_now(batch, "controller", control)
+
+
 def _scheduler_runner(policy: Policy, scheduler: Any, episodes: Episodes) -> Runner:
     """It gets a view of its own, which it may write in."""
     simulator: Any
@@ -93,7 +128,14 @@ def _scheduler_runner(policy: Policy, scheduler: Any, episodes: Episodes) -> Run
     if policy.schedule == "none":
         simulator.place_twins(scheduler.first_hosts(simulator.view()))
     step = episodes.observed(networks_of(simulator), simulator.step)
-    return lambda: step(decide(simulator.view()))
+    controller = episodes.make_controller(episodes.seeds) if episodes.make_controller else None
+
+    def advance() -> None:
+        if controller is not None:
+            _act(controller, simulator)
+        step(decide(simulator.view()))
+
+    return advance
 
 
 def _is_pair(result: object, takes_state: bool) -> bool:
@@ -137,6 +179,7 @@ def _model_runner(policy: Policy, model: Any, episodes: Episodes) -> Runner:
     batch = place.task.batch(scenario, len(seeds))
     rows = len(seeds) * place.task.seats(scenario) if place.by_device else len(seeds)
     shape = place.spaces(scenario)[0].shape
+    _install_controller(batch, seeds, episodes)
     batch.reset(seeds)
 
     def masks() -> np.ndarray:
@@ -184,8 +227,10 @@ def _start(env: Any, episodes: Episodes) -> Any:
         env.reset()
     for core in playing:
         owner = core if isinstance(core, gym.Env) else core.batch
-        for row, seed in enumerate(seeds[episodes.taken : episodes.taken + core.batch.rows]):
+        own_seeds = seeds[episodes.taken : episodes.taken + core.batch.rows]
+        for row, seed in enumerate(own_seeds):
             core.batch.seed(row, seed)
+        _install_controller(core.batch, own_seeds, episodes)
         owner.step = episodes.observed(core.batch, owner.step)
         episodes.callback(delattr, owner, "step")
     if not is_gymnasiums:

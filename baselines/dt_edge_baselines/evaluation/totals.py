@@ -20,8 +20,9 @@ def _bins(counts: np.ndarray) -> list[list[int]]:
     return [[int(index), int(counts[index])] for index in np.flatnonzero(counts)]
 
 
-def _most_served(usable: np.ndarray) -> int:
-    return int((maximum_bipartite_matching(csr_array(usable), "column") >= 0).sum())
+def _most_served(usable: np.ndarray, subchannels: int) -> int:
+    places = np.repeat(usable, min(subchannels, len(usable)), axis=1)
+    return int((maximum_bipartite_matching(csr_array(places), "column") >= 0).sum())
 
 
 def keeps_the_cycle(view: BatchView, server: np.ndarray) -> bool:
@@ -34,7 +35,9 @@ def keeps_the_cycle(view: BatchView, server: np.ndarray) -> bool:
         return True
     usable = view.links(turn).usable
     return all(
-        served[n] == usable[n].any(axis=1).sum() or served[n] == _most_served(usable[n]) for n in short
+        served[n] == usable[n].any(axis=1).sum()
+        or served[n] == _most_served(usable[n], view.scenario.subchannels)
+        for n in short
     )
 
 

@@ -18,7 +18,7 @@ POLICIES = """policies:
   online:BETA         the paper's algorithm, such as online:0.5
   always-migrate  never-migrate  static-optimal  random
   rent-or-buy  lookahead  oldest-first
-  max-weight  max-error  index  index-map
+  max-weight  max-weight-2  max-error  index  index-map
   zeros:ENV  ones:ENV  random:ENV
                       constant or random actions, such as ones:twins
   agent:DIR           a training run; agent:A,B,C or "agent:runs/seed-*"
@@ -28,8 +28,15 @@ POLICIES = """policies:
   bound:cyclic        a lower bound on the cost, for the cyclic schedule
   bound:free          a lower bound on the cost, for any schedule
   optimum             the exact optimum of a small network
+  POLICY+CONTROLLER   a policy with a controller for the effects' actions
 
-A baseline or a py: policy takes parameters, as in max-weight:eagerness=2,period=10."""
+controllers:
+  best-constant       the fixed actions with which the policy costs least
+  sinr-target  drift-plus-penalty  centroid
+                      the rules for the scenarios dense, offload and drones
+  agent:DIR  py:MODULE:NAME
+
+Parameters follow a colon, as in max-weight:eagerness=2,period=10."""
 
 METRICS = """metrics:
   cost  aoi  energy_mj  overdue  gap, and any other metric in summary.csv

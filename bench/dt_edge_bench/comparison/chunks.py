@@ -48,7 +48,7 @@ def cut(key: str, policy: Policy, packed: Packed, scenario: Scenario, seeds: ran
     size = {Kind.OPTIMUM: 1, Kind.BATCHED: 50, Kind.MODEL: 50}.get(policy.kind, 10)
     if policy.kind is Kind.MODEL and policy.placement and not policy.placement.task.per_device:
         size = 250
-    revised = policy.clairvoyant or policy.label.partition(":")[0] in ("index", "index-map")
+    revised = policy.clairvoyant or policy.names[0].partition(":")[0] in ("index", "index-map")
     same = policy.built_in and not revised and scenario.trace is None
     if revised:  # the slowest, and no chunk of version 0.1.0 has to be found again by its size
         links = scenario.num_devices * scenario.num_servers

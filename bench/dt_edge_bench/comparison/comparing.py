@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dt_edge_baselines.adapters import Inspection, PolicyLike, fingerprint, is_ours
-from dt_edge_baselines.evaluation import Metrics, check_metrics
+from dt_edge_baselines.evaluation import Metrics, check_metrics, with_constants_found
 from dt_edge_bench.output.folders import output_folder
 from dt_edge_bench.output.quantities import DISTRIBUTIONS
 from dt_edge_env import Effect, Scenario, load_scenario
@@ -79,7 +79,8 @@ def _plan(
             continue
         by_row[id(members)], scenario = [], points[number].scenario
         sent = scenario if _own_effects(scenario) else None  # a worker may lack their module
-        for place, policy in enumerate(members):
+        for place, member in enumerate(members):
+            policy = with_constants_found(member, scenario)  # here, and not in each worker
             inspection = Inspection(things := (policy, metrics, sent))
             classes.update(inspection.classes)
             packed = pack(

@@ -73,6 +73,19 @@ def _powers(bins: Mapping[int, int]) -> dict[str, float]:
     return figures | {"power_over_handset": share_above_handset(counts)}
 
 
+def _differences(
+    own: Mapping[str, np.ndarray], base: Mapping[str, np.ndarray], names: Sequence[str]
+) -> dict[str, float | None]:
+    """Paired by episode, for those of these metrics that both rows define."""
+    found = {}
+    for name in names:
+        if name in own and name in base:
+            difference = own[name] - base[name]
+            found[f"{name}_diff_ci"] = half_interval(difference)
+            found[f"{name}_diff"] = float(difference.mean())
+    return found
+
+
 def summarise(
     samples: Mapping[str, Sample], reference: str | None, metrics: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
@@ -81,22 +94,22 @@ def summarise(
     for label, sample in samples.items():
         episodes = sample.episodes
         columns[label] = {name: np.array([episode[name] for episode in episodes]) for name in episodes[0]}
-    yardsticks = {sample.schedule: label for label, sample in samples.items()}
+    label_by_schedule = {sample.schedule: label for label, sample in samples.items()}
     rows = []
     for label, sample in samples.items():
         own, row = columns[label], dict.fromkeys((*SUMMARY_COLUMNS, *metric_columns(metrics)))
         row |= {"policy": label, "schedule": sample.schedule, "episodes": len(own["cost"])}
         for name, values in own.items():
             row |= {name: float(values.mean()), f"{name}_ci": half_interval(values)}
-        for name in ("cost", "energy_mj", *metrics) if reference not in (None, label) else ():
-            if name in own and name in (base := columns[str(reference)]):
-                difference = own[name] - base[name]
-                row |= {
-                    f"{name}_diff": float(difference.mean()),
-                    f"{name}_diff_ci": half_interval(difference),
-                }
+        if reference is not None and label != reference:
+            row |= _differences(own, columns[reference], ("cost", "energy_mj", *metrics))
         bound = next(
-            (yardsticks[name] for name in BOUNDS.get(sample.schedule, ()) if name in yardsticks), None
+            (
+                label_by_schedule[name]
+                for name in BOUNDS.get(sample.schedule, ())
+                if name in label_by_schedule
+            ),
+            None,
         )
         if bound is not None and columns[bound]["cost"].mean() > 0:
             ratio, interval = ratio_of_means(own["cost"], columns[bound]["cost"])

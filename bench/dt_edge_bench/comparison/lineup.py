@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dt_edge_baselines.adapters import Policy, as_policies
+from dt_edge_baselines.adapters import Policy, as_policies, label_of
 from dt_edge_env.support import differences, unknown
 
 from .sweeps import Point
@@ -25,10 +25,6 @@ def labelled(policies: Sequence[Any] | Mapping[str, Any]) -> dict[str, Any]:
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise ValueError(f"{twice[0]} is given twice. Leave one out, or in Python label them with a dict.")
     return dict(pairs)
-
-
-def label_of(spec: object) -> str:
-    return spec if isinstance(spec, str) else getattr(spec, "__name__", type(spec).__name__)
 
 
 def _members(label: str, spec: object, point: Point) -> list[Policy]:

@@ -118,7 +118,28 @@ def reproduce_paper(
     jobs: int = 1,
     show_progress: bool = True,
 ) -> Reproduction:
-    """Redraw the paper's results. With `out`, write each figure there as PNG, PDF and CSV."""
+    """Draw the paper's result figures again, and check its claims.
+
+    Args:
+        out: A folder for each figure as PNG, PDF and CSV, and for claims.md. The same call goes on after an
+            interruption.
+        episodes: For each point of a figure. The study of the best beta takes a tenth of them.
+        jobs: The number of processes.
+        show_progress: Whether to show progress bars.
+
+    Returns:
+        An object that prints as the tables of claims and of best betas. Its `figures` is a dict of Matplotlib
+        figures, by the names of their files.
+
+    Raises:
+        ValueError: If `out` holds other results.
+
+    Example:
+        >>> from dt_edge_bench import reproduce_paper
+        >>> figures = reproduce_paper(episodes=2, show_progress=False).figures
+        >>> "energy-vs-servers" in figures
+        True
+    """
     episodes = whole_number("episodes", episodes, 1)
     with output_folder(out, "paper", {"episodes": episodes}) as subfolder:
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from dt_edge_baselines.policies import PAPER_POLICIES, is_control
+from dt_edge_baselines.policies import PAPER_POLICIES, is_trivial
 from dt_edge_bench.comparison.estimates import ratio_of_means
 from dt_edge_bench.comparison.results import Comparison
 from dt_edge_bench.output.tables import Table, csv_text, number, percent
@@ -29,10 +29,10 @@ def _ratio(comparison: Comparison, name: str, row: dict[str, Any], reference: di
 
 
 def short_table(title: str, comparison: Comparison, agents: Mapping[str, Shipped]) -> Table:
-    """Agents beside their controls, the best beta, each schedule's best baseline, and the bounds."""
+    """Agents beside their trivial baselines, the best beta, each schedule's best baseline, and the bounds."""
     rows = _by_cost(comparison)
-    controls = [row for row in rows if is_control(row["policy"])]
-    others = [row for row in rows if row not in controls and row["policy"] not in agents]
+    trivial = [row for row in rows if is_trivial(row["policy"])]
+    others = [row for row in rows if row not in trivial and row["policy"] not in agents]
     # In reverse order, the best of each schedule is left. A bound is a schedule of its own.
     shown = [_best_beta(rows), *{row["schedule"]: row for row in reversed(others)}.values()]
     cells = []
@@ -40,12 +40,12 @@ def short_table(title: str, comparison: Comparison, agents: Mapping[str, Shipped
         name, cost = row["policy"], number(row["cost"], row["cost_ci"])
         schedule = row["schedule"].removeprefix("bound:")
         if name in agents:
-            control = next(one for one in controls if one["policy"].endswith(f":{agents[name].env}"))
-            beside = number(control["cost"]), _ratio(comparison, "cost", row, control)
-            cells.append([name, schedule, agents[name].taught_by, control["policy"], cost, *beside])
+            rival = next(one for one in trivial if one["policy"].endswith(f":{agents[name].env}"))
+            beside = number(rival["cost"]), _ratio(comparison, "cost", row, rival)
+            cells.append([name, schedule, agents[name].taught_by, rival["policy"], cost, *beside])
         elif row in shown:
             cells.append([name, schedule, "", "", cost, "", ""])
-    header = [title, "schedule", "taught by", "best control", "cost", "control's cost", "cost / control's"]
+    header = [title, "schedule", "taught by", "trivial baseline", "cost", "its cost", "cost / its cost"]
     return Table(header, cells, text_columns=4)
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from support import SET_SMALL, SMALL, run
 
 from dt_edge_baselines import Online, PlaysIn, RentOrBuy, evaluate, play
-from dt_edge_baselines.evaluation import playing, score
+from dt_edge_baselines.evaluation import score, scoring
 from dt_edge_bench import compare, load_comparison, load_record, record
 from dt_edge_env import BatchView, Decision, Scenario
 
@@ -111,7 +111,7 @@ class Noting(InOrder):
 def test_a_batched_scheduler_steps_many_networks_and_gives_the_same_for_any_batch_size(monkeypatch):
     alone = score(InOrder().__call__, TINY, range(7))
     for size in (3, 7):
-        monkeypatch.setattr(playing, "_batch_size", lambda _, size=size: size)
+        monkeypatch.setattr(scoring, "_batch_size", lambda _, size=size: size)
         SIZES.clear()
         together = score(Noting(), TINY, range(7))
         assert (together, together["schedule"], max(SIZES)) == (alone, "cyclic", size)
