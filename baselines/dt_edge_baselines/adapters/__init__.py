@@ -10,5 +10,3 @@ from .lookup import import_module, matching
 from .plays_in import EnvLike, build, task_of
 from .policy import Kind, Policy
 from .random_streams import PROCESS_LOCK, RandomStreams
-
-Chance = RandomStreams  # TEMPORARY ALIAS

@@ -6,13 +6,12 @@ import numpy as np
 
 from dt_edge_env import Outcome, View, load_scenario
 from dt_edge_env.scenario import ScenarioLike
-from dt_edge_env.simulation import measure_names
+from dt_edge_env.simulation import Networks, measure_names
 from dt_edge_env.support import valid_seed
 
 from ..adapters import Kind, PolicyLike, as_policy
 from .constants import with_constants_found
 from .metrics import Metrics, check_metrics
-from .runners import Networks
 from .scoring import score, steps
 
 

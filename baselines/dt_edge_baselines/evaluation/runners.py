@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dt_edge_env import BatchSimulator, BatchView, Decision, Scenario, Simulator, View
 from dt_edge_env.envs import Batch
-from dt_edge_env.simulation import networks_of
+from dt_edge_env.simulation import Networks, networks_of
 
 from ..adapters.controlled import label_of
 from ..adapters.plays_in import PlaysIn
@@ -20,7 +20,6 @@ from ..compat.methods import predict_keywords
 from ..compat.wrappers import cores, is_supersuit, layers, masks_of, rows_of, scalers, wrapped_alike
 from ..protocols import Controller
 
-Networks = Any  # TEMPORARY ALIAS, until dt_edge_env.simulation exports the class
 Runner = Callable[[], object]
 
 _CUT_SHORT = (
@@ -178,7 +177,7 @@ def _model_runner(policy: Policy, model: Any, episodes: Episodes) -> Runner:
     assert place is not None
     batch = place.task.batch(scenario, len(seeds))
     rows = len(seeds) * place.task.seats(scenario) if place.by_device else len(seeds)
-    shape = place.spaces(scenario)[0].shape
+    shape = place.spaces(scenario)[0].shape or ()
     _install_controller(batch, seeds, episodes)
     batch.reset(seeds)
 
@@ -226,7 +225,7 @@ def _start(env: Any, episodes: Episodes) -> Any:
         env.seed(seeds[0] % 2**31)  # a VecEnv takes only consecutive seeds, so they are for its wrappers
         env.reset()
     for core in playing:
-        owner = core if isinstance(core, gym.Env) else core.batch
+        owner: Any = core if isinstance(core, gym.Env) else core.batch
         own_seeds = seeds[episodes.taken : episodes.taken + core.batch.rows]
         for row, seed in enumerate(own_seeds):
             core.batch.seed(row, seed)

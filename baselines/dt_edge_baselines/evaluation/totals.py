@@ -7,11 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from dt_edge_env.simulation import BatchView, copy_of
+from dt_edge_env.simulation import BatchView, Networks, copy_of
 
 from .metrics import Metrics, measure
 from .power import count_powers
-from .runners import Networks
 
 _POWERS_AT_ONCE = 100_000
 

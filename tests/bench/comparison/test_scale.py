@@ -9,17 +9,22 @@ import psutil
 import pytest
 from support import COMMAND, SET_SMALL, run, wait_for
 
-# A policy and an effect in a module that the cluster does not have. It waits while the file `hold` exists.
+# A policy, a controller and an effect that the cluster does not have. The policy waits while the file `hold` exists.
 MINE = """
 import dataclasses, os, time
-from dt_edge_env import Effect
+from dt_edge_env import Effect, action
 from dt_edge_baselines import RentOrBuy
 HERE = os.getcwd()
 
 @dataclasses.dataclass(frozen=True)
 class Noise(Effect):
+    level: float = action(0.0, low=0.0, high=1.0, per="device")
+
     def measures(self, view, outcome):
         return {"moved": outcome.host != outcome.previous_host}
+
+def by_age(view):
+    return {"level": 1 / view.aoi}
 
 class Slow(RentOrBuy):
     def __call__(self, view):
@@ -28,7 +33,8 @@ class Slow(RentOrBuy):
             time.sleep(0.05)
         return super().__call__(view)
 """
-POLICIES = ["online:1", "random", "index", "agent:campus-twins", "bound:cyclic", "py:mine:Slow", "lookahead"]
+POLICIES = ["online:1", "random", "index", "agent:campus-twins", "bound:cyclic", "py:mine:Slow"]
+POLICIES += ["lookahead+py:mine:by_age", "never-migrate+best-constant"]
 
 
 def start(folder, out, *options):
