@@ -4,7 +4,6 @@ import itertools
 import warnings
 
 import numpy as np
-import transcription
 
 from dt_edge_baselines.bounds.world import foresee
 from dt_edge_env import Scenario
@@ -47,6 +46,11 @@ def with_fields(names, shape, slots, rng, folder, area_m=500, **others):
         "hops": rng.choice([0, 1, 2, 7], (servers, servers)) * (1 - np.eye(servers)),
         "shadowing_db": 8,
         "first_hosts": "nearest",
+        "subchannels": 2,
+        "server_height_m": area_m / 3,
+        "fading": "none",
+        "device_sync_bits": np.geomspace(2e5, 6e6, devices).tolist(),
+        "device_twin_bits": np.geomspace(9e6, 3e5, devices).tolist(),
     }
     fields = {name: values[name] for name in names if name != "leave"} | others
     if "leave" in names:
@@ -71,11 +75,19 @@ def _arrivals(view, drawn, hosts, aoi):
 
 def _syncs(view, cyclic):
     options = [[-1, *np.flatnonzero(usable)] for usable in view.usable]
-    syncs = np.array([a for a in itertools.product(*options) if len({*a} - {-1}) == len(a) - a.count(-1)])
+    most = view.scenario.subchannels
+    syncs = np.array([a for a in itertools.product(*options) if all(a.count(m) <= most for m in a if m >= 0)])
     if cyclic:
         syncs = syncs[(np.delete(syncs, view.scheduled, axis=1) < 0).all(axis=1)]
         syncs = syncs[(syncs >= 0).sum(axis=1) == (syncs >= 0).sum(axis=1).max()]
     return syncs
+
+
+def _transmit_j(view):
+    """Shannon's formula on one sub-channel, with the paper's band, noise and slot."""
+    band_hz = 10e6 / view.scenario.subchannels
+    snr = 2 ** (view.sync_bits[:, None] / (band_hz * 0.05)) - 1
+    return 0.05 * snr * 10**-20.4 * band_hz / view.gain
 
 
 def brute_force(scenario, seed, cyclic=False):
@@ -85,7 +97,7 @@ def brute_force(scenario, seed, cyclic=False):
         unlimited = foresee(scenario.replace(twins_per_server=None), seed)
     states = {(tuple(views[0].host), tuple(views[0].aoi)): 0.0}
     for view, draws in zip(views, unlimited, strict=True):
-        energy, following = transcription.transmit_energy(view.sync_bits[:, None], view.gain), {}
+        energy, following = _transmit_j(view), {}
         syncs = _syncs(view, cyclic)
         hosts = itertools.product(*(range(scenario.num_servers) if here else [-1] for here in view.present))
         most = scenario.twins_per_server or len(devices)

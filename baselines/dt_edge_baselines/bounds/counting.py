@@ -6,7 +6,7 @@ from dt_edge_env import Scenario
 
 
 def syncs_per_slot(scenario: Scenario) -> int:
-    return scenario.num_servers
+    return scenario.num_servers * scenario.subchannels
 
 
 def counting_bound(scenario: Scenario, begins: np.ndarray, ends: np.ndarray) -> float:

@@ -72,14 +72,15 @@ def _rounded(array: np.ndarray) -> np.ndarray:
 
 
 def _dual(world: Relaxed, prices: np.ndarray) -> tuple[float, float, np.ndarray]:
-    """The devices' costs, the sum of the prices, and how many devices use each server in each slot."""
+    """The devices' costs, the price of all sub-channels, and how many devices use each one in each slot."""
     _, steps, width = world.transmit.shape
     reach, arrived, rows = (
         aligned_zeros((count, width), prices.dtype.type) for count in (steps + 1, steps + 1, 4)
     )
     work = Scratch(reach, arrived, rows, np.zeros(steps + 1, np.int64), np.zeros(steps + 2, np.int64))
     usage = np.zeros(prices.shape, np.float32)
-    return relax(world, prices, work, usage), float(prices.sum(dtype=np.float64)), usage
+    costs = relax(world, prices, work, usage)
+    return costs, world.subchannels * float(prices.sum(dtype=np.float64)), usage / world.subchannels
 
 
 def _maximise(world: Relaxed, rough: Relaxed, start: np.ndarray, usual_price: float, steps: _Steps) -> float:
@@ -178,7 +179,7 @@ def lower_bound(
     scenario = load_scenario(scenario)
     steps, cyclic = check_size(scenario, schedule), schedule == "cyclic"
     devices, servers, max_aoi = scenario.num_devices, scenario.num_servers, scenario.max_aoi
-    misses = scenario.max_power_w is not None or devices > servers * max_aoi
+    misses = scenario.max_power_w is not None or devices > syncs_per_slot(scenario) * max_aoi
     known_aoi, stride = cyclic and not misses, max_aoi if cyclic else 1
     weight = 1 / scenario.energy_unit_j if known_aoi else scenario.cost_per_j
     transmit, stays = np.full((devices, steps, padded(servers)), np.inf), Stays()
@@ -194,13 +195,16 @@ def lower_bound(
             links[transmit_j > most_j] = np.inf
         transmit[rows, slot // stride, :servers] = links
         if cyclic and misses:
-            forced[slot] = (match(links) >= 0).all()
+            forced[slot] = (match(links, capacity=scenario.subchannels) >= 0).all()
     twins = weight * np.stack([view.backhaul_j, view.migration_j], axis=1)
     sync_cost = float(twins[:, 0].mean() + weight * np.median(view.transmit_j.min(axis=1)))
     table, longest = _stay_rows(stays, stride), scenario.num_slots
     ages = np.zeros(longest + 1) if known_aoi else aoi_costs(scenario, longest)
     soft = scenario.overdue_cost is not None
-    world = Relaxed(transmit, twins, _shortest_hops(view), ages, table, forced, stride, max_aoi, soft, False)
+    hops, subchannels = _shortest_hops(view), scenario.subchannels
+    world = Relaxed(
+        transmit, twins, hops, ages, table, forced, subchannels, stride, max_aoi, soft, rough=False
+    )
     device_slots = max(int((table[:, 2] - table[:, 1]).sum()), 1)
     if cyclic:
         total = _maximise(world, _in_float32(world), _no_prices(world), sync_cost, _search(world, schedule))

@@ -108,7 +108,7 @@ def write_program(views: list[View], seed: int) -> tuple[Program, np.ndarray, np
     links = [np.where(view.usable, scenario.cost_per_j * view.transmit_j, np.inf) for view in views]
     syncs = program.add(np.array(links), whole=True)
     hosts = program.add(np.zeros(syncs.shape), whole=True)
-    program.require(0, 1, (1, syncs.transpose(0, 2, 1)))  # C2
+    program.require(0, scenario.subchannels, (1, syncs.transpose(0, 2, 1)))  # C2
     program.require(present, present, (1, hosts))  # C3
     if scenario.twins_per_server is not None:
         program.require(0, scenario.twins_per_server, (1, hosts.transpose(0, 2, 1)))

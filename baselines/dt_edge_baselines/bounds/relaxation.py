@@ -25,6 +25,7 @@ class Relaxed(NamedTuple):
     ages: np.ndarray  # element n: the cost of AoIs 1 to n. It is convex.
     stays: np.ndarray  # rows of device, begin, end, first host or -1, the first step's slot, and the steps
     forced: np.ndarray  # [T] whether those with a step in the slot must sync in it
+    subchannels: int  # the devices that a server takes in a slot
     stride: int  # slots between steps
     max_aoi: int
     soft: bool

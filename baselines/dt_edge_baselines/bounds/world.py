@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_env import Scenario, View
-from dt_edge_env.scenario import has_hook
-from dt_edge_env.scenario.effect import HOOKS
+from dt_edge_env.scenario import HOOKS, has_hook
 from dt_edge_env.simulation import LinkSimulator
 
 # With these hooks an effect only observes and reports, so the problem stays as it is. A hook that moves
@@ -42,7 +41,7 @@ def world_slots(scenario: Scenario, seed: int) -> Iterator[WorldSlot]:
         yield WorldSlot(slot, scheduled, simulator)
         server = np.full(scenario.num_devices, -1)
         if scenario.overdue_cost is None:
-            server[scheduled] = np.arange(len(scheduled))
+            server[scheduled] = np.arange(len(scheduled)) % scenario.num_servers
         simulator.sync(server)
 
 

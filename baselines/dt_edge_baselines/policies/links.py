@@ -1,10 +1,14 @@
 """What the hand-written schedulers share: P3.2's matching, and the expected energy of a sync."""
 
+import math
+
 import numpy as np
 from scipy.special import exp1
 
 from dt_edge_env import BatchView, Scenario, match, optimal_power_w
 from dt_edge_env.machinery import entry
+
+_MOST_DEVIATIONS = 2.5  # of shadowing
 
 
 def dense(array: np.ndarray, dtype: type) -> np.ndarray:
@@ -14,7 +18,7 @@ def dense(array: np.ndarray, dtype: type) -> np.ndarray:
 
 
 def hops_of(view: BatchView) -> np.ndarray:
-    """[N, M, M] the hops, or [N, 0, 0] if every way is one hop."""
+    """[N, M, M] the hops, or [N, 0, 0] if every route is one hop."""
     if view.scenario.hops is None and view.scenario.hop_m is None:
         return np.zeros((len(view), 0, 0))
     return dense(view.hops, np.float64)
@@ -51,15 +55,27 @@ def match_to_hosts(
     host: np.ndarray,
     hops: np.ndarray,
 ) -> np.ndarray:
-    """P3.2 for these [N, S] devices and their links, with the twins at `host`: [N, S] servers, or -1."""
+    """P3.2 for these [N, R] devices and their links, with the twins at `host`: [N, R] servers, or -1."""
     weights = np.empty(usable.shape)
     transmit_j, usable = dense(transmit_j, np.float32), dense(usable, np.bool_)
     _weigh_forwarding(devices, transmit_j, usable, host, view.backhaul_j, hops, weights)
-    return match(weights)
+    return match(weights, capacity=view.scenario.subchannels)
+
+
+def within_room(view: BatchView, moves: np.ndarray) -> np.ndarray:
+    """[N, R] these new hosts, or -1 for none. Of the twins that want a server, the first take its room."""
+    wanted = moves[..., None] == np.arange(view.scenario.num_servers)
+    too_many = wanted & (wanted.cumsum(axis=1) > view.room[:, None])
+    return np.where(too_many.any(axis=2), -1, moves)
+
+
+def may_overfill(scenario: Scenario) -> bool:
+    """Whether the devices that one server serves in a slot can be more than it has room for."""
+    return scenario.subchannels > 1 and scenario.twins_per_server is not None
 
 
 def for_all(devices: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    """[N, K] from the [N, S] values of these devices, and -1 for the others."""
+    """[N, K] from the [N, R] values of these devices, and -1 for the others."""
     spread = np.full((len(devices), count + 1), -1)
     spread[np.arange(len(devices))[:, None], devices] = values
     return spread[:, :count]
@@ -73,13 +89,23 @@ def capped_share(ratio: np.ndarray) -> np.ndarray:
     return -np.expm1(-ratio) + ratio * exp1(np.maximum(ratio, 1e-300))
 
 
-def sync_bits_range(scenario: Scenario) -> tuple[float, float]:
-    """The least and the most bits of a device's update."""
-    return scenario.sync_bits
+def mean_share(ratio: np.ndarray, fading: str) -> np.ndarray:
+    """`capped_share`, or with no fading its plain form."""
+    return np.minimum(ratio, 1) if fading == "none" else capped_share(ratio)
+
+
+def most_shadowing(scenario: Scenario) -> float:
+    """In doublings, the most of a link's difference from the path loss that a plan takes for shadowing.
+
+    Shadowing changes as a device moves. What an effect adds, such as an obstacle's loss, is taken to last.
+    """
+    if not scenario.has_hook("path_gain"):
+        return math.inf
+    return _MOST_DEVIATIONS * scenario.shadowing_db / 10 * math.log2(10)
 
 
 def energy_at_1m_j(scenario: Scenario, sync_bits: np.ndarray) -> np.ndarray:
     """A sync's transmit energy by path loss alone."""
     gain = 10 ** ((3 * scenario.path_loss_db_per_decade - scenario.path_loss_db) / 10)
-    radio = {"bandwidth_hz": scenario.bandwidth_hz, "slot_s": scenario.slot_s, "noise_w": scenario.noise_w}
+    radio = {"bandwidth_hz": scenario.subchannel_hz, "slot_s": scenario.slot_s, "noise_w": scenario.noise_w}
     return optimal_power_w(sync_bits, gain, **radio) * scenario.slot_s

@@ -6,7 +6,7 @@ from dt_edge_env import BatchView, Decision, match
 from dt_edge_env.machinery import entry
 
 from .batched import BatchedBaseline
-from .links import dense, for_all, hops_of, match_to_hosts
+from .links import dense, for_all, hops_of, match_to_hosts, may_overfill, within_room
 from .outlooks import outlooks_j
 from .parameters import checked_number
 
@@ -47,11 +47,25 @@ def _weigh_hosts(
 
 
 class Lookahead(BatchedBaseline):
-    """One matching gives the scheduled devices distinct hosts, and P3.2 then gives them servers.
+    """The baseline `lookahead`: the cyclic schedule, with each twin's host planned along its device's path.
 
+    One matching gives the scheduled devices hosts, one for each sub-channel. P3.2 then gives them servers.
     A host costs this slot's sync, the migration if it is new, and the expected energy of the device's
-    remaining syncs from there, by dynamic programming along its straight path. The devices of a slot always
-    sync together, so a twin may also leave its host to another and stay there, forwarding every sync.
+    remaining syncs from there. That comes from dynamic programming along the device's straight path. The
+    devices of a slot always sync together, so a twin may also leave its host's turn to another, and forward
+    every sync.
+
+    Args:
+        travel: A plan counts on a later move only once the device has gone this share of the distance
+            between servers. With a sooner move, a plan could wait for ever for a server that is taken.
+
+    Raises:
+        ValueError: If `travel` is not a number of 0 or more.
+
+    Example:
+        >>> from dt_edge_baselines import Lookahead, evaluate
+        >>> evaluate(Lookahead(), "paper", seeds=[0])["peak_aoi"]
+        array([20])
     """
 
     travel: float = 0.6
@@ -66,7 +80,10 @@ class Lookahead(BatchedBaseline):
         transmit_j, usable = dense(links.transmit_j, np.float32), dense(links.usable, np.bool_)
         room, prices = dense(view.room, np.int64), (view.backhaul_j, view.migration_j)
         _weigh_hosts(devices, transmit_j, usable, host, room, hops, *prices, hosted_j, homeless_j)
-        chosen = for_all(devices, match(hosted_j, homeless_j), host.shape[1])
+        moves = match(hosted_j, homeless_j, capacity=view.scenario.subchannels)
+        if may_overfill(view.scenario):
+            moves = within_room(view, np.where(moves == np.take_along_axis(host, devices, 1), -1, moves))
+        chosen = for_all(devices, moves, host.shape[1])
         host = np.where(chosen >= 0, chosen, host)
         served = match_to_hosts(view, devices, transmit_j, usable, host, hops)
         return Decision(for_all(devices, served, host.shape[1]), host)

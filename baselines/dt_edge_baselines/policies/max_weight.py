@@ -5,26 +5,51 @@ from typing import TypeVar
 
 import numpy as np
 
-from dt_edge_env import BatchView, Decision, Scenario, View, match
+from dt_edge_env import BatchView, Decision, Scenario, View, match, reference
 
 Amount = TypeVar("Amount", float, np.ndarray)
 
 
 class MaxWeight:
-    """Each device bids for a sync, and one matching serves the bids that exceed their energy by the most.
+    """The baseline `max-weight`: each device bids for a sync, and one matching serves the bids.
 
-    A device at the AoI a bids w a (a + 1) / 2, which is Whittle's index, where w is the energy that a slot of
-    AoI is worth. Now and then a second matching moves twins to the hosts that are cheapest along their
-    devices' straight paths. The constants were tuned on the four main scenarios at once, on seeds from 1000.
+    A device at the AoI a bids w a (a + 1) / 2, which is Whittle's index. Here w is the energy that a slot of
+    AoI is worth. The matching serves the bids that exceed their energy by the most. Now and then a second
+    matching moves twins to the hosts that are cheapest along their devices' straight paths.
+
+    Below an `aoi_weight` of about 0.1 it can lose in both AoI and energy. Use `max-weight-2` there.
+
+    Args:
+        **constants: Other values for the attributes below, or for the numbers that a subclass adds. A
+            subclass may also override them as class attributes. The defaults were tuned on the four main
+            scenarios at once, on seeds from 1000.
+
+    Attributes:
+        eagerness: A factor on each bid, since a server may be taken in the next slot.
+        urgency: A bid grows by this share, divided by the slots that are left to the AoI limit.
+        bidders: How many of the oldest devices bid, for each sub-channel of each server. Fewer are faster.
+        period: The slots between two choices of hosts.
+        settling: So many first slots each have a choice of hosts, since twins may start far away.
+        reach: A move must save its price before the device has gone this many times the servers' spacing.
+        crowding: The slots of AoI that each other twin on a host adds, with one sub-channel.
+
+    Raises:
+        ValueError: If a constant is unknown or out of its range.
+
+    Example:
+        >>> from dt_edge_baselines import MaxWeight, evaluate
+        >>> usual, eager = (evaluate(MaxWeight(eagerness=e), "paper", seeds=[0])["aoi"] for e in (1.25, 5))
+        >>> bool(eager[0] < usual[0])
+        True
     """
 
-    eagerness = 1.25  # factor on a bid, since a server may be taken in the next slot
-    urgency = 2.5  # a bid grows by this share, divided by the slots that are left to the AoI limit
-    bidders = 2.5  # for each server: only so many of the oldest devices bid, since links take time to compute
-    period = 25  # slots between two choices of hosts
-    settling = 6  # the first slots each have one, since most twins may start far from their devices
-    reach = 1.5  # server spacings that a device goes before a move must have repaid itself
-    crowding = 0.5  # slots of AoI that each other twin on a host adds
+    eagerness: float = 1.25
+    urgency: float = 2.5
+    bidders: float = 2.5
+    period: float = 25
+    settling: float = 6
+    reach: float = 1.5
+    crowding: float = 0.5
 
     def __init__(self, **constants: float) -> None:
         for name, value in constants.items():
@@ -46,13 +71,16 @@ class MaxWeight:
         return [name for name in public if type(getattr(cls, name)) in (int, float)]
 
     def __call__(self, view: View) -> Decision:
+        """Decide one slot of one network: `server` and `host`, each [K]."""
         server, host = np.asarray(self.decide(view.as_batch()))
         return Decision(server[0], host[0])
 
     def decide(self, view: BatchView) -> Decision:
+        """Decide one slot of N networks: `server` and `host`, each [N, K]."""
         scenario, slot, networks = view.scenario, view.slot[0], np.arange(len(view))[:, None]
         host = self.hosts(view) if slot % self.period == 0 or slot < self.settling else view.host
-        devices = np.argsort(-view.aoi, kind="stable")[:, : max(int(self.bidders * scenario.num_servers), 1)]
+        bidders = max(int(self.bidders * scenario.num_servers * scenario.subchannels), 1)
+        devices = np.argsort(-view.aoi, kind="stable")[:, :bidders]
         links, bids, own = view.links(devices), self.bids(view), (networks, devices)
         sync_j = view.hops.transpose(0, 2, 1).astype(np.float32)[networks, host[own]]  # [N, bidders, M]
         sync_j *= view.backhaul_j[own][..., None].astype(np.float32)
@@ -64,14 +92,14 @@ class MaxWeight:
             gain_j[own] = bids[own] - sync_j.min(axis=2)
             bids[view.must_sync(gain_j)] = np.inf
         server = np.full(host.shape, -1)
-        server[own] = match(sync_j, bids[own])
+        server[own] = match(sync_j, bids[own], capacity=scenario.subchannels)
         return Decision(server, host)
 
     def _cost_per_aoi(self, scenario: Scenario) -> float:
         return scenario.cost_per_aoi
 
     def priced(self, view: BatchView, devices: np.ndarray, transmit_j: np.ndarray) -> np.ndarray:
-        """What these devices' links count as. A subclass may know of more than their energy."""
+        """[N, R, M] the joules that these [N, R] devices' links count as. A subclass may add to them."""
         return transmit_j
 
     def bids(self, view: BatchView) -> np.ndarray:
@@ -82,14 +110,15 @@ class MaxWeight:
         return in_joules(scenario, worth + (scenario.overdue_cost or 0) * (left <= 0))
 
     def hosts(self, view: BatchView) -> np.ndarray:
-        """[N, K] the twins' new hosts. Each server with room takes at most one."""
+        """[N, K] the twins' new hosts. A server with room takes at most one for each sub-channel."""
         scenario = view.scenario
         aoi_j = in_joules(scenario, max(self._cost_per_aoi(scenario), 1e-9))
         spacing_m = np.sqrt(np.prod(scenario.size_m) / scenario.num_servers)
         step_m = np.linalg.norm(_steps_m(view), axis=2, keepdims=True)
         slots = np.minimum(self.reach * spacing_m / (step_m + 1e-9), scenario.num_slots - view.slot[0])
         at_home = (view.host[..., None] == np.arange(scenario.num_servers)) & view.present[..., None]
-        slot_j = self.crowding * aoi_j * (at_home.sum(axis=1, keepdims=True, dtype=np.float32) - at_home)
+        others = at_home.sum(axis=1, keepdims=True, dtype=np.float32) - at_home
+        slot_j = self.crowding * aoi_j / scenario.subchannels * others
         now, backhaul_j = _square_m(view, 0), view.backhaul_j[..., None].astype(np.float32) + 1e-20
         for share in (1 / 5, 3 / 4):
             nearer = np.log(now / _square_m(view, share * slots)) * (scenario.path_loss_db_per_decade / 20)
@@ -101,7 +130,10 @@ class MaxWeight:
         cost_j = slots * slot_j + view.migration_j[..., None] * hops
         staying_j = np.take_along_axis(cost_j, view.host[..., None], axis=2)[..., 0]
         cost_j[at_home | (view.room[:, None] == 0) | ~view.present[..., None]] = np.inf
-        moves = match(cost_j, staying_j)
+        moves = match(cost_j, staying_j, capacity=scenario.subchannels)
+        if scenario.subchannels > 1:  # of the twins that want one server, the first take its room
+            wanted = moves[..., None] == np.arange(scenario.num_servers)
+            moves[(wanted & (wanted.cumsum(axis=1) > view.room[:, None])).any(axis=2)] = -1
         return np.where(moves >= 0, moves, view.host)
 
 
@@ -111,14 +143,16 @@ def in_joules(scenario: Scenario, cost: Amount) -> Amount:
 
 
 def _steps_m(view: BatchView) -> np.ndarray:
-    """[N, K, 2] a slot's way. It is 0 where the scenario gives the gains, which then do not follow it."""
+    """[N, K, 2] the movement in one slot. It is 0 with `mean_gain`, since those gains do not follow it."""
     return view.velocity * view.scenario.slot_s * (view.scenario.mean_gain is None)
 
 
 def _square_m(view: BatchView, slots: np.ndarray | int) -> np.ndarray:
     """[N, K, M] the squared distances after so many slots on a straight path, reflected at the border."""
-    size = np.array(view.scenario.size_m)
-    xy = view.device_xy + _steps_m(view) * slots
-    x, y = np.moveaxis(size - np.abs(xy % (2 * size) - size), 2, 0)[..., None].astype(np.float32)
+    scenario = view.scenario
+    xy = reference.reflect(view.device_xy + _steps_m(view) * slots, scenario.size_m)
+    x, y = np.moveaxis(xy, 2, 0)[..., None].astype(np.float32)
     east, north = np.moveaxis(view.server_xy, 2, 0)[:, :, None].astype(np.float32, order="C")
-    return np.maximum((x - east) ** 2 + (y - north) ** 2, view.scenario.min_distance_m**2)
+    square_m = (x - east) ** 2 + (y - north) ** 2
+    square_m += scenario.server_height_m**2
+    return np.maximum(square_m, scenario.min_distance_m**2, out=square_m)

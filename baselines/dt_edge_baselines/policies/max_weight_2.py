@@ -4,7 +4,6 @@ import numpy as np
 
 from dt_edge_env import BatchView, Scenario
 
-from .links import sync_bits_range
 from .max_weight import MaxWeight
 
 
@@ -21,7 +20,7 @@ class MaxWeight2(MaxWeight):
     aoi_floor = 0.15  # a slot of AoI is worth at least this many times backhaul_j / max_aoi**2
 
     def _cost_per_aoi(self, scenario: Scenario) -> float:
-        backhaul_j = scenario.backhaul_j_per_bit * sum(sync_bits_range(scenario)) / 2
+        backhaul_j = scenario.backhaul_j_per_bit * sum(scenario.effective.sync_bits) / 2
         least = self.aoi_floor * backhaul_j / scenario.max_aoi**2 * scenario.cost_per_j
         return max(scenario.cost_per_aoi, least)
 

@@ -18,7 +18,27 @@ def beta_migrates(observations: np.ndarray, actions: np.ndarray | np.float32) ->
 
 
 class Online(ObservationPolicy):
-    """Algorithm 1: stay while the accumulated backhaul is below beta times the migration energy."""
+    """The baseline `online:BETA`: the paper's Algorithm 1, on the cyclic schedule.
+
+    The twins stay while the backhaul energy since the last migration is below `beta` times the energy of
+    migrating now. The policy has Stable-Baselines3's `predict`.
+
+    Args:
+        beta: From 0, which always migrates, to `math.inf`, which never does.
+        env: The environment that `predict` acts through: `"migrate"` or `"beta"`.
+
+    Raises:
+        ValueError: If `beta` is negative, or `env` is another environment.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from dt_edge_baselines import Online
+        >>> env = gym.make("DTEdge/Migrate-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> action, _ = Online(beta=5).predict(observation)
+        >>> int(action)
+        0
+    """
 
     def __init__(self, beta: float, env: str = "migrate") -> None:
         super().__init__(env)
@@ -39,21 +59,50 @@ class Online(ObservationPolicy):
 
 
 class AlwaysMigrate(Online):
-    """P3.1 in every slot: the paper's Benchmark, beta = 0."""
+    """The baseline `always-migrate`: P3.1 in every slot. It is the paper's Benchmark, `Online(0)`.
+
+    Args:
+        env: The environment that `predict` acts through: `"migrate"` or `"beta"`.
+
+    Example:
+        >>> from dt_edge_baselines import AlwaysMigrate, evaluate
+        >>> evaluate(AlwaysMigrate(), "paper", seeds=[0])["backhaul_mj"]
+        array([0.])
+    """
 
     def __init__(self, env: str = "migrate") -> None:
         super().__init__(0.0, env)
 
 
 class NeverMigrate(Online):
-    """P3.2 in every slot: the paper's Boundary, beta = infinity."""
+    """The baseline `never-migrate`: P3.2 in every slot. It is the paper's Boundary, `Online(math.inf)`.
+
+    Args:
+        env: The environment that `predict` acts through: `"migrate"` or `"beta"`.
+
+    Example:
+        >>> from dt_edge_baselines import NeverMigrate, evaluate
+        >>> evaluate(NeverMigrate(), "paper", seeds=[0])["migrations"]
+        array([0])
+    """
 
     def __init__(self, env: str = "migrate") -> None:
         super().__init__(math.inf, env)
 
 
 class RandomPolicy(ObservationPolicy):
-    """Uniformly random actions. In `evaluate`, an episode's actions follow from its seed as well."""
+    """The baselines `random` and `random:ENV`: uniformly random actions, through `predict`.
+
+    Args:
+        env: The built-in environment that it acts through, such as `"migrate"` or `"network"`.
+        seed: In `evaluate`, an episode's actions follow from this seed and the episode's.
+
+    Example:
+        >>> from dt_edge_baselines import RandomPolicy, evaluate
+        >>> first, second = evaluate(RandomPolicy("twins"), "paper", seeds=[3, 3])["cost"]
+        >>> bool(first == second)
+        True
+    """
 
     def __init__(self, env: str = "migrate", seed: int = 0) -> None:
         super().__init__(env)

@@ -19,25 +19,26 @@ from dt_edge_env.machinery import (
     where,
 )
 
-from .links import capped_share, dense, energy_at_1m_j
+from .links import dense, energy_at_1m_j, mean_share, most_shadowing
 
 # The future in blocks of syncs: fine nearby, coarse far away.
 _BLOCK_ENDS = np.array([0, 1, 3, 6, 10, 15, 21, 28, 36, 46, 58, 72, 100, 150])
-# capped_share is tabulated, at 16 steps for each doubling of its argument: it is within 2%.
+# mean_share is tabulated, at 16 steps for each doubling of its argument: it is within 2%.
 _STEPS, _LEAST, _MOST = 16, -20, 6
-_SHARES = capped_share(np.exp2(_LEAST + (np.arange((_MOST - _LEAST) * _STEPS + 1) + 0.5) / _STEPS))
+_RATIOS = np.exp2(_LEAST + (np.arange((_MOST - _LEAST) * _STEPS + 1) + 0.5) / _STEPS)
 _SQUARES_AT_ONCE = 100_000  # they stay in the cache
 
 
 @entry
 def _square_distances(
-    xy: np.ndarray,  # [N, S, 2]
+    xy: np.ndarray,  # [N, R, 2]
     velocity: np.ndarray,
     servers: np.ndarray,  # [N, 2, P]
     ahead_s: np.ndarray,
     size_m: tuple[float, float],
+    height_m: float,
     least: float,
-    squares: np.ndarray,  # [N, S, times, P] out
+    squares: np.ndarray,  # [N, R, times, P] out
 ) -> None:
     for net in range(len(xy)):
         for seat in range(xy.shape[1]):
@@ -47,22 +48,23 @@ def _square_distances(
                 east, north, row = servers[net, 0], servers[net, 1], squares[net, seat, time]
                 for server in range(len(row)):
                     dx, dy = np.float32(x - east[server]), np.float32(y - north[server])
-                    row[server] = max(dx * dx + dy * dy, np.float32(least))
+                    row[server] = max(dx * dx + dy * dy + np.float32(height_m**2), np.float32(least))
 
 
 @entry
 def _plan(
-    doublings: np.ndarray,  # [N, S, P] log2 of the mean link over the backhaul price
-    far: np.ndarray,  # [N, S, times, P] log2 of the squared distance now and in each block; or no times
+    doublings: np.ndarray,  # [N, R, P] log2 of the mean link over the backhaul price
+    far: np.ndarray,  # [N, R, times, P] log2 of the squared distance now and in each block; or no times
     exponent: float,
     shadow_m: float,  # 0 with no shadowing
+    most_shadow: float,
     ends: np.ndarray,
-    twins: np.ndarray,  # [4, N, S] the backhaul and migration prices, metres per sync, and doublings at 1 m
+    twins: np.ndarray,  # [4, N, R] the backhaul and migration prices, metres per sync, and doublings at 1 m
     travel_m: float,
     shares: np.ndarray,
     row: np.ndarray,  # [P] scratch
-    hosted_j: np.ndarray,  # [N, S, M] out
-    homeless_j: np.ndarray,  # [N, S] out
+    hosted_j: np.ndarray,  # [N, R, M] out
+    homeless_j: np.ndarray,  # [N, R] out
 ) -> None:
     servers = hosted_j.shape[2]
     for net in range(len(doublings)):
@@ -81,7 +83,8 @@ def _plan(
                         farther = load(far[net, seat, block + 1], start) - load(far[net, seat, 0], start)
                         if forgotten:  # the present shadowing tells less the farther the device goes
                             unshadowed = convert(load(far[net, seat, 0], start) * exponent, np.float64)
-                            level = level - (level - unshadowed - twins[3, net, seat]) * forgotten
+                            shadow = level - unshadowed - twins[3, net, seat]
+                            level = level - min(max(shadow, -most_shadow), most_shadow) * forgotten
                         level = level + convert(farther * exponent, np.float64)
                     cell = convert((min(max(level, _LEAST), _MOST) - _LEAST) * _STEPS, np.int32)
                     hosted = (
@@ -97,6 +100,11 @@ def _plan(
             homeless_j[net, seat] = homeless
 
 
+@lru_cache
+def _shares(fading: str) -> np.ndarray:
+    return mean_share(_RATIOS, fading)
+
+
 @lru_cache(maxsize=256)
 def _blocks(syncs_left: int) -> np.ndarray:
     return np.unique(np.minimum(_BLOCK_ENDS, syncs_left))
@@ -105,7 +113,7 @@ def _blocks(syncs_left: int) -> np.ndarray:
 def outlooks_j(
     view: BatchView, devices: np.ndarray, mean_j: np.ndarray, travel: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The energy of the remaining syncs: [N, S, M] from each host, and [N, S] from an unusable one."""
+    """The energy of the remaining syncs: [N, R, M] from each host, and [N, R] from an unusable one."""
     scenario, rows = view.scenario.effective, (np.arange(len(devices))[:, None], devices)
     width, servers = padded(scenario.num_servers), scenario.num_servers
     ends = _blocks((scenario.num_slots - 1 - int(view.slot[0])) // scenario.max_aoi)
@@ -128,7 +136,14 @@ def outlooks_j(
         far = np.empty((*devices[nets].shape, times, width), np.float32)
         least = scenario.min_distance_m**2
         _square_distances(
-            xy[nets], velocity[nets], server_xy[nets], ahead_s[:times], scenario.size_m, least, far
+            xy[nets],
+            velocity[nets],
+            server_xy[nets],
+            ahead_s[:times],
+            scenario.size_m,
+            scenario.server_height_m,
+            least,
+            far,
         )
         np.log2(far, out=far)
         exponent, part = scenario.path_loss_db_per_decade / 20, dense(twins[:, nets], np.float64)
@@ -136,11 +151,12 @@ def outlooks_j(
             doublings[nets],
             far,
             exponent,
-            scenario.shadowing_m * (scenario.shadowing_db > 0),
+            scenario.shadowing_m if scenario.shadowing_db > 0 else 0.0,
+            most_shadowing(scenario),
             ends,
             part,
             travel_m,
-            _SHARES,
+            _shares(scenario.fading),
             row,
             hosted_j[nets],
             homeless_j[nets],

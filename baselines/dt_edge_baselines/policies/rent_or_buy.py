@@ -7,13 +7,19 @@ import numpy as np
 from dt_edge_env import BatchView, Decision
 
 from .batched import BatchedBaseline
-from .links import dense, for_all, hops_of, match_to_hosts
+from .links import dense, for_all, hops_of, match_to_hosts, may_overfill, within_room
 
 
 class RentOrBuy(BatchedBaseline):
-    """A twin keeps its own backhaul bill, and moves to the server in use once that reaches the move's price.
+    """The baseline `rent-or-buy`: the cyclic schedule, and the ski-rental rule for each twin.
 
-    It does not move when the syncs that are left could no longer repay it, or when that server is full.
+    A twin adds up what forwarding has cost it. Once that reaches the price of a move, the twin moves to the
+    server in use. It stays if that server is full, or if too few syncs are left to make up for the move.
+
+    Example:
+        >>> from dt_edge_baselines import RentOrBuy, evaluate
+        >>> evaluate(RentOrBuy(), "paper", seeds=[0])["peak_aoi"]
+        array([20])
     """
 
     def _decide(self, view: BatchView) -> Decision:
@@ -22,6 +28,8 @@ class RentOrBuy(BatchedBaseline):
             self._begin_episode(view)
         if scenario.devices_leave:
             self._paid_j[view.entered] = 0
+        if self._servers_move:
+            self._hops = hops_of(view)
         devices, period = self._turn(view)
         links = view.links(devices)
         served = match_to_hosts(view, devices, links.transmit_j, links.usable, host, self._hops)
@@ -36,15 +44,20 @@ class RentOrBuy(BatchedBaseline):
         syncs_left = 1 + (scenario.num_slots - 1 - view.slot) // period
         moves = (used != home) & (view.room[net, used] > 0)
         moves &= np.minimum(paid_j, syncs_left[net] * rent_j) >= there * view.migration_j[net, device]
+        if may_overfill(scenario):
+            wanted = np.full(served.shape, -1)
+            wanted[net, seat] = np.where(moves, used, -1)
+            moves = within_room(view, wanted)[net, seat] >= 0
         self._paid_j[net, device], host[net, device] = paid_j * ~moves, np.where(moves, used, home)
         self._note(view, net, links.transmit_j[net, seat, used] + rent_j * ~moves)
         return Decision(for_all(devices, served, scenario.num_devices), host)
 
     def _begin_episode(self, view: BatchView) -> None:
         self._paid_j, self._hops = np.zeros(view.host.shape), hops_of(view)
+        self._servers_move = view.scenario.has_hook("server_positions")
 
     def _turn(self, view: BatchView) -> tuple[np.ndarray, np.ndarray | int]:
-        """[N, S] who syncs now, and the number of slots between a device's syncs."""
+        """[N, R] who syncs now, and the number of slots between a device's syncs."""
         return dense(view.scheduled, np.int64), view.scenario.max_aoi
 
     def _note(self, view: BatchView, net: np.ndarray, spent_j: np.ndarray) -> None:
@@ -52,10 +65,17 @@ class RentOrBuy(BatchedBaseline):
 
 
 class OldestFirst(RentOrBuy):
-    """The devices with the oldest twins sync, if they have a usable link; twins move by rent-or-buy.
+    """The baseline `oldest-first`: the oldest twins sync, and twins move as in `RentOrBuy`.
 
     A period of p slots costs xi (p + 1) / 2 in AoI and (1 - xi) E / p in energy, where E is what a sync has
-    lately cost. As many devices sync in a slot as the best p asks for, and never fewer than K / Gamma.
+    lately cost. As many devices sync in a slot as the best p asks for, and never fewer than K / Gamma. A
+    device with no usable link is passed over.
+
+    Example:
+        >>> from dt_edge_baselines import OldestFirst, evaluate
+        >>> from dt_edge_env import Scenario
+        >>> evaluate(OldestFirst(), Scenario(aoi_weight=1), seeds=[0])["peak_aoi"]  # all 40 servers are used
+        array([5])
     """
 
     def _begin_episode(self, view: BatchView) -> None:
@@ -73,7 +93,8 @@ class OldestFirst(RentOrBuy):
         least = math.ceil(scenario.num_devices / scenario.max_aoi)
         if scenario.overdue_cost is not None:
             least = np.maximum(-(-present // scenario.max_aoi), 1)
-        count = np.minimum(np.maximum(np.rint(present * np.minimum(rate, 1)), least), scenario.num_servers)
+        most = scenario.num_servers * scenario.subchannels
+        count = np.minimum(np.maximum(np.rint(present * np.minimum(rate, 1)), least), most)
         limited = scenario.max_power_w is not None or scenario.has_hook("links")
         aoi = view.aoi * view.usable.any(axis=2) if limited else view.aoi
         # Among equals, the lowest host first in turn, which spreads a host's twins over the slots.

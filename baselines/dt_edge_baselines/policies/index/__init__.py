@@ -14,14 +14,29 @@ from .state import MAP_TUNING, TUNING_RANGES, Tuning, checked_constant
 
 
 class Index(BatchedBaseline, Bidder):
-    """Each device bids what a sync is worth to it, and one matching gives the servers to those who gain most.
+    """The baseline `index`: each device bids what a sync is worth to it, and plans its twin's hosts.
 
-    The bid is exact for a device alone, with fixed mean links and fixed prices at the servers: it counts the
-    AoI saved, the chance of a better fade, the deadline and the end of the episode. A twin moves when the
-    same model, along the device's expected path, says that another host repays the migration.
+    One matching gives the servers to the devices that gain most. A bid is exact for a device alone, with
+    fixed mean links and fixed prices at the servers. It counts the AoI saved, the chance of a better fade,
+    the AoI limit and the end of the episode. A twin moves when the same model, along the device's expected
+    path, says that another host saves more than the migration costs.
 
     As a scheduler it takes the scenario from the view. `predict` is a simpler form that acts through
-    Schedule-v0, on the scenario given here.
+    Schedule-v0, and uses none of the constants.
+
+    Args:
+        scenario: The scenario for `predict`: a `Scenario`, its name or its file.
+        **overrides: Other values for the scenario's fields, or for the scheduler's constants, such as
+            `move_now` or `aoi_floor`. The page on the index policy lists the constants.
+
+    Raises:
+        ValueError: If a name is unknown, or a value is out of its range.
+
+    Example:
+        >>> from dt_edge_baselines import Index, evaluate
+        >>> index, online = (evaluate(p, "paper", seeds=[0])["cost"][0] for p in (Index(), "online:1"))
+        >>> bool(index < online)
+        True
     """
 
     _maps = False

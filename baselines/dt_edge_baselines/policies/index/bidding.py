@@ -9,7 +9,7 @@ from dt_edge_env import Scenario, load_scenario
 from dt_edge_env.envs import BID_DECADES, BID_FLOOR, DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
 from dt_edge_env.scenario import ScenarioLike
 
-from ..links import capped_share
+from ..links import mean_share
 from ..predictor import ObservationPolicy
 
 # The table's axes: the levels of the link to the host and of the host's price, and the backhaul price.
@@ -18,7 +18,7 @@ _MAX_AGES = 32  # steps of AoI in the table; a longer limit gets several slots t
 _CYCLES = 6  # times Gamma: farther from the end of the episode, bids no longer change
 _USELESS = 8  # backhaul prices: a link this expensive is as good as none
 _HEADROOM = 1.5  # times the most expensive route: the most that is ever bid
-# A move waits until the saving at the present position would repay this share of its price. Tuned.
+# A move waits until the saving at the present position would make up this share of its price. Tuned.
 _MARGIN_NOW = 0.5
 
 
@@ -40,7 +40,9 @@ def _solve(scenario: Scenario) -> _Table:
     per_unit = max(scenario.cost_per_j * scenario.energy_unit_j, 1e-9)
     aoi_cost = scenario.cost_per_aoi * stride**2 / per_unit * np.arange(1, ages + 1)[:, None, None, None]
     backhauls = (
-        np.linspace(*scenario.sync_bits, _BACKHAULS) * scenario.backhaul_j_per_bit / scenario.energy_unit_j
+        np.linspace(*scenario.effective.sync_bits, _BACKHAULS)
+        * scenario.backhaul_j_per_bit
+        / scenario.energy_unit_j
     )
     top_level = min(np.log2(2 + _USELESS * backhauls[-1]) / DOUBLINGS_PER_LEVEL, LEVEL_LIMIT)
     link = amount_of(top_level * ((np.arange(_LINKS) + 0.5) / _LINKS) ** 2)[:, None, None]
@@ -54,7 +56,7 @@ def _solve(scenario: Scenario) -> _Table:
         bid = later[1:] - later[0]
         cap = np.minimum(bid, backhauls)
         room = np.maximum(cap - price, 1e-12)
-        paid = np.minimum(cap, price + room * capped_share(link / room))
+        paid = np.minimum(cap, price + room * mean_share(link / room, scenario.fading))
         values.append(np.concatenate([aoi_cost + later[0] + paid, np.full_like(later[:1], np.inf)]))
         bids.append(np.minimum(bid, 1e9))
     span = min(2 * ages, len(values) - 1)
@@ -67,7 +69,7 @@ class Bidder(ObservationPolicy):
 
     The bid is exact for a device alone, with a fixed mean link and a fixed price at its host: it counts the
     AoI saved, the chance of a better fade, the deadline and the end of the episode. A twin moves when the
-    same model says that its target repays the migration.
+    same model says that its target saves more than the migration costs.
     """
 
     def __init__(self, scenario: ScenarioLike = "paper", **overrides: Any) -> None:

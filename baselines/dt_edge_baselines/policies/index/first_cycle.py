@@ -29,14 +29,17 @@ def reserve_turns(
     if model.num_slots <= period:
         return turns
     syncs, ages = _cycle_costs(model)
+    many = _LATE * period * servers * model.subchannels  # with so many devices, each needs a turn
     for net in range(len(host)):
         hops = fixed.hops_to[net % len(fixed.hops_to), host[net], :servers]
         sync_j = mean_j[net] + fixed.backhaul_j[net, :, None] * hops
         late = 2 * sync_j.min(axis=1) >= model.aoi_j * (_LATE * period) ** 2
-        devices = np.flatnonzero(present[net] & (late | (present[net].sum() >= _LATE * period * servers)))
+        devices = np.flatnonzero(present[net] & (late | (present[net].sum() >= many)))
         if len(devices) * servers * period > _MOST_WEIGHTS:
             turns[net, devices] = devices % period
         elif len(devices):
             weights = sync_j[devices, None] * syncs[:, None] + model.aoi_j * (ages - ages.min())[:, None]
-            turns[net, devices] = match(weights.reshape(len(devices), -1)) // servers
+            turns[net, devices] = (
+                match(weights.reshape(len(devices), -1), capacity=model.subchannels) // servers
+            )
     return turns

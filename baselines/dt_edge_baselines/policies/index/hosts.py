@@ -9,14 +9,14 @@ from .state import HUGE, Fixed, Memory, Model, Tuning
 
 @inline
 def _share(model: Model, fixed: Fixed, mean_j: np.ndarray, net: int, device: int, host: int) -> float:
-    """Roughly the share of a device's syncs that go straight to this host."""
+    """Roughly the share of a device's syncs that go straight to one sub-channel of this host."""
     limit_j = min(fixed.backhaul_j[net, device], model.cap_j)
-    return limit_j / (limit_j + mean_j[net, device, host])
+    return limit_j / ((limit_j + mean_j[net, device, host]) * model.subchannels)
 
 
 @inline
 def _set_price(model: Model, memory: Memory, net: int, server: int) -> None:
-    """n twins that take turns on a server each sync once in n slots, so its price grows as n squared."""
+    """n twins that take turns on a sub-channel each sync once in n slots, so its price grows as n^2."""
     memory.price[net, server] = memory.strain[net, server] * (memory.load[net, server] + model.base_load) ** 2
 
 

@@ -61,7 +61,8 @@ def _take_least(row: np.ndarray) -> tuple[int, float]:
 def _path_loss(model: Model, server_xy: np.ndarray, start: int, x: float, y: float) -> Lanes:
     """In doublings, from that at 1 m."""
     dx, dy = load(server_xy[0], start) - x, load(server_xy[1], start) - y
-    return log2(max(fma(dx, dx, dy * dy), model.min_distance_m**2)) * (model.loss_exponent / 2)
+    square_m = fma(dx, dx, fma(dy, dy, model.server_height_m**2))
+    return log2(max(square_m, model.min_distance_m**2)) * (model.loss_exponent / 2)
 
 
 @inline
@@ -149,6 +150,7 @@ def _read_links(
         real, near = positions() + start < len(mean_j), _path_loss(model, server_xy, start, x, y)
         level = where(real, log2(min(max(load(work[_LEVEL], start), 1e-37), 1e37)), 1e3)
         shadow = where(real, level - near - level_at_1m, 0) * np.sign(model.shadow)
+        shadow = min(max(shadow, -model.most_shadow), model.most_shadow)
         change = fma(level - load(levels, start), level - load(levels, start), change)
         store(work[_SLOPE], start, (shadow - load(shadows, start)) * per_slot)
         store(work[_NEAR], start, near)
@@ -180,7 +182,7 @@ def _read_servers(
     for server in range(len(price)):
         least, total = min(least, price[server]), total + price[server]
     for server in range(len(price)):
-        load = memory.load[net, server] + model.base_load + (server != host)
+        load = memory.load[net, server] + model.base_load + (server != host) / model.subchannels
         work[_PRICE, server] = min(memory.strain[net, server] * load * load - least, HUGE)
         full = memory.room[net, server] + (server == host) <= 1
         work[_FULL, server] = full * tuning.full_cost * backhaul_j / model.max_aoi

@@ -11,7 +11,7 @@ import numpy as np
 from dt_edge_env import BatchView, Scenario
 from dt_edge_env.machinery import aligned_zeros, padded
 
-from ..links import energy_at_1m_j, sync_bits_range
+from ..links import energy_at_1m_j, most_shadowing
 from ..parameters import checked_number
 
 PERIOD = 10  # slots between two plans of a device
@@ -75,6 +75,7 @@ class Model(NamedTuple):
     num_slots: int
     max_aoi: int
     ages: int  # the oldest AoI that a device plans for
+    subchannels: int
     soft: bool
     fades: bool
     aoi_j: float  # the price of one slot of AoI
@@ -89,9 +90,11 @@ class Model(NamedTuple):
     spacing_m: float
     turnover: float  # server spacings that a usual device goes in a slot
     slot_s: float
+    server_height_m: float
     min_distance_m: float
     loss_exponent: float
     shadow: float  # the standard deviation of shadowing, in doublings
+    most_shadow: float  # what exceeds it is an effect's, and lasts
     shadow_m: float
     turn_rad: float
 
@@ -100,9 +103,10 @@ def model_of(scenario: Scenario, tuning: Tuning) -> Model:
     def joules(cost: float) -> float:
         return min(cost / max(scenario.cost_per_j, 1e-20), 1e22)
 
-    soft, share = scenario.overdue_cost is not None, scenario.num_devices / scenario.num_servers
+    soft = scenario.overdue_cost is not None
+    share = scenario.num_devices / (scenario.num_servers * scenario.subchannels)
     spacing_m = math.sqrt(math.prod(scenario.size_m) / scenario.num_servers)
-    backhaul_j = scenario.backhaul_j_per_bit * sum(sync_bits_range(scenario)) / 2
+    backhaul_j = scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
     aoi_j = max(joules(scenario.cost_per_aoi), tuning.aoi_floor * backhaul_j / scenario.max_aoi**2)
     usual_price_j = aoi_j * share**2 / 2
     # Where a server is worth more than forwarding costs, devices go wherever one is free. Its price then
@@ -113,6 +117,7 @@ def model_of(scenario: Scenario, tuning: Tuning) -> Model:
         num_slots=scenario.num_slots,
         max_aoi=scenario.max_aoi,
         ages=scenario.max_aoi + (max(scenario.max_aoi, math.ceil(2 * share)) if soft else 0),
+        subchannels=scenario.subchannels,
         soft=soft,
         fades=scenario.fading == "per-slot",
         aoi_j=aoi_j,
@@ -127,16 +132,18 @@ def model_of(scenario: Scenario, tuning: Tuning) -> Model:
         spacing_m=spacing_m,
         turnover=speed_m_s * scenario.slot_s / spacing_m,
         slot_s=scenario.slot_s,
+        server_height_m=scenario.server_height_m,
         min_distance_m=scenario.min_distance_m,
         loss_exponent=scenario.path_loss_db_per_decade / 10,
         shadow=scenario.shadowing_db / 10 * math.log2(10),
+        most_shadow=min(most_shadowing(scenario), HUGE),
         shadow_m=float(scenario.shadowing_m),
         turn_rad=scenario.turn_rad if scenario.trace is None else 0.0,
     )
 
 
 class Fixed(NamedTuple):
-    """What stays the same throughout an episode."""
+    """What stays the same throughout an episode, unless an effect moves servers or changes the updates."""
 
     server_xy: np.ndarray  # [N, 2, P]
     hops_from: np.ndarray  # [N or 1, M, P] row m: the hops from m to each server
@@ -159,7 +166,7 @@ class Memory(NamedTuple):
     change: np.ndarray  # [N, K] the mean square by which its levels change in a slot
     rate: np.ndarray  # [N, K] its long-run cost per slot at its host
     bids: np.ndarray  # [N, K, slots since the plan, AoI]; AoI 0 stands for no sync since the plan
-    load: np.ndarray  # [N, M] the twins on each server, each counted by how well it reaches that server
+    load: np.ndarray  # [N, M] the twins on each sub-channel, each counted by how well it reaches the server
     strain: np.ndarray  # [N, M] a server's price over the square of its load
     price: np.ndarray  # [N, M]
 
@@ -177,19 +184,24 @@ def fixed_of(view: BatchView) -> Fixed:
         hops_from = hops_to = _pad(1 - np.eye(s.num_servers, dtype=np.float32)[None], 1)
     else:
         hops_from, hops_to = _pad(view.hops, 1), _pad(view.hops.transpose(0, 2, 1), 1)
+    sync_bits, backhaul_j = view.sync_bits, view.backhaul_j
+    if s.has_hook("bits_to_send"):  # an update may then be empty, and the plans take logarithms
+        sync_bits = np.maximum(sync_bits, 1e-6 * s.sync_bits[0])
+        backhaul_j = s.backhaul_j_per_bit * sync_bits
     return Fixed(
         _pad(view.server_xy.transpose(0, 2, 1)),
         hops_from,
         hops_to,
-        np.array(view.backhaul_j, np.float64),
+        np.array(backhaul_j, np.float64),
         np.array(view.migration_j, np.float64),
-        np.log2(energy_at_1m_j(s, view.sync_bits)),
+        np.log2(energy_at_1m_j(s, sync_bits)),
     )
 
 
 def memory_of(view: BatchView, model: Model) -> Memory:
     devices, servers = view.host.shape, view.room.shape
     links = (*devices, padded(servers[1]))
+    usual_load = devices[1] / (servers[1] * model.subchannels) + model.base_load
     return Memory(
         host=np.zeros(devices, np.int64),
         room=np.zeros(servers, np.int64),
@@ -202,6 +214,6 @@ def memory_of(view: BatchView, model: Model) -> Memory:
         rate=np.zeros(devices),
         bids=np.zeros((*devices, PERIOD, PERIOD), np.float32),
         load=np.zeros(servers),
-        strain=np.full(servers, model.usual_price_j / (devices[1] / servers[1] + model.base_load) ** 2),
+        strain=np.full(servers, model.usual_price_j / usual_load**2),
         price=np.zeros(servers),
     )
