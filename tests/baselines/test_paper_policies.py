@@ -1,4 +1,4 @@
-"""The paper's schedulers against a transcription, brute force and a separate prototype."""
+"""The paper's schedulers against the NumPy reference, brute force and a separate prototype."""
 
 import itertools
 import math
@@ -6,7 +6,6 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-import transcription
 from stable_baselines3.common.evaluation import evaluate_policy
 from support import SHAPES, SMALL, shaped
 
@@ -22,31 +21,30 @@ from dt_edge_baselines import (
     evaluate,
     play,
 )
-from dt_edge_bench import load_record, record
-from dt_edge_env import Scenario, Simulator
+from dt_edge_env import Scenario, Simulator, reference
 
 BETAS = (0, 0.5, 1, 5, math.inf)
+
+
+def algorithm_1(view, beta, accumulated_j):
+    """One slot of the paper's pseudocode: the servers, the hosts and the backhaul since the last migration."""
+    server = reference.cheapest_matching(view, view.scheduled, view.migration_j)
+    host = np.where(server >= 0, server, view.host)
+    if beta < math.inf and accumulated_j >= beta * view.migration_j[host != view.host].sum():
+        return server, host, 0.0
+    server = reference.cheapest_matching(view, view.scheduled, view.backhaul_j)
+    return server, view.host, accumulated_j + view.backhaul_j[(server >= 0) & (server != view.host)].sum()
 
 
 @pytest.mark.parametrize("env", ["migrate", "beta"])
 @pytest.mark.parametrize("beta", BETAS)
 @pytest.mark.parametrize("shape", [*SHAPES, (200, 40, 20)])
-def test_a_transcription_gets_the_same_decisions_and_energies(tmp_path, shape, beta, env):
-    record(
-        Online(beta, env), shaped(shape, num_slots=60), seed=5, out=tmp_path / "r.npz", show_progress=False
-    )
-    r = load_record(tmp_path / "r.npz")
-    server, host, aoi, energy = transcription.algorithm_1(
-        r["gain"], r["sync_bits"], r["twin_bits"], r["host"][0], shape[2], beta
-    )
-    np.testing.assert_array_equal(r["server"], server)
-    np.testing.assert_array_equal(r["host"][1:], host)
-    np.testing.assert_array_equal(r["aoi"], aoi)
-    np.testing.assert_allclose(r["energy_j"], energy, rtol=1e-12)
-    used = np.take_along_axis(r["gain"], server[..., None], axis=2)[..., 0]
-    np.testing.assert_allclose(
-        r["power_w"], (server >= 0) * transcription.power(r["sync_bits"], used), rtol=1e-12
-    )
+def test_the_reference_gets_the_same_decisions_and_energies(shape, beta, env):
+    scenario, accumulated_j = shaped(shape, num_slots=60), 0.0
+    for view, outcome in play(Online(beta, env), scenario, seed=5):
+        server, host, accumulated_j = algorithm_1(view, beta, accumulated_j)
+        np.testing.assert_array_equal([outcome.server, outcome.host], [server, host])
+        assert outcome.cost == pytest.approx(reference.play_slot(view, server, host).cost, rel=1e-12)
 
 
 @pytest.mark.parametrize("matching", ["total", "radio-only"])
@@ -68,7 +66,7 @@ def test_brute_force_confirms_p2(shape):
     scenario = shaped(shape, num_slots=3 * max_aoi, movement="none", fading="once")
     for seed in range(3):
         view = Simulator(scenario, seed=seed).view()
-        energy = transcription.transmit_energy(view.sync_bits[:, None], view.gain)
+        energy = reference.transmit_energy_j(scenario, view.sync_bits[:, None], view.gain)
         best = min(
             energy[np.arange(devices), np.array(places) % servers].sum()
             for places in itertools.permutations(range(servers * max_aoi), devices)

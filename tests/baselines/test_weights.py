@@ -10,6 +10,8 @@ from small_worlds import brute_force, with_fields
 from dt_edge_baselines import Index, evaluate, lower_bound
 from dt_edge_baselines.bounds.counting import counting_bound
 from dt_edge_baselines.bounds.world import Stays, foresee
+from dt_edge_baselines.policies.aoi_floor import floored_cost_per_aoi
+from dt_edge_baselines.policies.index.state import Tuning
 from dt_edge_env import BatchView, Simulator, load_scenario
 
 SEEDS = range(2000, 2004)
@@ -32,14 +34,24 @@ def test_max_weight_bends_back_and_its_successor_does_not():
     assert bend("max-weight-2", SMALL_CAMPUS) < 0.03
 
 
-def test_a_floor_under_the_price_of_aoi_acts_only_below_it():
-    def result(policy, weight):
-        return evaluate(policy, SMALL_CAMPUS.replace(aoi_weight=weight), SEEDS[:1])
+def test_the_floor_under_the_price_of_aoi_keeps_index_from_bending_back():
+    assert bend("index:aoi_floor=0", SMALL_CAMPUS) > 0.03 > bend("index", SMALL_CAMPUS)
 
-    assert result("index:aoi_floor=0.1", 0.1)["cost"] == result("index", 0.1)["cost"]
-    lowest, low = (result("index:aoi_floor=0.1", weight) for weight in (0.001, 0.01))
-    assert lowest["aoi"] == low["aoi"] < result("index", 0.001)["aoi"]
-    assert lowest["energy_mj"] == low["energy_mj"]
+
+@pytest.mark.parametrize("name", ["paper", "crowded", "static", "campus", "vehicles", "city", "factory"])
+def test_the_floor_of_index_is_below_the_price_of_aoi_in_the_named_scenarios(name):
+    scenario = load_scenario(name)
+    assert floored_cost_per_aoi(scenario, Tuning().aoi_floor) == scenario.cost_per_aoi
+
+
+@pytest.mark.parametrize("name", ["index", "max-weight-2"])
+@pytest.mark.parametrize(
+    "fields", [{"backhaul_j_per_bit": 1e-6}, {"area_m": 80}, {"overdue_cost": 0}], ids=str
+)
+def test_the_floor_does_no_harm_where_the_limit_risks_little(name, fields):
+    scenario = SMALL_CAMPUS.replace(aoi_weight=0.001, num_slots=150, **fields)
+    floored, plain = (evaluate(name + more, scenario, SEEDS)["cost"].mean() for more in ("", ":aoi_floor=0"))
+    assert floored < 1.03 * plain
 
 
 @pytest.mark.parametrize("weight", [0.9, 0.99, 0.999, 1])

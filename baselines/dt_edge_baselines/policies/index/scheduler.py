@@ -36,7 +36,7 @@ class Episode:
 
     def __init__(self, view: BatchView, tuning: Tuning) -> None:
         scenario = view.scenario.effective
-        self.tuning, self.model = tuning, model_of(scenario, tuning)
+        self.tuning, self.model = tuning, model_of(view.scenario, tuning)
         self.fixed, self.memory = fixed_of(view), memory_of(view, self.model)
         self._radio = new_map(scenario, len(view), tuning.radio_map)
         self.first_slot = self.slot = int(view.slot[0])

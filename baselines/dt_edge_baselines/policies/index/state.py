@@ -11,6 +11,7 @@ import numpy as np
 from dt_edge_env import BatchView, Scenario
 from dt_edge_env.machinery import aligned_zeros, padded
 
+from ..aoi_floor import floored_cost_per_aoi
 from ..links import energy_at_1m_j, most_shadowing
 from ..parameters import checked_number
 
@@ -37,7 +38,7 @@ class Tuning(NamedTuple):
     base_load: float = 1.0  # twins' worth of load on a server that hosts none
     shadow_trend: float = 0.55  # how much of its latest slope shadowing is expected to keep
     full_cost: float = 0.025  # what a server's last place costs a plan, in backhaul prices per Gamma slots
-    aoi_floor: float = 0.0  # the least price of a slot of AoI, in backhaul prices over Gamma squared
+    aoi_floor: float = 0.05  # see aoi_floor.py; it was tuned on `campus` at a weight of 0.001
     radio_map: bool = False  # whether plans use a map of the shadowing
     least_unknown: float = 0.0  # the share of the shadowing's variance that the map is taken to leave
 
@@ -99,7 +100,9 @@ class Model(NamedTuple):
     turn_rad: float
 
 
-def model_of(scenario: Scenario, tuning: Tuning) -> Model:
+def model_of(given: Scenario, tuning: Tuning) -> Model:
+    scenario = given.effective
+
     def joules(cost: float) -> float:
         return min(cost / max(scenario.cost_per_j, 1e-20), 1e22)
 
@@ -107,7 +110,7 @@ def model_of(scenario: Scenario, tuning: Tuning) -> Model:
     share = scenario.num_devices / (scenario.num_servers * scenario.subchannels)
     spacing_m = math.sqrt(math.prod(scenario.size_m) / scenario.num_servers)
     backhaul_j = scenario.backhaul_j_per_bit * sum(scenario.sync_bits) / 2
-    aoi_j = max(joules(scenario.cost_per_aoi), tuning.aoi_floor * backhaul_j / scenario.max_aoi**2)
+    aoi_j = joules(floored_cost_per_aoi(given, tuning.aoi_floor))
     usual_price_j = aoi_j * share**2 / 2
     # Where a server is worth more than forwarding costs, devices go wherever one is free. Its price then
     # depends little on its own twins, and differences between prices are mostly noise.
