@@ -49,7 +49,7 @@ def with_fields(names, shape, slots, rng, folder, area_m=500, **others):
         "subchannels": 2,
         "server_height_m": area_m / 3,
         "fading": "none",
-        "device_sync_bits": np.geomspace(2e5, 6e6, devices).tolist(),
+        "device_sync_bits": np.geomspace(2e5, 3e6, devices).tolist(),
         "device_twin_bits": np.geomspace(9e6, 3e5, devices).tolist(),
     }
     fields = {name: values[name] for name in names if name != "leave"} | others

@@ -40,9 +40,10 @@ def cost(policy, scenario, seeds=SEEDS):
     ids=str,
 )
 def test_brute_force_confirms_the_optimum_and_both_bounds(names, shape, tmp_path):
+    sizes = {"sync_bits": (1e6, 2.5e6), "twin_bits": (1e6, 8e6)}
     for seed in range(2):
         rng = np.random.default_rng([seed, *shape])
-        scenario = with_fields(names, shape, 5, rng, tmp_path, area_m=200, twin_bits=(1e6, 8e6))
+        scenario = with_fields(names, shape, 5, rng, tmp_path, area_m=200, **sizes)
         best, best_cyclic = brute_force(scenario, seed), brute_force(scenario, seed, cyclic=True)
         assert cost(Optimum(scenario, seed), scenario, [seed]) == pytest.approx(best, rel=1e-6)
         assert 0.7 * best < lower_bound(scenario, seed, "free")["cost"] <= best * (1 + 1e-6)
@@ -70,10 +71,9 @@ def test_where_aoi_is_all_every_subchannel_is_used(name):
 @pytest.mark.parametrize(
     "fields",
     [
-        {"subchannels": 4, "sync_bits": (5e5, 1.25e6), "num_devices": 160},
+        {"subchannels": 3, "sync_bits": (7e5, 1.7e6), "num_devices": 120},
         {"server_height_m": 100},
         {"fading": "none"},
-        {"device_sync_bits": np.geomspace(2e4, 2e5, 40), "device_twin_bits": np.geomspace(1e5, 1e6, 40)},
     ],
     ids=lambda fields: next(iter(fields)),
 )
@@ -84,6 +84,15 @@ def test_the_planners_stay_near_the_bound(fields):
     assert cost("max-weight-2", scenario, [2000]) < 1.3 * free
     assert cost("lookahead", scenario, [2000]) < 1.3 * cyclic
     assert cost(PlaysIn(Index(scenario), "schedule"), scenario, [2000]) < 1.4 * free
+
+
+@pytest.mark.parametrize("name", [*CYCLIC, *FREE, "bound:free"])
+def test_each_devices_own_sizes_count_as_the_ranges_that_they_replace(name):
+    ranges = CAMPUS.replace(sync_bits=2e5, twin_bits=1e6, aoi_weight=0.001, num_slots=60)
+    own = CAMPUS.replace(
+        device_sync_bits=[2e5] * 40, device_twin_bits=[1e6] * 40, aoi_weight=0.001, num_slots=60
+    )
+    assert cost(name, own, [0]) == cost(name, ranges, [0])
 
 
 @pytest.mark.parametrize("twins_per_server", [None, 3])
@@ -172,7 +181,7 @@ class Relocated(Effect):
         return np.where(view.slot[:, None, None] >= self.slot, places, xy)
 
 
-@pytest.mark.parametrize("name", ["rent-or-buy", *PLANNERS])
+@pytest.mark.parametrize("name", ["rent-or-buy", "lookahead", "index", "index-map"])
 def test_a_policy_sees_where_the_servers_are_now(name):
     """Moves in the first slot are wasted, so only the second half of the episode counts."""
 
@@ -194,6 +203,7 @@ class Resized(Effect):
         return np.where(view.slot[:, None] >= self.slot, self.factor * bits, bits)
 
 
+@pytest.mark.filterwarnings("ignore:sync_bits needs a spectral efficiency")
 @pytest.mark.parametrize("factor", [0.1, 10])
 @pytest.mark.parametrize("name", ["rent-or-buy", "oldest-first", *PLANNERS])
 def test_sizes_from_an_effect_cost_what_the_same_field_does(name, factor):

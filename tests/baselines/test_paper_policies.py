@@ -27,7 +27,7 @@ BETAS = (0, 0.5, 1, 5, math.inf)
 
 
 def algorithm_1(view, beta, accumulated_j):
-    """One slot of the paper's pseudocode: the servers, the hosts and the backhaul since the last migration."""
+    """One slot of the pseudocode: the servers, the hosts, and the backhaul since the last migration."""
     server = reference.cheapest_matching(view, view.scheduled, view.migration_j)
     host = np.where(server >= 0, server, view.host)
     if beta < math.inf and accumulated_j >= beta * view.migration_j[host != view.host].sum():

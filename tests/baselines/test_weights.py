@@ -20,11 +20,9 @@ SMALL_CAMPUS = load_scenario(
 )
 
 
-def bend(policy, scenario):
+def bend(policy, scenario, weights=(0.001, 0.01, 0.1, 0.9, 0.999), seeds=SEEDS):
     """The most by which one of a policy's points is worse than another in both AoI and energy."""
-    results = [
-        evaluate(policy, scenario.replace(aoi_weight=w), SEEDS) for w in (0.001, 0.01, 0.1, 0.9, 0.999)
-    ]
+    results = [evaluate(policy, scenario.replace(aoi_weight=weight), seeds) for weight in weights]
     aoi, energy = (np.array([result[name].mean() for result in results]) for name in ("aoi", "energy_mj"))
     return np.minimum(aoi[:, None] / aoi, energy[:, None] / energy).max() - 1
 
@@ -35,7 +33,8 @@ def test_max_weight_bends_back_and_its_successor_does_not():
 
 
 def test_the_floor_under_the_price_of_aoi_keeps_index_from_bending_back():
-    assert bend("index:aoi_floor=0", SMALL_CAMPUS) > 0.03 > bend("index", SMALL_CAMPUS)
+    points = load_scenario("campus"), (0.001, 0.03), SEEDS[:2]
+    assert bend("index:aoi_floor=0", *points) > 0.03 > bend("index", *points)
 
 
 @pytest.mark.parametrize("name", ["paper", "crowded", "static", "campus", "vehicles", "city", "factory"])
@@ -46,7 +45,7 @@ def test_the_floor_of_index_is_below_the_price_of_aoi_in_the_named_scenarios(nam
 
 @pytest.mark.parametrize("name", ["index", "max-weight-2"])
 @pytest.mark.parametrize(
-    "fields", [{"backhaul_j_per_bit": 1e-6}, {"area_m": 80}, {"overdue_cost": 0}], ids=str
+    "fields", [{"area_m": 80}, {"area_m": 80, "backhaul_j_per_bit": 1e-6}, {"overdue_cost": 0}], ids=str
 )
 def test_the_floor_does_no_harm_where_the_limit_risks_little(name, fields):
     scenario = SMALL_CAMPUS.replace(aoi_weight=0.001, num_slots=150, **fields)

@@ -26,6 +26,7 @@ _BLOCK_ENDS = np.array([0, 1, 3, 6, 10, 15, 21, 28, 36, 46, 58, 72, 100, 150])
 # mean_share is tabulated, at 16 steps for each doubling of its argument: it is within 2%.
 _STEPS, _LEAST, _MOST = 16, -20, 6
 _RATIOS = np.exp2(_LEAST + (np.arange((_MOST - _LEAST) * _STEPS + 1) + 0.5) / _STEPS)
+_TINY = 1e-200  # in place of 0 under a logarithm: an effect may make an update empty
 _SQUARES_AT_ONCE = 100_000  # they stay in the cache
 
 
@@ -121,11 +122,12 @@ def outlooks_j(
     xy, velocity = dense(view.device_xy[rows], np.float64), dense(view.velocity[rows], np.float64)
     sync_m = np.hypot(velocity[..., 0], velocity[..., 1]) * scenario.max_aoi * scenario.slot_s
     backhaul_j = view.backhaul_j[rows]
-    at_1m = np.log2(energy_at_1m_j(scenario, view.sync_bits[rows]) / np.maximum(backhaul_j, 1e-30))
+    at_1m_j = np.maximum(energy_at_1m_j(scenario, view.sync_bits[rows]), _TINY)
+    at_1m = np.log2(at_1m_j / np.maximum(backhaul_j, 1e-30))
     twins = np.stack([backhaul_j, view.migration_j[rows], sync_m, at_1m])
     doublings = np.ones((*devices.shape, width))
     np.divide(mean_j, np.maximum(twins[0, ..., None], 1e-30), out=doublings[..., :servers])
-    np.log2(doublings, out=doublings)
+    np.log2(np.maximum(doublings, _TINY, out=doublings), out=doublings)
     server_xy = np.zeros((len(devices), 2, width))
     server_xy[..., :servers] = view.server_xy.transpose(0, 2, 1)
     times = len(ahead_s) if scenario.mean_gain is None and velocity.any() else 0

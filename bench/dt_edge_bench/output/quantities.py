@@ -79,6 +79,8 @@ FIELDS = {
     "first_hosts": Quantity("First hosts"),
     "subchannels": Quantity("Sub-channels per server", "S"),
     "server_height_m": Quantity("Server height", unit="m"),
+    "device_sync_bits": Quantity("Each device's sync data size", unit="Mbit", scale=1e-6),
+    "device_twin_bits": Quantity("Each device's twin size", unit="Mbit", scale=1e-6),
 }
 MEASURES = {
     **{name: Quantity(*metric) for name, metric in simulation.MEASURES.items()},

@@ -89,7 +89,7 @@ def test_lines_differ_without_colour():
 
 
 def test_every_field_that_can_be_swept_has_a_label():
-    assert set(FIELDS) >= set(Scenario.model_fields) - {*DATA_FIELDS, "effects"}
+    assert set(FIELDS) == set(Scenario.model_fields) - {*DATA_FIELDS, "effects"}
 
 
 def test_a_sweep_shows_the_stored_numbers_and_no_bound_that_does_not_apply():

@@ -8,7 +8,7 @@ import pytest
 from mo_gymnasium.wrappers import LinearReward, MORecordEpisodeStatistics
 from mo_gymnasium.wrappers.vector import MOSyncVectorEnv
 
-from dt_edge_env.vector_reward import VectorReward
+from dt_edge_env import VectorReward
 
 SMALL = {"num_devices": 12, "num_servers": 4, "max_aoi": 4, "num_slots": 15, "aoi_weight": 0.3}
 

@@ -38,7 +38,7 @@ class Tuning(NamedTuple):
     base_load: float = 1.0  # twins' worth of load on a server that hosts none
     shadow_trend: float = 0.55  # how much of its latest slope shadowing is expected to keep
     full_cost: float = 0.025  # what a server's last place costs a plan, in backhaul prices per Gamma slots
-    aoi_floor: float = 0.05  # see aoi_floor.py; it was tuned on `campus` at a weight of 0.001
+    aoi_floor: float = 0.1  # see aoi_floor.py; it was tuned on `campus` at a weight of 0.001
     radio_map: bool = False  # whether plans use a map of the shadowing
     least_unknown: float = 0.0  # the share of the shadowing's variance that the map is taken to leave
 
