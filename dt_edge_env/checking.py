@@ -24,6 +24,7 @@ _SMALL = {
     "num_slots": 24,
     "area_m": 300,
     "movement": "steady",
+    "server_height_m": 10,
 }
 _NETWORKS = 3
 _MOST_SLOTS = 50

@@ -17,6 +17,17 @@ ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str]
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 10_000_000
 
+# What the scenarios with actions have in common. docs/scenarios.md gives the reason for each figure.
+_HANDSETS = {
+    "num_slots": 200,
+    "movement": "steady",
+    "noise_dbm_per_hz": -169,
+    "max_power_w": 0.2,
+    "twin_bits": (1e6, 5e6),
+    "backhaul_j_per_bit": 1e-9,
+    "migration_j_per_bit": 1e-9,
+    "first_hosts": "nearest",
+}
 NAMED: dict[str, dict[str, Any]] = {
     "paper": {},
     "crowded": {"num_devices": 300, "num_servers": 30, "max_aoi": 10},
@@ -58,6 +69,50 @@ NAMED: dict[str, dict[str, Any]] = {
             "computing": {"cycles_per_bit": 50, "server_hz": 2e9, "weight": 0.5},
             "drift": {"step": (0.2, 1.8), "weight": 0.1},
         },
+    },
+    "dense": {
+        **_HANDSETS,
+        "num_devices": 80,
+        "num_servers": 16,
+        "subchannels": 2,
+        "max_aoi": 20,
+        "slot_s": 0.1,
+        "speed_m_s": (1, 10),
+        "server_height_m": 10,
+        "path_loss_db": 138.1,
+        "shadowing_db": 6,
+        "sync_bits": (2e5, 5e5),
+        "effects": {"interference": {}},
+    },
+    "offload": {
+        **_HANDSETS,
+        "num_devices": 48,
+        "num_servers": 4,
+        "subchannels": 4,
+        "max_aoi": 10,
+        "slot_s": 0.1,
+        "area_m": 800,
+        "speed_m_s": (1, 2),
+        "server_height_m": 10,
+        "bandwidth_hz": 4e6,
+        "sync_bits": (2e5, 1.2e6),
+        "aoi_weight": 0.05,
+        "effects": {"offloading": {}, "band_shares": {}},
+    },
+    "drones": {
+        **_HANDSETS,
+        "num_devices": 40,
+        "num_servers": 4,
+        "subchannels": 4,
+        "max_aoi": 10,
+        "slot_s": 1,
+        "server_height_m": 100,
+        "bandwidth_hz": 1e6,
+        "fading": "none",
+        "sync_bits": (1.5e6, 2.5e6),
+        "backhaul_j_per_bit": 1e-10,
+        "migration_j_per_bit": 1e-10,
+        "effects": {"group_mobility": {"groups": 5}, "drones": {}},
     },
 }
 
