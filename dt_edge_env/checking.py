@@ -25,6 +25,8 @@ _SMALL = {
     "area_m": 300,
     "movement": "steady",
     "server_height_m": 10,
+    "subchannels": 2,
+    "bandwidth_hz": 20e6,
 }
 _NETWORKS = 3
 _MOST_SLOTS = 50

@@ -15,7 +15,7 @@ from dt_edge_env.simulation import BatchView, RandomDraws
 class GroupMobility(Effect):
     """Each group has a square that moves on a straight path, and is reflected at the area's border.
 
-    Device k belongs to the group k mod `groups`. Within its square it moves as the scenario says, scaled down.
+    Device k belongs to the group k mod `groups`. In its square it moves as the scenario says, scaled down.
 
     Args:
         groups: The number of groups.

@@ -17,8 +17,8 @@ _ROUNDING = 1e-5  # links are priced in float32
 class Interference(Effect):
     """All servers use the same band. A sync arrives only if its SINR is as high as its bits need.
 
-    Devices at one server have sub-channels of their own. They hop over the sub-channels, so a sync meets 1 / S
-    of the power that its server receives from each device at another server.
+    Devices at one server have sub-channels of their own. They hop over the sub-channels, so a sync meets
+    1 / S of the power that its server receives from each device at another server.
 
     Args:
         margin_db: The action, for each device: how far above what the noise alone asks it sends.

@@ -84,12 +84,14 @@ def _check_quickly(scenario: Scenario) -> None:
 
 
 def simple_decision(view: BatchView) -> Decision:
-    """A feasible decision in any scenario: the scheduled devices take the servers in turn, if they can."""
+    """A feasible decision in any scenario: the scheduled devices fill the servers in turn, if they can."""
     scenario, devices = (
         view.scenario,
         view.scheduled[:, : view.scenario.num_servers * view.scenario.subchannels],
     )
-    servers = (np.arange(devices.shape[1]) + view.slot[:, None]) % scenario.num_servers
+    servers = (
+        np.arange(devices.shape[1]) // scenario.subchannels + view.slot[:, None]
+    ) % scenario.num_servers
     usable = np.take_along_axis(view.links(devices).usable, servers[..., None], axis=2)[..., 0]
     networks, places = np.nonzero(usable)
     server, host = np.full(view.host.shape, -1), view.host.copy()

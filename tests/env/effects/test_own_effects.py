@@ -205,7 +205,7 @@ def test_an_impure_effect_is_warned_of_at_its_first_use_and_fails_the_check(numb
 def test_a_shipped_effect_passes_the_check(name):
     kind = getattr(dt_edge_env.effects, name)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        check_effect(kind(), Scenario(**SMALL, subchannels=2, sync_bits=3e5, area_m=300, server_height_m=50))
+        check_effect(kind())
     assert caught == []
 
 
