@@ -59,7 +59,7 @@ def test_the_claims_are_the_shares_of_least_energy_where_the_schedule_is_certain
         )
 
     best = minimize(energy, np.ones(4), bounds=[(0.1, 10)] * 4).fun
-    assert energy(DriftPlusPenalty(band=1)(view)["claim"][0]) == pytest.approx(best, rel=1e-3)
+    assert energy(DriftPlusPenalty()(view)["claim"][0]) == pytest.approx(best, rel=1e-3)
     assert energy(np.ones(4)) > 1.05 * best
 
 

@@ -25,9 +25,9 @@ class Centroid:
         True
     """
 
-    exponent: float = 2.0
-    arrival_s: float = 3.0
-    lead_s: float = 2.0
+    exponent: float = 3.0
+    arrival_s: float = 1.0
+    lead_s: float = 6.0
 
     def __post_init__(self) -> None:
         if not self.arrival_s > 0:

@@ -24,7 +24,8 @@ class DriftPlusPenalty:
     Args:
         v: V. A higher one saves energy, and lets the queues grow.
         placeholder: Updates that count as queued at each server, though they are not. They shorten the delay.
-        band: The sub-channels that a device expects to get under `BandShares`.
+        band: The sub-channels that a device counts on when it picks its local share. Above 1, it offloads
+            more. Its sync then looks expensive in a fade, and the scheduler waits for a better slot.
 
     Example:
         >>> from dt_edge_baselines import Controlled, MaxWeight, evaluate
@@ -34,7 +35,7 @@ class DriftPlusPenalty:
 
     v: float = 2.0
     placeholder: float = 1.0
-    band: float = 1.0
+    band: float = 2.5
 
     def __post_init__(self) -> None:
         if not (self.v > 0 and self.placeholder >= 0 and self.band > 0):
@@ -71,8 +72,8 @@ class DriftPlusPenalty:
         self, view: BatchView, effect: Offloading, price: np.ndarray, gain: np.ndarray, hops: np.ndarray
     ) -> np.ndarray:
         scenario, cycles = view.scenario, view.state["update_cycles"][..., None]
-        bits, band = _bits_sent(view, effect, _SHARES), self.band if "claim" in view.actions else 1
-        transmit_j = band * reference.transmit_energy_j(scenario, bits / band, gain)
+        bits = _bits_sent(view, effect, _SHARES)
+        transmit_j = self.band * reference.transmit_energy_j(scenario, bits / self.band, gain)
         local_j = effect.device_kappa * (_SHARES * cycles) ** 3 / scenario.slot_s**2
         cost = scenario.cost_per_j * (transmit_j + hops * scenario.backhaul_j_per_bit * bits + local_j)
         cost += np.take_along_axis(price, view.host, axis=1)[..., None] * (1 - _SHARES) * cycles
@@ -81,7 +82,7 @@ class DriftPlusPenalty:
     def _claims(self, view: BatchView, bits: np.ndarray, gain: np.ndarray) -> np.ndarray:
         """At the optimum, a further hertz saves every device the same power.
 
-        The schedule is not known yet. So bisection finds that saving at which the mean share is `band`.
+        The schedule is not known yet. So bisection finds that saving at which the mean share is a sub-channel.
         """
         scenario, spec = view.scenario, view.scenario.actions["claim"]
         nats = np.maximum(bits, 1e-6) * np.log(2) / (scenario.subchannel_hz * scenario.slot_s)
@@ -90,9 +91,9 @@ class DriftPlusPenalty:
         for _ in range(14):
             middle = (low + high) / 2
             shares = nats / np.interp(middle + log_gain, _LOG_SAVINGS, _NATS)
-            too_wide = (shares * view.present).sum(axis=1, keepdims=True) / present > self.band
+            too_wide = (shares * view.present).sum(axis=1, keepdims=True) / present > 1
             low, high = np.where(too_wide, middle, low), np.where(too_wide, high, middle)
-        return np.clip(shares / self.band * np.sqrt(np.multiply(spec.low, spec.high)), spec.low, spec.high)
+        return np.clip(shares * np.sqrt(np.multiply(spec.low, spec.high)), spec.low, spec.high)
 
 
 def _backlog(view: BatchView) -> np.ndarray:

@@ -25,8 +25,8 @@ class SinrTarget:
         True
     """
 
-    extra_db: float = 2.0
-    slope: float = 1.0
+    extra_db: float = 3.0
+    slope: float = 0.8
 
     def __call__(self, view: BatchView) -> dict[str, np.ndarray]:
         if "rise_db" not in view.state:
