@@ -9,7 +9,7 @@ import psutil
 import pytest
 from support import COMMAND, SET_SMALL, run, wait_for
 
-# A policy, a controller and an effect that the cluster does not have. The policy waits while the file `hold` exists.
+# A policy, a controller and an effect that the cluster lacks. The policy waits while the file `hold` exists.
 MINE = """
 import dataclasses, os, time
 from dt_edge_env import Effect, action
