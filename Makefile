@@ -42,6 +42,16 @@ install-unpinned:
 	$(BIN)/pip install --dry-run --no-deps -c .venv/torch.txt torch || : > .venv/torch.txt
 	$(BIN)/pip install --prefer-binary -c .venv/torch.txt -e '.[dev]'
 
+# The manual as a site, in docs/_build/html. Links lead to the README and the notebooks, so the source is this folder.
+.PHONY: docs
+docs: .venv/.docs-installed
+	rm -rf docs/_build
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir docs/_build/doctrees . docs/_build/html
+
+.venv/.docs-installed: .venv/.installed
+	$(BIN)/pip install -c constraints.txt -e '.[docs]'
+	touch $@
+
 notebooks: install
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 

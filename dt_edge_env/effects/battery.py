@@ -11,10 +11,24 @@ from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 @dataclass(frozen=True)
 class Battery(Effect):
-    """A device sends from a battery, which starts full. List it after any effect that raises the power."""
+    """Each device sends from a battery, which starts full and harvests energy in every slot.
+
+    A link is unusable if it needs more than the charge. List this effect after any that raises the power, or
+    the charge can fall below 0. It reports the metric `charge_mj`.
+
+    Args:
+        capacity_j: The most that a battery holds, in joules.
+        harvest_j: The mean harvest of a slot, in joules. The amount is exponential.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> view = Simulator(seed=0, effects=[Battery(capacity_j=1e-3)]).view()
+        >>> print(view.transmit_j[view.usable].max() <= 1e-3)
+        True
+    """
 
     capacity_j: PositiveFloat = 0.02
-    harvest_j: NonNegativeFloat = 2e-4  # the mean of each slot's exponential amount
+    harvest_j: NonNegativeFloat = 2e-4
 
     def _charge_j(self, view: BatchView) -> np.ndarray:
         return np.where(view.entered, self.capacity_j, view.state["charge_j"])

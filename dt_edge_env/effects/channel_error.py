@@ -12,10 +12,22 @@ from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 @dataclass(frozen=True)
 class ChannelError(Effect):
-    """The known gain is an estimate. A sync is lost if the true gain is more than the margin below it."""
+    """The known gain is only an estimate. A sync is lost if the true gain is more than the margin below it.
 
-    error_db: Annotated[float, Field(ge=0, le=100)] = 2.0  # the standard deviation of the normal error
-    margin_db: Annotated[float, Field(ge=-100, le=100)] = 3.0  # sent above the power that the estimate asks
+    Args:
+        error_db: The standard deviation of the estimate's normal error, in decibels.
+        margin_db: How much more power a device sends than the estimate asks for, in decibels.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> unsure = Simulator(seed=0, effects=[ChannelError(margin_db=10)]).view()
+        >>> sure = Simulator(seed=0).view()
+        >>> print((unsure.transmit_j / sure.transmit_j).mean().round(1))
+        10.0
+    """
+
+    error_db: Annotated[float, Field(ge=0, le=100)] = 2.0
+    margin_db: Annotated[float, Field(ge=-100, le=100)] = 3.0
 
     def links(self, view: BatchView, random: RandomDraws) -> float:
         return 10 ** (self.margin_db / 10)

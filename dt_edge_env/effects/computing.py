@@ -11,11 +11,26 @@ from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 @dataclass(frozen=True)
 class Computing(Effect):
-    """A sync that arrives joins its host's queue, and its device pays for the delay. Work is in slots."""
+    """A sync that arrives joins its host's queue, and its device pays for the delay.
+
+    Work and delay are counted in slots. It reports the metric `computing_delay`.
+
+    Args:
+        cycles_per_bit: The CPU cycles that each bit of a sync needs.
+        server_hz: A server's speed, in cycles a second.
+        weight: The cost of one slot of delay.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> simulator = Simulator(num_devices=1, sync_bits=3e6, effects=[Computing()], seed=0)
+        >>> outcome = simulator.step(([0], [0]))  # 150 million cycles take one slot of 50 ms
+        >>> round(simulator.summary()["computing_delay"], 3)
+        1.0
+    """
 
     cycles_per_bit: NonNegativeFloat = 50.0
     server_hz: PositiveFloat = 3e9
-    weight: NonNegativeFloat = 0.1  # the cost of a slot of delay
+    weight: NonNegativeFloat = 0.1
 
     def _work(self, view: BatchView) -> np.ndarray:
         return view.sync_bits * (self.cycles_per_bit / (self.server_hz * view.scenario.slot_s))

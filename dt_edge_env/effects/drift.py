@@ -11,9 +11,22 @@ from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 @dataclass(frozen=True)
 class Drift(Effect):
-    """A device's state is a Gaussian random walk. The twin's squared error replaces the AoI in the cost."""
+    """A device's state is a Gaussian random walk. The twin's squared error replaces the AoI in the cost.
 
-    # The range of the step's standard deviation, which is drawn for each device; or one number for all.
+    A sync that arrives removes the error so far. It reports the metric `squared_error`.
+
+    Args:
+        step: The standard deviation of one slot's step. It is one number for all devices, or a range
+            (least, most) from which each device draws its own.
+        weight: The cost of a squared error of 1.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> view = Simulator(seed=0, effects=[Drift(step=0.5)]).view()
+        >>> print(view.state["twin_error"].std().round(1))  # each device has made one step
+        0.5
+    """
+
     step: tuple[NonNegativeFloat, NonNegativeFloat] | NonNegativeFloat = (0.2, 1.8)
     weight: NonNegativeFloat = 0.1
 

@@ -11,7 +11,20 @@ from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws
 
 @dataclass(frozen=True)
 class MigrationTime(Effect):
-    """After the slot of its move, a twin takes no sync until its bits have been sent."""
+    """After the slot of its move, a twin takes no sync until its bits have been sent.
+
+    It reports the metric `twins_moving`: the share of the twins that are on their way.
+
+    Args:
+        bits_per_s: The rate at which a twin is copied to its new host.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> simulator = Simulator(num_devices=1, num_servers=2, twin_bits=2e7, effects=[MigrationTime()])
+        >>> outcome = simulator.step(([-1], 1 - simulator.view().host))
+        >>> simulator.view().state["moving_slots"]  # 0.2 s, in slots of 50 ms
+        array([4.])
+    """
 
     bits_per_s: PositiveFloat = 1e8
 
