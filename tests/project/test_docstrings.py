@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
+from dt_edge_env import Scenario
 from dt_edge_env.envs import TASKS
 
 MODULES = [page.stem for page in sorted((ROOT / "docs/reference").glob("dt_edge_*.rst"))]
@@ -34,13 +35,15 @@ PUBLIC = public_objects()
 
 def undescribed_arguments(value):
     text = value.__doc__ or ""
+    if value is Scenario:  # its fields have a page, which test_manual.py checks
+        value = Scenario.__init__
     try:
         names = inspect.signature(value).parameters
     except ValueError:  # an exception takes what Python's do
         return []
     entries = re.findall(r"(?m)^\s+([*\\\w, ]+?)(?: \(.*?\))?:\s", text)
     described = set(re.findall(r"\w+", " ".join(entries)))
-    return [name for name in names if name not in described and name.strip("_")]
+    return [name for name in names if name not in described and name.strip("_") not in ("", "self")]
 
 
 def test_an_argument_counts_only_if_it_has_an_entry():
