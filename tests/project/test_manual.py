@@ -14,11 +14,14 @@ from support import ENVS, ROOT, python
 from dt_edge_bench.cli.arguments import make_parser
 from dt_edge_env import Scenario, feature_names
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES_WITH_EXAMPLES = [page for page in PAGES if "```" in page.read_text()]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+REFERENCE = sorted(ROOT.glob("docs/reference/*.rst"))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the examples are read by bash")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES_WITH_EXAMPLES, ids=lambda page: page.name)
 def test_every_example_runs(page, tmp_path):
     done = subprocess.run(
         [sys.executable, ROOT / "tests/follow_page.py", page], cwd=tmp_path, capture_output=True, text=True
@@ -34,8 +37,11 @@ def test_a_script_runs_where_its_library_is_installed(name, library, tmp_path):
     assert "cost after" in python((ROOT / f"docs/examples/{name}.py").read_text(), cwd=tmp_path)
 
 
-def test_the_readme_links_to_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+def test_the_table_of_contents_has_every_page_once():
+    contents = ROOT / "docs/index.md"
+    links = re.findall(r"(?m)^- \[.+?\]\((.+?)\)", contents.read_text())
+    listed = [(contents.parent / link).resolve() for link in links]
+    assert sorted([contents, *listed]) == sorted([*PAGES, *NOTEBOOKS, *REFERENCE])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -44,9 +50,8 @@ def test_links_hold(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            assert anchor in [
-                title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", path.read_text())
-            ]
+            titles = re.findall(r"(?m)^#+ (.*)", path.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
 def test_the_api_page_lists_every_public_name_and_command():
@@ -59,7 +64,7 @@ def test_the_api_page_lists_every_public_name_and_command():
     }
     (commands,) = (action.choices for action in make_parser()._actions if action.choices)
     assert listed.pop("Commands") == sorted(commands)
-    assert len(listed) == 4
+    assert set(listed) == {page.stem for page in REFERENCE} - {"commands"}
     assert listed == {package: sorted(importlib.import_module(package).__all__) for package in listed}
 
 
@@ -76,9 +81,9 @@ def test_every_field_and_feature_is_documented():
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
-@pytest.mark.parametrize("name", ["1-environment", "2-paper", "3-training", "4-own-environment", "5-effects"])
-def test_a_notebook_is_stored_with_its_outputs_and_runs_at_a_small_size(name, tmp_path):
-    notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", as_version=4)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_stored_with_its_outputs_and_runs_at_a_small_size(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert all(cell.execution_count for cell in code) and sum(bool(cell.outputs) for cell in code) >= 3
     (sizes,) = (cell for cell in code if "parameters" in cell.metadata.get("tags", []))
