@@ -63,5 +63,6 @@ def follow(page):
 
 
 if __name__ == "__main__":
+    sys.path.append(str(Path.cwd()))  # as in a notebook, so that a block can import a saved file
     follow(Path(sys.argv[1]).read_text())
     print("All ran.")
