@@ -19,10 +19,10 @@ from .views import BatchView, View, room_beside
 if TYPE_CHECKING:
     from .networks import Networks
 
-# What a batch view keeps a copy of: once for each episode, and in each slot.
+# What a batch view keeps a copy of: once for each episode, and in each slot. Some scenarios change more.
 _WORLD = ("seed", "episode", "server_x", "server_y", "grid", "first_slot", "track")
-_FIXED = (*_WORLD, "sync_bits", "twin_bits", "j_at_1km")
-_CHANGING = ("slot", "x", "y", "vx", "vy", "cursor", "host", "last_sync", "entered", "twins")
+_FIXED = (*_WORLD, "sync_bits", "twin_bits", "j_at_1km", "vx", "vy", "entered")
+_CHANGING = ("slot", "x", "y", "cursor", "host", "last_sync", "twins")
 
 # Once glibc has freed a block this large, it keeps twice as much for reuse. Otherwise the arrays of a batch's
 # views may go back to the system in every slot, and page faults then take a third of the time.
@@ -56,7 +56,13 @@ class Snapshots:
         width = padded(self._scenario.num_servers)
         self._scratch = np.zeros(WIDTH, np.int32), aligned_zeros((2, WIDTH, width), np.float32)
         self._servers_move = self._scenario.has_hook("server_positions")
-        self._changing = (*_CHANGING, "server_x", "server_y") if self._servers_move else _CHANGING
+        self._changing: tuple[str, ...] = _CHANGING
+        if self._servers_move:
+            self._changing += ("server_x", "server_y")
+        if self._scenario.effective.movement == "steady":
+            self._changing += ("vx", "vy")
+        if self._scenario.devices_leave:
+            self._changing += ("entered",)
         # For the present episodes: which they are, the copies of _FIXED, and the fields that all views share.
         self._episodes: tuple[bytes, dict[str, np.ndarray], dict[str, np.ndarray]] = b"", {}, {}
         self._edits = 0

@@ -82,7 +82,7 @@ class DriftPlusPenalty:
     def _claims(self, view: BatchView, bits: np.ndarray, gain: np.ndarray) -> np.ndarray:
         """At the optimum, a further hertz saves every device the same power.
 
-        The schedule is not known yet. So bisection finds that saving at which the mean share is a sub-channel.
+        The schedule is not known yet. So bisection finds the saving at which the mean share is a sub-channel.
         """
         scenario, spec = view.scenario, view.scenario.actions["claim"]
         nats = np.maximum(bits, 1e-6) * np.log(2) / (scenario.subchannel_hz * scenario.slot_s)

@@ -17,7 +17,7 @@ from numba.core.registry import cpu_target
 
 from dt_edge_baselines import evaluate
 from dt_edge_bench.output.tables import Table
-from dt_edge_env import load_scenario
+from dt_edge_env import BatchView, Effect, RandomDraws, load_scenario
 from dt_edge_env.effects import PacketLoss
 from dt_edge_env.envs import TASKS
 from dt_edge_env.support import progress
@@ -32,6 +32,13 @@ _MIGRATE = TASKS["migrate"].id
 
 # A contender does some steps and says how many. Actions are drawn beforehand, for all alike.
 Contender = Callable[[], int]
+
+
+class DeviceFactor(Effect):
+    """A `links` hook that gives each device a new factor in each slot."""
+
+    def links(self, view: BatchView, random: RandomDraws) -> np.ndarray:
+        return 1 + random.uniform(view.scenario.num_devices, 1)
 
 
 def _actions(space: gym.Space, count: int) -> "itertools.cycle[Any]":
@@ -82,6 +89,7 @@ def _made_up_trace() -> np.ndarray:
 def _contenders() -> dict[str, Contender]:
     larger = {"num_devices": 2000, "num_servers": 400, "area_m": 1000 * 10**0.5}
     network = TASKS["network"].id
+    quarter = [bits / 4 for bits in load_scenario().sync_bits]  # the paper's bits per hertz
     contenders = {
         _CARTPOLE: _single(gym.make("CartPole-v1")),
         "Migrate in plain NumPy and SciPy, single": _single(PlainEnv(), 20, gym.spaces.Discrete(2)),
@@ -90,6 +98,9 @@ def _contenders() -> dict[str, Contender]:
         "Migrate, 2 threads": _vector(_MIGRATE, threads=2),
         "Migrate on a trace": _vector(_MIGRATE, trace=_made_up_trace(), num_slots=100),
         "Migrate, 100 x the links": _vector(_MIGRATE, scenario=load_scenario(**larger, num_slots=20)),
+        "Migrate, 4 sub-channels, 4 x the devices": _vector(
+            _MIGRATE, subchannels=4, num_devices=800, sync_bits=quarter
+        ),
         "Migrate as your own environment": _vector(own_migrate.register()),
         **{name.title(): _vector(TASKS[name].id) for name in ("beta", "twins")},
         **{name.title(): _vector(TASKS[name].id, 20) for name in ("schedule", "network")},
@@ -98,6 +109,7 @@ def _contenders() -> dict[str, Contender]:
         "Network on city": _vector(network, 20, scenario="city"),
         "Network on city, 100 x the links": _vector(network, 10, 4, scenario="city", **larger),
         "Migrate with PacketLoss": _vector(_MIGRATE, effects=[PacketLoss()]),
+        "Migrate with a links factor for each device": _vector(_MIGRATE, effects=[DeviceFactor()]),
         "Network on city with PacketLoss": _vector(network, 20, scenario="city", effects=[PacketLoss()]),
         "Network on factory": _vector(network, 20, scenario="factory"),
         "Network on factory without effects": _vector(network, 20, scenario="factory", effects=[]),
