@@ -55,7 +55,7 @@ def best_constant(policy: PolicyLike, scenario: ScenarioLike) -> Values:
     """Find the fixed actions with which a policy costs least. `POLICY+best-constant` plays them.
 
     All devices or servers get the same value. The search scans a coarse grid, and refines its best points.
-    It plays eight validation episodes, whose seeds start at 2**62, for each of about 25 trials per number.
+    It plays eight validation episodes, whose seeds start at 2**62, for each of 20 to 40 trials per number.
     It draws no random numbers, and this process remembers its result.
 
     Args:
