@@ -88,7 +88,7 @@ def _preferences(views: list[View], seed: int) -> list[np.ndarray]:
 
 def _place_entrants(program: Program, views: list[View], seed: int, before: np.ndarray) -> None:
     """An entering twin gets the first server with room in its order of preference, as in the simulator."""
-    capacity = views[0].scenario.twins_per_server
+    capacity = views[0].scenario.twins_per_server or views[0].scenario.num_devices
     for view, ranks in zip(views[1:], _preferences(views, seed)[1:], strict=True):
         settled = view.present & ~view.entered
         for device in np.flatnonzero(view.entered):

@@ -40,6 +40,3 @@ class BatchedBaseline(ABC):
     @abstractmethod
     def _decide(self, view: BatchView) -> Decision:
         """`server` and `host`, each [N, K]."""
-
-
-BatchedScheduler = BatchedBaseline  # TEMPORARY ALIAS

@@ -71,6 +71,3 @@ class ObservationPolicy(ABC):
     @abstractmethod
     def _act(self, observations: np.ndarray) -> np.ndarray:
         """Actions for a batch of observations."""
-
-
-Predictor = ObservationPolicy  # TEMPORARY ALIAS

@@ -22,6 +22,8 @@ class RentOrBuy(BatchedBaseline):
         array([20])
     """
 
+    _servers_move: bool
+
     def _decide(self, view: BatchView) -> Decision:
         scenario, host = view.scenario, np.array(view.host, np.int64)
         if view.slot[0] == 0:

@@ -35,27 +35,23 @@ def test_each_cost_stands_under_its_value_and_in_its_block():
     }
 
 
-def latex(made, columns):
-    return paper_tables(made.settings, made.summary, columns, [*MEASURES, "in $", "in $_diff"])
-
-
 def test_any_metrics_can_be_the_columns():
     made = result({})
-    text, row = latex(made, ["peak_aoi", "gap", "in $"]), made.summary[0]
+    text, row = made.latex(["peak_aoi", "gap", "in $"]), made.summary[0]
     cells = " & ".join(re.findall(r"beta\$ = 1 & (.*) \\\\", text)).replace(r"$\pm$", "").replace("$-$", "-")
     names = ("peak_aoi", "peak_aoi_ci", "gap", "gap_ci", "in $", "in $_ci")
     expected = [row[name] * (100 if "gap" in name else 1) for name in names]
     assert list(map(float, re.findall(r"-?[\d.]+", cells))) == pytest.approx(expected, abs=0.051)
     assert "Peak AoI" in text and "Cost" not in text
     with pytest.raises(ValueError, match="Did you mean 'energy_mj'"):
-        latex(made, "energy")
+        made.latex("energy")
     with pytest.raises(ValueError, match="no policy in this result has a value"):
-        latex(made, "cost_member_sd")
+        made.latex("cost_member_sd")
 
 
 def test_in_a_sweep_each_metric_gets_its_own_tabular():
     made = result({"num_servers": [5, 6]})
-    tabulars = latex(made, ["aoi", "energy_mj"]).split(r"\medskip")
+    tabulars = made.latex(["aoi", "energy_mj"]).split(r"\medskip")
     for tabular, name, title in zip(tabulars, ("aoi", "energy_mj"), ("Mean AoI", "Mean energy"), strict=True):
         assert title in tabular
         assert all(f"{row[name]:.3f}" in tabular for row in made.summary)
@@ -74,7 +70,7 @@ def test_it_compiles_within_a_column(tmp_path, sweep, columns):
     made = result(sweep)
     (tmp_path / "paper.tex").write_text(
         r"\documentclass{article}\usepackage{booktabs}\textwidth=3.5in\begin{document}\centering"
-        f"\n{latex(made, columns)}\n" + r"\end{document}"
+        f"\n{made.latex(columns)}\n" + r"\end{document}"
     )
     done = subprocess.run(
         ["pdflatex", "-interaction=nonstopmode", "paper"], cwd=tmp_path, capture_output=True

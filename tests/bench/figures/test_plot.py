@@ -9,6 +9,7 @@ from legibility import drawn_texts, faults
 from PIL import Image
 from support import ROOT, SMALL, run
 
+from dt_edge_baselines import evaluate
 from dt_edge_bench import compare, load_comparison
 from dt_edge_bench.comparison.paper_tables import paper_tables
 from dt_edge_bench.output.figures.style import line_styles
@@ -149,6 +150,25 @@ def test_the_trade_off_follows_the_weight():
         [r["energy_mj"], r["aoi"]] for r in rows if r["policy"] == "oldest-first"
     ]
     assert "bound:free" not in [text.get_text() for text in axes.figure.legends[0].get_texts()]
+
+
+def test_a_policy_follows_whichever_of_weight_and_parameter_moves_it():
+    sweep = {"policy.beta": [0, 1, np.inf], "aoi_weight": [0.9, 0.1]}
+    made = compare(
+        ["online", "oldest-first"], Scenario(**SMALL), episodes=1, sweep=sweep, show_progress=False
+    )
+    figure = made.figure("energy_mj", "aoi")
+
+    def point(policy, weight):
+        result = evaluate(policy, Scenario(**SMALL, aoi_weight=weight), [0])
+        return [result["energy_mj"][0], result["aoi"][0]]
+
+    assert lines(*figure.axes) == {
+        "online": [point(f"online:{beta}", 0.1) for beta in (0, 1, "inf")],
+        "oldest-first": [point("oldest-first", weight) for weight in (0.1, 0.9)],
+    }
+    assert "0, 1, ∞ along online" in figure.legends[0].get_title().get_text().replace("\n", " ")
+    assert faults(figure) == faults(made.figure("policy.beta", "cost")) == []
 
 
 def is_shaded(axes, point):

@@ -4,7 +4,7 @@ N is the number of networks, and P the number of servers rounded up to whole vec
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, get_type_hints
 
 import numpy as np
 
@@ -50,7 +50,7 @@ MAP_TUNING = Tuning(
 
 
 # The range of each constant that a user may set. Those that are divided by must stay above 0.
-TUNING_RANGES = dict.fromkeys([name for name in Tuning._fields if name != "radio_map"], (0.0, 1e6)) | {
+TUNING_RANGES = {name: (0.0, 1e6) for name in get_type_hints(Tuning) if name != "radio_map"} | {
     "growth": (1.0, 1e3),
     "most_blocks": (1, 1000),
     "price_slots": (1.0, 1e9),

@@ -37,9 +37,6 @@ def metric_quantity(name: str) -> Quantity:
     return MEASURES.get(name) or Quantity(literal(name))
 
 
-measure = metric_quantity  # TEMPORARY ALIAS
-
-
 @lru_cache(maxsize=4096)
 def _line_inches(line: str) -> float:
     width = text_to_path.get_text_width_height_descent(line, _PROPERTIES, is_math_text(line))[0]

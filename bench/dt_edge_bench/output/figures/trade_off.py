@@ -108,9 +108,9 @@ def _shade(axes: Axes, lines: Sequence[BoundLine]) -> None:
     most_x, most_y = axes.dataLim.max
     for line in lines:
         corners = _corners(line, most_x, most_y)
-        # The fills cover the outlines, except along the edge of their union.
-        axes.add_artist(Polygon(corners, fill=False, edgecolor="black", linewidth=1, zorder=0.1))
-        axes.add_artist(Polygon(corners, facecolor=_RULED_OUT, linewidth=0, zorder=0.2, gid="ruled out"))
+        # The fills cover the outlines, except along the edge of their union. Both lie over the grid.
+        axes.add_artist(Polygon(corners, fill=False, edgecolor="black", linewidth=1, zorder=0.6))
+        axes.add_artist(Polygon(corners, facecolor=_RULED_OUT, linewidth=0, zorder=0.7, gid="ruled out"))
     left = max([0, *((line.cost - line.per_y * most_y) / line.per_x for line in lines if line.per_x)])
     bottom = max([0, *((line.cost - line.per_x * most_x) / line.per_y for line in lines if line.per_y)])
     axes.update_datalim([(left, most_y), (most_x, bottom)])
