@@ -212,6 +212,15 @@ def test_sizes_from_an_effect_cost_what_the_same_field_does(name, factor):
     assert cost(name, resized) == pytest.approx(cost(name, given), rel=0.03)
 
 
+@pytest.mark.parametrize("name", ["rent-or-buy", *PLANNERS])
+def test_a_policy_sees_this_slots_sizes(name):
+    def late_cost(slot):
+        scenario = CAMPUS.replace(effects=[Resized(0.02, slot)], speed_m_s=20, first_hosts="nearest")
+        return np.mean([outcome.cost for _, outcome in play(name, scenario, 2000)][100:])
+
+    assert late_cost(1) == pytest.approx(late_cost(0), rel=0.08)
+
+
 @pytest.mark.parametrize("name", ["rent-or-buy", "oldest-first", *PLANNERS])
 def test_once_updates_are_empty_no_twin_moves_for_their_sake(name):
     slots = list(play(name, CAMPUS.replace(effects=[Resized(0, slot=1)], num_slots=80)))
