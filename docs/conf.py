@@ -9,7 +9,7 @@ sys.path.insert(0, str(DOCS / "_site"))
 
 project = "dt-edge-env"
 release = tomllib.loads((DOCS.parent / "pyproject.toml").read_text())["project"]["version"]
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "generated_pages", "mathml"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "generated_pages", "mathml", "members"]
 
 root_doc = "docs/index"
 include_patterns = [
@@ -24,7 +24,7 @@ include_patterns = [
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"
-smartquotes = False  # it would turn --flag into a dash
+smartquotes_action = "D"  # dashes only, so that quoted values can be copied
 
 default_role = "code"  # docstrings have Markdown's single backticks
 add_module_names = False
@@ -33,6 +33,7 @@ autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # the docstrings give shapes and units, which say more
+napoleon_attr_annotations = False
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
