@@ -10,7 +10,7 @@ from sphinx.writers.html5 import HTML5Translator
 
 
 def as_mathml(node: nodes.Element, display: str) -> str:
-    mathml = convert(node.astext(), display=display)
+    mathml = convert(node.astext(), display=display).replace("\\_", "_")
     if "\\" in mathml:  # the converter passes an unknown command on as text
         logging.getLogger(__name__).warning("cannot convert the equation %s", node.astext(), location=node)
     return mathml
