@@ -24,3 +24,10 @@ DTEdge/Twins-v0: &all_devices
 DTEdge/Schedule-v0: *all_devices
 
 DTEdge/Network-v0: *all_devices
+
+# Untuned too, and on `dense` unless you name a scenario. An action's results show within some tens of slots.
+DTEdge/Control-v0:
+  <<: *all_devices
+  n_steps: 200
+  gamma: 0.9
+  gae_lambda: 0.8

@@ -1,5 +1,6 @@
 """Hand-written policies for dt-edge-env, and bounds on what any policy can reach."""
 
+from . import control as control  # registers DTEdge/Control-v0
 from .adapters import Controlled, make_controller
 from .adapters.plays_in import PlaysIn
 from .bounds.dual import lower_bound

@@ -8,7 +8,7 @@ from .network import PREMIUMS
 from .parts.symlog import DOUBLINGS_PER_UNIT, SYMLOG_LIMIT, amount_of
 from .registry import TASKS, find_task, register
 from .schedule import BID_DECADES, BID_FLOOR
-from .task import Task
+from .task import WIDEST, Spaces, Task
 
 DOUBLINGS_PER_LEVEL, LEVEL_LIMIT = DOUBLINGS_PER_UNIT, SYMLOG_LIMIT  # TEMPORARY ALIAS
 

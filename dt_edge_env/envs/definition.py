@@ -75,6 +75,9 @@ class NativeTask(Task):
             raise ValueError(f"the policy observes {missing[0]!r}, which no effect of this scenario shows.")
         return found if self.shown is None else {name: found[name] for name in self.shown}
 
+    def feature_names(self, scenario: Scenario | None) -> tuple[str, ...]:
+        return (*self.features, *(self.effect_features(scenario) if scenario else ()))
+
     def seat_spaces(self, scenario: Scenario | None = None) -> Spaces:
         added = [(-WIDEST, WIDEST)] * (len(self.effect_features(scenario)) if scenario else 0)
         low, high = np.array([*self.bounds.values(), *added], np.float32).T
@@ -92,7 +95,9 @@ class NativeTask(Task):
 def native_task(env: str | Task) -> NativeTask:
     task = find_task(env)
     if not isinstance(task, NativeTask):
-        raise ValueError(f"{task.id} is an environment of your own, and this needs one of the built-in ones.")
+        raise ValueError(
+            f"this needs one of the built-in environments that are compiled, and {task.id} is none of them."
+        )
     return task
 
 
@@ -105,9 +110,10 @@ def feature_names(env: Any, scenario: ScenarioLike | None = None) -> tuple[str, 
 
     Returns:
         The names. For Twins, Schedule and Network they are those of one device. The effects' come last.
+        For Control, each starts with whose it is: "device.", "server." or "network.".
 
     Raises:
-        ValueError: `env` is not one of the built-in environments.
+        ValueError: `env` is not one of the built-in environments, or it is Control and has no scenario.
 
     Example:
         >>> feature_names("network")[:3]
@@ -116,8 +122,7 @@ def feature_names(env: Any, scenario: ScenarioLike | None = None) -> tuple[str, 
     if not isinstance(env, str | Task):
         batch = _batch_in(env)
         env, scenario = batch.task, scenario or batch.scenario
-    task = native_task(env)
-    return (*task.features, *(task.effect_features(load_scenario(scenario)) if scenario else ()))
+    return find_task(env).feature_names(load_scenario(scenario) if scenario else None)
 
 
 def _batch_in(env: Any) -> Batch:

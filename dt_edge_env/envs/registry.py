@@ -27,14 +27,16 @@ def _arrive(task: bytes) -> _Name:
     return _Name(pickle.loads(task).name)
 
 
-def register(task: Task) -> None:
+def register(task: Task, **defaults: Any) -> None:
+    """`defaults` are arguments of `gym.make`."""
+    always_known = task.id.startswith("DTEdge/") and type(task).__module__.startswith("dt_edge_env.")
     TASKS[task.name] = task
     gymnasium.registry.pop(task.id, None)  # running a notebook's cell again is no mistake
     gymnasium.register(
         task.id,
         entry_point="dt_edge_env.env:EdgeEnv",
         vector_entry_point="dt_edge_env.vector:EdgeVectorEnv",
-        kwargs={"env": task.name if task.id.startswith("DTEdge/") else _Name(task.name)},
+        kwargs={"env": task.name if always_known else _Name(task.name), **defaults},
     )
 
 
@@ -45,4 +47,6 @@ def find_task(env: str | Task) -> Task:
     for task in TASKS.values():
         if env in (task.name, task.id):
             return task
+    if env in ("control", "DTEdge/Control-v0"):
+        raise ValueError("DTEdge/Control-v0 needs a scheduler, so import dt_edge_baselines first.")
     raise unknown("environment", env, TASKS)

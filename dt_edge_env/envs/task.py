@@ -56,6 +56,17 @@ class Task(ABC):
         """This environment with its own options from the arguments of `gym.make`, and the other arguments."""
         return self, dict(arguments)
 
+    def by_agent(self) -> "Task":
+        """This environment for adapters that show several agents. It has a seat for each, if it can."""
+        return self
+
+    def agent_names(self, scenario: Scenario) -> list[str]:
+        """Not "device_0": TorchRL groups agents by their prefix, and has that name for something else."""
+        return [f"agent_{device}" for device in range(scenario.num_devices)]
+
+    def feature_names(self, scenario: Scenario | None) -> tuple[str, ...]:
+        raise ValueError(f"{self.id} is an environment of your own, and this needs one of the built-in ones.")
+
     def listed(self, scenario: Scenario) -> int:
         """The most devices that one slot's decision concerns."""
         return -(-scenario.num_devices // (scenario.max_aoi if self.schedule == "cyclic" else 1))

@@ -14,9 +14,28 @@ def parallel_env(
     render_mode: str | None = None,
     **overrides: Any,
 ) -> Any:
-    """A PettingZoo ParallelEnv in which each device is an agent, on "network" or "schedule".
+    """Make a PettingZoo `ParallelEnv` in which each device is an agent.
 
-    An agent's reward is minus its "own" cost, or minus the "shared" mean cost of all.
+    The agents are "agent_0", "agent_1" and so on. In Control, the agents are those who have an action: the
+    devices, the servers ("server_0" and so on) and the network ("network_0").
+
+    Args:
+        env: "network", "schedule", "control", or the id of an environment registered with `per_device=True`.
+        scenario: A `Scenario`, its name, or a TOML file.
+        reward: An agent's reward is minus its "own" cost, or minus the "shared" mean cost of all devices.
+        render_mode: None, "rgb_array" or "human".
+        **overrides: Fields of the scenario to change, `controller`, and Control's `scheduler` and `actions`.
+
+    Returns:
+        The environment. Its `state()` has all the agents' observations, for a central critic.
+
+    Raises:
+        ImportError: PettingZoo is not installed.
+        ValueError: An argument is unknown, or the devices do not each act in every slot of `env`.
+
+    Example:
+        >>> parallel_env("network", num_devices=3).possible_agents
+        ['agent_0', 'agent_1', 'agent_2']
     """
     if find_spec("pettingzoo") is None:
         raise ImportError('parallel_env needs PettingZoo. Install the extra: pip install ".[multiagent]".')

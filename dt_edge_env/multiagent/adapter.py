@@ -1,4 +1,4 @@
-"""PettingZoo's parallel interface: each device is an agent."""
+"""PettingZoo's parallel interface: each device is an agent, and in Control each actor."""
 
 import copy
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _REWARDS = ("own", "shared")
 
 
 class EdgeParallelEnv(ParallelEnv):
-    """The agents are "agent_0", "agent_1", ... for the whole episode. An absent device observes zeros."""
+    """The agents stay for the whole episode. An absent device observes zeros."""
 
     def __init__(
         self,
@@ -29,16 +29,16 @@ class EdgeParallelEnv(ParallelEnv):
     ) -> None:
         if reward not in _REWARDS:
             raise unknown("reward", reward, _REWARDS)
-        task = find_task(env)
+        task, overrides = find_task(env).with_options(overrides)
+        task = task.by_agent()
         if not task.per_device or task.schedule == "cyclic":
             raise ValueError(
                 f"in {task.id} the devices do not each act in every slot. Use network or schedule."
             )
-        self._env, self._shared = EdgeEnv(env, scenario, render_mode, **overrides), reward == "shared"
+        self._env, self._shared = EdgeEnv(task, scenario, render_mode, **overrides), reward == "shared"
         self.scenario, self.batch, self.render_mode = self._env.scenario, self._env.batch, render_mode
         self.metadata = self._env.metadata | {"name": task.id, "is_parallelizable": True}
-        # Not "device_0": TorchRL groups agents by their prefix, and has that name for something else.
-        self.possible_agents = [f"agent_{device}" for device in range(self.scenario.num_devices)]
+        self.possible_agents = task.agent_names(self.scenario)
         self.agents: list[str] = []
         seen, done = task.seat_spaces(self.scenario)
         self._shapes = seen.shape, done.shape
@@ -107,7 +107,7 @@ class EdgeParallelEnv(ParallelEnv):
         )
 
     def state(self) -> np.ndarray:
-        """For a central critic: all the devices' features, one device after another."""
+        """For a central critic: all the agents' features, one agent after another."""
         return np.array(self.batch.observation[0])
 
     def render(self) -> Any:

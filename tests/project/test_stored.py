@@ -1,5 +1,6 @@
 """What a release stored opens in every later one. Never regenerate tests/stored: add to it."""
 
+import re
 import shutil
 
 import gymnasium as gym
@@ -45,7 +46,7 @@ def rollout(env_id, world, actions):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("world", WORLDS | WORLDS_BEYOND_THE_PAPER)
-@pytest.mark.parametrize("env_id", [name for name in gym.registry if name.startswith("DTEdge/")])
+@pytest.mark.parametrize("env_id", [name for name in gym.registry if re.match("DTEdge/(?!Control)", name)])
 def test_each_id_still_gives_its_reference_rollout(env_id, world):
     folder = STORED if world in WORLDS else STORED / "beyond"
     with np.load(folder / f"{env_id.removeprefix('DTEdge/')}.npz") as stored:

@@ -1,5 +1,6 @@
 """Environments with a row for each device, so that one small network serves any K and M."""
 
+import copy
 import math
 from typing import Any
 
@@ -9,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from dt_edge_env import load_scenario
 from dt_edge_env.envs import NativeTask, Task, find_task
 from dt_edge_env.scenario import ScenarioLike
+from dt_edge_env.simulation import Controller
 from dt_edge_env.support import whole_number
 
 from .networks import BatchVecEnv
@@ -18,7 +20,8 @@ class DeviceVecEnv(BatchVecEnv):
     """A Stable-Baselines3 VecEnv with a row for each device, so that all devices share one policy.
 
     Row n K + k is device k of network n. Its reward is minus that device's own cost. A step is one slot. On
-    Twins a step is a cycle of `max_aoi` slots, in which each device decides once.
+    Twins a step is a cycle of `max_aoi` slots, in which each device decides once. On Control, a network
+    has a row for each device, then for each server, and then for itself, but only for those with an action.
 
     When an episode ends, `info["episode"]["r"]` of every row is the return of its whole network, as in
     `EdgeVecEnv`: from the mean over the devices that are present, and with no congestion charge. So
@@ -27,14 +30,16 @@ class DeviceVecEnv(BatchVecEnv):
     a network also has its "summary".
 
     Args:
-        env: "twins", "schedule", "network", or the id of an environment registered with `per_device=True`.
+        env: "twins", "schedule", "network", "control", or an id registered with `per_device=True`.
         num_networks: The number of networks, N. There are N x K rows.
         scenario: A `Scenario`, its name, or a TOML file.
         threads: How many threads step the networks.
         congestion: On Schedule and Network, whether a device also pays what the other bidders lost because
             it took its server. If an effect changes the unit of the cost, this charge follows.
         render_mode: None, or "rgb_array" for a picture of each network.
-        **overrides: Fields of the scenario to change, such as `num_devices=50`.
+        controller: What sets the effects' actions: a callable from a `BatchView` to a dict.
+        **overrides: Fields of the scenario to change, such as `num_devices=50`. Control also takes
+            `scheduler` and `actions`.
 
     Attributes:
         scenario: The scenario that all rows share. It cannot be changed.
@@ -58,12 +63,15 @@ class DeviceVecEnv(BatchVecEnv):
         congestion: bool = False,
         *,
         render_mode: str | None = None,
+        controller: Controller | None = None,
         **overrides: Any,
     ) -> None:
-        task, scenario = find_task(env), load_scenario(scenario, **overrides)
+        task, overrides = find_task(env).with_options(overrides)
+        task, scenario = task.by_agent(), load_scenario(scenario, **overrides)
         if not task.per_device:
             raise ValueError(f"{task.id} makes one choice for the whole network. Use EdgeVecEnv for it.")
         batch = task.batch(scenario, whole_number("num_networks", num_networks, 1), threads)
+        batch.set_controller(controller)
         by_cycle = isinstance(task, NativeTask) and task.schedule == "cyclic"
         self._scout = task.batch(scenario, batch.rows) if by_cycle else None
         if congestion and self._scout is None and "congestion_cost" not in batch.more_info:
@@ -95,6 +103,7 @@ class DeviceVecEnv(BatchVecEnv):
         # effect's feature, such as a server's queue, may follow from it.
         scout, width = self._scout, self.batch.observation.size // self.batch.actions.size
         scout.copy_from(self.batch)
+        scout.controller = copy.deepcopy(scout.controller)  # one with state must not see these slots
         observations = np.zeros((scout.rows, self.scenario.num_devices, width), np.float32)
         for phase in self._cycle():
             seats = observations[:, phase :: self.scenario.max_aoi]

@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from dt_edge_env import load_scenario
 from dt_edge_env.envs import Adapter, Batch, Task, find_task
 from dt_edge_env.scenario import Scenario, ScenarioLike
+from dt_edge_env.simulation import Controller
 from dt_edge_env.support import check_reset_options, unknown, valid_seed
 
 from .rows import Row
@@ -29,7 +30,7 @@ class BatchVecEnv(Adapter, VecEnv):
         self.batch, self.scenario, self.render_mode = batch, batch.scenario, render_mode
         self._pending_seeds: Sequence[int] | None = None
         self._made_at = time.time()
-        rows = batch.rows * (self.scenario.num_devices if by_device else 1)
+        rows = batch.rows * (len(batch.task.agent_names(self.scenario)) if by_device else 1)
         self._rows = [Row(self, index) for index in range(rows)]
         self._returns = np.zeros(batch.rows)  # of each network, in its episode so far
         self.episode_steps, self.total_steps = self.scenario.num_slots, 0
@@ -147,7 +148,9 @@ class EdgeVecEnv(BatchVecEnv):
         scenario: A `Scenario`, its name, or a TOML file.
         threads: How many threads step the networks.
         render_mode: None, or "rgb_array" for `render` and `get_images`.
-        **overrides: Fields of the scenario to change, such as `num_devices=50`.
+        controller: What sets the effects' actions: a callable from a `BatchView` to a dict.
+        **overrides: Fields of the scenario to change, such as `num_devices=50`. Control also takes
+            `scheduler` and `actions`.
 
     Attributes:
         scenario: The scenario that all rows share. It cannot be changed.
@@ -170,9 +173,12 @@ class EdgeVecEnv(BatchVecEnv):
         threads: int = 1,
         *,
         render_mode: str | None = None,
+        controller: Controller | None = None,
         **overrides: Any,
     ) -> None:
-        batch = find_task(env).batch(load_scenario(scenario, **overrides), num_envs, threads)
+        task, overrides = find_task(env).with_options(overrides)
+        batch = task.batch(load_scenario(scenario, **overrides), num_envs, threads)
+        batch.set_controller(controller)
         super().__init__(batch, False, render_mode)
 
     def _infos(self) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from gymnasium import spaces
 
 from dt_edge_env import Scenario, feature_names
-from dt_edge_env.envs import TASKS, NativeTask, Task, find_task
+from dt_edge_env.envs import TASKS, CustomTask, NativeTask, Task, find_task
 
 from ..policies import ObservationPolicy
 from ..protocols import Controller
@@ -48,7 +48,7 @@ def _has_equal_bounds(model: Any, place: Placement, scenario: Scenario) -> bool:
 
 def _first_fit(model: Any, task: Task, scenario: Scenario) -> Placement | None:
     """A model that was trained without effects does not get their features."""
-    tasks = [task]
+    tasks = [task] if task.by_agent() is task else [task, task.by_agent()]
     if scenario.effects and isinstance(task, NativeTask):
         tasks.append(task.showing(()))
     candidates = []
@@ -118,7 +118,7 @@ def task_trained_in(model: Any) -> Task | None:
         return None
     if isinstance(batch.task, NativeTask):
         return batch.task.showing(feature_names(batch.task, batch.scenario))
-    return find_task(batch.task.name)
+    return find_task(batch.task.name) if isinstance(batch.task, CustomTask) else batch.task
 
 
 def in_plain_environment(model: Any, scenario: Scenario) -> tuple[Any, Task]:

@@ -1,5 +1,7 @@
 """Other people's tools, used as they are."""
 
+import os
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -31,6 +33,7 @@ print(sorted({{"torch", "matplotlib", "pyarrow"}} & set(sys.modules)))
     assert python(code).strip() == "[]"
 
 
+@pytest.mark.skipif(os.name != "posix", reason="it forks")
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_workers_run_beside_our_threads_and_torchs(method):
     code = f"""
@@ -97,5 +100,6 @@ def test_the_rl_zoo_configuration_covers_every_environment_and_builds_a_model():
         settings = {
             key: value for key, value in entry.items() if key not in ("n_envs", "n_timesteps", "normalize")
         }
-        envs = EdgeVecEnv(name, entry["n_envs"], num_devices=20)
+        scenario = gym.spec(name).kwargs.get("scenario", "paper")
+        envs = EdgeVecEnv(name, entry["n_envs"], scenario, num_devices=20)
         assert PPO(env=envs, **settings).gamma == entry["gamma"]

@@ -29,7 +29,8 @@ def make_vec(env, rows, **options):
 
 
 def test_both_libraries_checkers_pass(env):
-    assert sorted(name for name in gym.registry if name.startswith("DTEdge/")) == sorted(map(env_id, ENVS))
+    registered = {name for name in gym.registry if name.startswith("DTEdge/")}
+    assert registered - {"DTEdge/Control-v0"} == set(map(env_id, ENVS))  # which has its own tests
     check_env(gym.make(env_id(env)).unwrapped)
     sb3_check_env(gym.make(env_id(env)))
 
