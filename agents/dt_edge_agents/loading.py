@@ -12,16 +12,17 @@ from dt_edge_baselines.adapters import RandomStreams
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import one_thread, whole_number
 
-from .recipes.environments import VALUE, is_own_env
+from .control.agent import ControlAgent
+from .recipes.environments import CONTROL, VALUE, is_own_env
 from .recipes.scenarios import Scenarios
-from .runs.files import find_weights, read_configuration, read_weights
+from .runs.files import Weights, find_weights, read_configuration, read_weights
 from .runs.origin import TrainingOrigin
 from .sb3.agent import Agent, OwnEnvAgent
 from .sb3.learner import ModelLearner
 from .value.learning.learner import new_agent
 from .value.policy.scheduler import ValueAgent
 
-LoadedAgent = Agent | OwnEnvAgent | ValueAgent
+LoadedAgent = Agent | OwnEnvAgent | ValueAgent | ControlAgent
 
 
 def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> LoadedAgent:
@@ -36,7 +37,8 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Loaded
         checkpoint: "best" or "latest". A shipped agent has only "best".
 
     Returns:
-        A policy for `evaluate` and `compare`. A value agent is a scheduler. Every other agent has
+        A policy for `evaluate` and `compare`. A value agent is a scheduler. A control agent is a controller,
+        and plays with `agent.scheduler` unless it is joined to another policy. Every other agent has
         `predict(observation)` for the environment `agent.env`. `agent.origin` has the run's settings, and
         `agent.check(scenario)` warns if a scenario is far from them.
 
@@ -57,6 +59,9 @@ def load_agent(name: str | os.PathLike[str], checkpoint: str = "best") -> Loaded
     if recipe.algo == VALUE:
         agent, own = new_agent(recipe)
         own.restore(weights)
+    elif recipe.env == CONTROL:
+        agent = ControlAgent(recipe)
+        Weights(agent.arrays()).restore(weights)
     elif is_own_env(recipe.env):
         agent = OwnEnvAgent(recipe, weights, stored["scenario"])
     else:
@@ -95,8 +100,8 @@ def load_model(
         A `PPO`, `A2C`, `DQN` or `SAC`.
 
     Raises:
-        ValueError: As for `load_agent`; for a value agent; or if the scenario lacks a feature that the
-            agent observes.
+        ValueError: As for `load_agent`; for a value agent or a control agent; or if the scenario lacks a
+            feature that the agent observes.
 
     Example:
         >>> from dt_edge_agents import load_model
@@ -107,6 +112,11 @@ def load_model(
     recipe, stored = read_configuration(weights.parent)
     if recipe.algo == VALUE:
         raise ValueError(f"{run} is a value agent and no Stable-Baselines3 model. Use load_agent.")
+    if recipe.env == CONTROL:
+        raise ValueError(
+            f"{run} is a control agent, with a model for each kind of actor. Use load_agent to play it, or "
+            "train with resume and more steps to go on."
+        )
     chosen = Scenarios.from_dict(stored) if scenario is None else Scenarios(scenario)
     TrainingOrigin(os.fspath(run), recipe, stored).check_features(chosen.first)
     if seed is not None:

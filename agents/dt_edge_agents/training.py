@@ -12,8 +12,9 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.support import claim, differences, one_thread, whole_number
 
+from .control.learner import ControlLearner
 from .loading import LoadedAgent, load_agent
-from .recipes.environments import VALUE
+from .recipes.environments import CONTROL, VALUE
 from .recipes.hyper import settings_of, with_hyper
 from .recipes.own_classes import find_class, given_class, name_of_class
 from .recipes.recipe import Recipe, default_recipe, is_shaped, registered_task
@@ -39,11 +40,14 @@ class _Asked:
     hyper: Mapping[str, Any]
     policy: type[BasePolicy] | None
     features_extractor: type[BaseFeaturesExtractor] | None
+    scheduler: str | None
 
 
 def _learner(recipe: Recipe, scenarios: Scenarios, done: int) -> Learner:
     if recipe.algo == VALUE:
         return ValueLearner(recipe, scenarios, done)
+    if recipe.env == CONTROL:
+        return ControlLearner(recipe, scenarios, done)
     return ModelLearner(recipe, scenarios, done)
 
 
@@ -58,6 +62,7 @@ def _new_recipe(asked: _Asked, scenarios: Scenarios) -> Recipe:
         asked.hyper,
         asked.policy,
         asked.features_extractor,
+        asked.scheduler,
     )
     if not scenarios.fixed:  # they share a validation's episodes
         episodes = max(recipe.validation_episodes // len(scenarios.examples()), 1)
@@ -70,7 +75,7 @@ def _new_recipe(asked: _Asked, scenarios: Scenarios) -> Recipe:
 def _changed_settings(recipe: Recipe, asked: _Asked) -> list[str]:
     """A phrase for each setting that the user gave, and that the run does not have."""
     is_shaped(recipe.env, recipe.setup.rewards, asked.reward)
-    given = {"algo": asked.algo, "seed": asked.seed, "reward": asked.reward}
+    given = {"algo": asked.algo, "seed": asked.seed, "reward": asked.reward, "scheduler": asked.scheduler}
     if asked.env is not None:
         given["env"] = registered_task(asked.env).name
     for role, base in (("policy", BasePolicy), ("features_extractor", BaseFeaturesExtractor)):
@@ -148,6 +153,7 @@ def train(
     hyper: Mapping[str, Any] | None = None,
     policy: type[BasePolicy] | str | None = None,
     features_extractor: type[BaseFeaturesExtractor] | str | None = None,
+    scheduler: str | None = None,
     resume: bool = False,
     show_progress: bool = True,
 ) -> LoadedAgent:
@@ -157,17 +163,20 @@ def train(
 
     Args:
         out: The run's folder. It gets run.json, the checkpoints and the TensorBoard events.
-        env: "migrate" (default), "beta", "twins", "schedule", "network", or an id from `register_env`.
-        algo: "ppo" (default), "a2c", "dqn" or "sac". "value" trains the value agent, and takes no `env`.
+        env: "migrate" (default), "beta", "twins", "schedule", "network", "control", or an id from
+            `register_env`.
+        algo: "ppo" (default), "a2c", "dqn" or "sac", and on Control also "td3" or "ddpg". "value" trains the
+            value agent, and takes no `env`.
         scenario: A `Scenario`, its name or its file (default: "paper"). With a list, each episode draws one.
         ranges: Fields that each episode draws, as in {"area_m": (500, 4000)}.
         steps: How long to train. A step is one decision: of a device, where each device acts for itself.
-            The default depends on `env` and `algo`.
+            On Control, it is a slot of one network. The default depends on `env` and `algo`.
         seed: The training seed (default: 0). It never leads to the worlds of the seeds below 2**62.
         reward: What the agent learns from: "true" or "shaped". The default depends on `env` and `algo`.
         hyper: Hyperparameters by their names in Stable-Baselines3, as in {"net_arch": [128, 128]}.
         policy: Your own subclass of the algorithm's policy, or its name as "py:MODULE:NAME".
         features_extractor: Your own subclass of `BaseFeaturesExtractor`, or its name likewise.
+        scheduler: On Control, the name of the policy that chooses servers and hosts (default: "max-weight").
         resume: Whether to go on from the last checkpoint in `out`, if there is a run.
         show_progress: Whether to show a progress bar.
 
@@ -199,11 +208,15 @@ def train(
         raise ValueError("--env has no meaning with --algo value, which drives the simulator. Leave it out.")
     if algo == VALUE and (policy is not None or features_extractor is not None):
         raise ValueError("the value agent has its own neural networks, and takes no policy or extractor.")
+    if not isinstance(scheduler, str | None):
+        raise ValueError(
+            f"a run stores its scheduler by name, as in 'index' or 'py:MODULE:NAME', not {scheduler!r:.60}."
+        )
     if policy is not None:
         policy = given_class("policy", policy, BasePolicy)  # type: ignore[type-abstract]
     if features_extractor is not None:
         features_extractor = given_class("features_extractor", features_extractor, BaseFeaturesExtractor)
-    asked = _Asked(env, algo, steps, seed, reward, hyper or {}, policy, features_extractor)
+    asked = _Asked(env, algo, steps, seed, reward, hyper or {}, policy, features_extractor, scheduler)
 
     if resume and (folder / CONFIGURATION).exists():
         with claim(folder):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gymnasium import spaces
-from stable_baselines3 import A2C, DQN, PPO, SAC
+from stable_baselines3 import A2C, DDPG, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 
@@ -23,4 +23,6 @@ ALGORITHMS = {
     "a2c": Algorithm(A2C, _ANY_SPACE),
     "dqn": Algorithm(DQN, (spaces.Discrete,)),
     "sac": Algorithm(SAC, (spaces.Box,)),
+    "td3": Algorithm(TD3, (spaces.Box,)),
+    "ddpg": Algorithm(DDPG, (spaces.Box,)),
 }

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from gymnasium import spaces
 
+from dt_edge_baselines.control import CONTROL
 from dt_edge_env import Scenario
 from dt_edge_env.envs import find_task
 
@@ -153,3 +154,25 @@ def own_env(request: Request) -> Defaults:
     if algo == "a2c":
         return own | _A2C
     return own | {"batch_size": n_steps * networks * rows // 8, "n_epochs": 4}
+
+
+def control(request: Request) -> Defaults:
+    """The same for every effect. A step is a slot of one network, so a larger network gets fewer."""
+    algo, devices = request.algo, max(request.scenario.num_devices, 25)
+    kinds = len(CONTROL.specs(request.scenario))
+    own: Defaults = {"gamma": 0.9, "learning_rate": 2e-3, "validations": 6, "activation_fn": "ReLU"}
+    own["reward"] = {"others_share": 0.0}
+    if algo not in ("ppo", "a2c"):
+        own |= {"steps": 1_000_000 // (devices * kinds), "networks": max(200 // devices, 1)}
+        own |= _OFF_POLICY | {"learning_rate": 1e-3, "learning_starts": 1000, "batch_size": 512, "tau": 0.02}
+        of_algorithm: dict[str, Defaults] = {
+            "dqn": _EXPLORATION | {"target_update_interval": 1},
+            "sac": {"ent_coef": "auto_0.01"},
+            "td3": {},
+            "ddpg": {"n_critics": 1},
+        }
+        return own | of_algorithm[algo]
+    steps = request.steps or 8_000_000 // (devices * kinds)
+    own |= {"steps": steps, "networks": max(min(1600 // devices, steps // 1000), 1)}
+    own |= {"gae_lambda": 0.8, "log_std_init": -1.0}
+    return own | ({"n_steps": 20, "n_epochs": 3} if algo == "ppo" else {"n_steps": 5, **_A2C})

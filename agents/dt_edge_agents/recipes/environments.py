@@ -27,6 +27,7 @@ from ..vec_envs.shaping import PLAIN, STAY_OR_MOVE, STRETCHED, Translation
 from . import defaults, value
 
 VALUE = "value"  # an algorithm that drives the simulator itself, and also its recipe's `env`
+CONTROL = "control"  # the environment whose agent is a controller, with a learner of its own
 MLP, PER_SLOT, TWO_TIMESCALE = "mlp", "per-slot", "two-timescale"  # the values of the setting `form`
 _LARGEST_BETA = 1000  # stands for infinity in the chart
 _OF_SLOTS = {
@@ -37,6 +38,10 @@ _OWN_COST = "each device's own cost, scaled, and clipped at the cost of 100 forw
 _WITH_CONGESTION = (
     "each device's own cost plus a congestion charge for its server, scaled, and clipped at the cost of 100 "
     "forwarded syncs"
+)
+_OF_ACTORS = (
+    "for a device, its own cost and a share of the others'; for a server or the network, the slot's cost; "
+    "each standardised, and clipped at 10 standard deviations"
 )
 _BIDS_DO_NOT_PAY = "; the bids do not pay for a slot with a move"
 
@@ -148,6 +153,16 @@ TRAINABLE = {
         validation_slots=4000,
         rivals=("index",),
         warm_up=lambda _: Constant("network", 0),
+    ),
+    CONTROL: Trainable(
+        forms={
+            MLP: Form(
+                algorithms=dict.fromkeys(("ppo", "a2c", "dqn", "sac", "td3", "ddpg"), PLAIN),
+                defaults=defaults.control,
+                rewards={"true": _OF_ACTORS},
+            )
+        },
+        validation_slots=1600,
     ),
     VALUE: Trainable(
         forms={

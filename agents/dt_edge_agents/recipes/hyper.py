@@ -29,7 +29,7 @@ _OF_RECIPE: dict[str, Any] = {
 # Arguments of an algorithm that are objects, that a run sets itself, or that have no effect on learning.
 _NOT_SETTINGS = ("policy", "env", "seed", "device", "verbose", "tensorboard_log", "stats_window_size")
 _NOT_ENDINGS = ("_class", "_kwargs", "_noise", "_setup_model")
-_SHARES = ("gamma", "gae_lambda", "tau", "_eps")
+_SHARES = ("gamma", "gae_lambda", "tau", "_eps", "others_share")
 _POSITIVE = (
     *_OF_RECIPE,
     *("period", "n_steps", "n_epochs", "batch_size", "buffer_size", "train_freq", "target_update_interval"),
@@ -111,6 +111,8 @@ def _check_range(name: str, value: Any) -> None:
 def settings_of(recipe: Recipe) -> dict[str, Any]:
     """A recipe's values, under the names that `with_hyper` takes."""
     fields = {name: value for name, value in vars(recipe).items() if not isinstance(value, dict)}
+    if recipe.scheduler is None:
+        del fields["scheduler"]
     return fields | recipe.reward | recipe.hyperparameters
 
 

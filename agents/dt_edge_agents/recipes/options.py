@@ -1,5 +1,6 @@
 """From a recipe to the arguments of its Stable-Baselines3 algorithm and policy."""
 
+import warnings
 from typing import Any
 
 import torch
@@ -7,6 +8,7 @@ from gymnasium import Space
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
 
 from .algorithms import ALGORITHMS
 from .own_classes import find_class
@@ -49,6 +51,22 @@ def algorithm_options(recipe: Recipe) -> dict[str, Any]:
         options["rollout_buffer_kwargs"] = {name: given[name] for name in _OF_BUFFER}
     rate = LinearSchedule(recipe.learning_rate, recipe.learning_rate / recipe.learning_rate_decay, 1.0)
     return options | {"learning_rate": rate, "policy_kwargs": _policy_options(recipe)}
+
+
+def new_model(recipe: Recipe, env: VecEnv, options: dict[str, Any]) -> Any:
+    """The recipe's PPO, DQN or other algorithm, with these `algorithm_options`."""
+    algorithm: Any = ALGORITHMS[recipe.algo].kind
+    policy = policy_class(recipe)
+    with warnings.catch_warnings():
+        # Where the rollout has no fitting factor, the last minibatch is barely smaller than the others.
+        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+        warnings.filterwarnings("ignore", "The number of environments used is greater")  # DQN's soft updates
+        try:
+            return algorithm(policy, env, device="cpu", **options)
+        except (AssertionError, TypeError, ValueError) as error:
+            own = [name for name in (recipe.policy, recipe.features_extractor) if name]
+            refused = " with ".join(["these hyperparameters", *own])
+            raise ValueError(f"{recipe.algo.upper()} refuses {refused}: {error}") from error
 
 
 def build_policy(recipe: Recipe, observation_space: Space, action_space: Space) -> BasePolicy:

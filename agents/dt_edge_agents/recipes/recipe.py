@@ -7,8 +7,10 @@ from typing import Any
 from gymnasium import spaces
 from stable_baselines3.common.policies import BasePolicy
 
+from dt_edge_baselines.control import ACTORS, DEFAULT_SCHEDULER, ControlTask, action_space
 from dt_edge_env import Scenario
 from dt_edge_env.envs import NativeTask, Task, find_task
+from dt_edge_env.scenario import ActionSpec
 from dt_edge_env.support import unknown, whole_number
 
 from ..vec_envs.shaping import Translation
@@ -33,15 +35,19 @@ class Recipe:
     learning_rate: float = 2e-3  # at the start
     hyperparameters: dict[str, Any]  # for the algorithm
     net_arch: list[int] | None = field(default_factory=lambda: [64, 64])  # None leaves it to a user's policy
-    reward: dict[str, float] = field(default_factory=dict)  # the arguments of the payback reward
+    reward: dict[str, float] = field(
+        default_factory=dict
+    )  # the arguments of the payback reward, or Control's
     imitation_samples: int = 0  # of the teacher, before reinforcement learning starts
     validations: int = 25
     validation_episodes: int
     shaped: bool  # the reward: the payback on Migrate and Beta, and else a price for each server
     learning_rate_decay: float = 10  # the rate falls linearly, by this factor in all
-    features: list[str] = field(default_factory=list)  # the effects', which follow the environment's own
+    features: list[str] = field(default_factory=list)  # the effects', which come last; on Control, all
     policy: str | None = None  # a user's class, as py:MODULE:NAME
     features_extractor: str | None = None  # likewise
+    scheduler: str | None = None  # on Control
+    actions: dict[str, dict[str, Any]] = field(default_factory=dict)  # on Control: each a `stored_action`
 
     @property
     def trainable(self) -> Trainable:
@@ -63,6 +69,13 @@ class Recipe:
         return task.showing(self.features) if isinstance(task, NativeTask) else task
 
     @property
+    def action_specs(self) -> dict[str, list[ActionSpec]]:
+        """On Control, the actions of each kind of actor that has any."""
+        specs = [ActionSpec(name, "", value=None, **stored) for name, stored in self.actions.items()]
+        by_actor = {actor: [spec for spec in specs if spec.per == actor] for actor in ACTORS}
+        return {actor: own for actor, own in by_actor.items() if own}
+
+    @property
     def taught_by(self) -> str:
         if self.imitation_samples:
             return "teacher"
@@ -77,6 +90,12 @@ class Recipe:
         if self.imitation_samples:
             return f"a copy of index's actions first, and then {text}"
         return text
+
+
+def stored_action(spec: ActionSpec) -> dict[str, Any]:
+    """What an agent must know of an action, as JSON."""
+    values = {name: getattr(spec, name) for name in ("per", "low", "high", "choices", "size")}
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
 def registered_task(env: str) -> Task:
@@ -99,9 +118,21 @@ def is_shaped(env: str, rewards: Mapping[str, str], reward: str | None) -> bool:
     return (reward or next(iter(rewards))) == "shaped"
 
 
+def _check_control_algorithm(task: ControlTask, algo: str, scenario: Scenario) -> None:
+    for actor, specs in task.specs(scenario).items():
+        space = action_space(specs)
+        if not isinstance(space, ALGORITHMS[algo].action_spaces):
+            what = "only choices" if isinstance(space, spaces.Discrete) else "an action that is no choice"
+            names = ", ".join(spec.name for spec in specs)
+            raise ValueError(f"{algo} does not fit the {actor}, which has {what}: {names}. Use ppo or a2c.")
+
+
 def _check_algorithm(task: Task, algo: str, scenario: Scenario) -> None:
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, sorted([*ALGORITHMS, VALUE]))
+    if isinstance(task, ControlTask):
+        _check_control_algorithm(task, algo, scenario)
+        return
     space, offered = task.seat_spaces(scenario)[1], trainable(task.name).algorithms
     fitting = [name for name in ALGORITHMS if isinstance(space, ALGORITHMS[name].action_spaces)]
     if is_own_env(task.name):
@@ -161,9 +192,10 @@ def default_recipe(
     hyper: Mapping[str, Any] | None = None,
     policy: type[BasePolicy] | None = None,
     features_extractor: type | None = None,
+    scheduler: str | None = None,
 ) -> Recipe:
     """Of `hyper`, only the choice of the form counts here. `with_hyper` applies the rest."""
-    features = []
+    features, actions = [], {}
     if algo == VALUE:
         env = VALUE
     else:
@@ -172,6 +204,11 @@ def default_recipe(
         _check_algorithm(task, algo, scenario)
         if isinstance(task, NativeTask):
             features = list(task.effect_features(scenario))
+        if isinstance(task, ControlTask):
+            features, scheduler = list(task.feature_names(scenario)), scheduler or DEFAULT_SCHEDULER
+            actions = {name: stored_action(spec) for name, spec in scenario.actions.items()}
+    if scheduler is not None and not actions:
+        raise ValueError("a scheduler has a meaning only with --env control. Leave it out.")
     form = _choose_form(env, algo, hyper or {}, policy, features_extractor is not None)
     setup = trainable(env).forms[form]
     shaped = is_shaped(env, setup.rewards, reward)
@@ -193,6 +230,8 @@ def default_recipe(
         seed=whole_number("seed", seed, 0, 2**32 - 1),
         shaped=shaped,
         features=features,
+        scheduler=scheduler,
+        actions=actions,
         hyperparameters=settings,
         validation_episodes=min(max(validation_slots // scenario.num_slots, 2), 200),
         **fields,

@@ -65,6 +65,10 @@ class Scenarios:
     def most_devices(self) -> int:
         return int(max(*(base.num_devices for base in self.bases), *self.ranges.get("num_devices", [1])))
 
+    @property
+    def most_servers(self) -> int:
+        return int(max(*(base.num_servers for base in self.bases), *self.ranges.get("num_servers", [1])))
+
     @staticmethod
     def _first_valid(offers: Iterable[tuple[Scenario, dict[str, Any]]]) -> Scenario:
         """Of these scenarios with changes. The room for twins follows the load, unless it is changed too."""

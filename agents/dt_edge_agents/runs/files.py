@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from dt_edge_env.support import read_arrays, read_document, unknown, write_arrays, write_document
 
-from ..recipes.environments import MLP, PER_SLOT, TWO_TIMESCALE
+from ..recipes.environments import CONTROL, MLP, PER_SLOT, TWO_TIMESCALE
 from ..recipes.options import ACTIVATIONS
 from ..recipes.recipe import Recipe
 from ..recipes.scenarios import Scenarios
@@ -43,7 +43,13 @@ def write_configuration(
     folder: Path, recipe: Recipe, scenarios: Scenarios, fingerprints: Mapping[str, str]
 ) -> None:
     settings = dataclasses.asdict(recipe)
-    for name in ("features", "policy", "features_extractor"):  # only a run that has them lists them
+    for name in (
+        "features",
+        "policy",
+        "features_extractor",
+        "scheduler",
+        "actions",
+    ):  # only a run that has them lists them
         if not settings[name]:
             del settings[name]
     body = {"taught_by": recipe.taught_by, "training_reward": recipe.training_reward, "recipe": settings}
@@ -71,7 +77,8 @@ def read_configuration(folder: Path) -> tuple[Recipe, dict[str, Any]]:
     try:
         recipe = TypeAdapter(Recipe).validate_python(_with_later_settings(document["recipe"]))
         activation = recipe.hyperparameters.get("activation_fn", ACTIVATIONS[0])
-        if recipe.algo in recipe.setup.algorithms and activation in ACTIVATIONS:
+        has_its_actions = bool(recipe.action_specs and recipe.scheduler) == (recipe.env == CONTROL)
+        if recipe.algo in recipe.setup.algorithms and activation in ACTIVATIONS and has_its_actions:
             return recipe, {
                 "scenario": dict(document["scenario"]),
                 "more_scenarios": [dict(more) for more in document.get("more_scenarios", ())],
@@ -96,6 +103,17 @@ def _fits(stored: np.ndarray | None, own: np.ndarray) -> bool:
     if stored is None or (stored.shape, stored.dtype) != (own.shape, own.dtype):
         return False
     return bool(np.isfinite(stored).all())
+
+
+def optimiser_state(model: Any) -> tuple[dict[str, torch.optim.Optimizer], dict[str, np.ndarray]]:
+    """A Stable-Baselines3 model's `optimisers` and `others`, for `Weights`."""
+    owners = ("actor", "critic") if hasattr(model, "critic") else ("policy",)
+    optimisers = {name: getattr(model, name).optimizer for name in owners}
+    others = {}
+    if getattr(model, "ent_coef_optimizer", None):  # SAC's, with ent_coef="auto"
+        optimisers["entropy"] = model.ent_coef_optimizer
+        others["log_ent_coef"] = model.log_ent_coef.detach().numpy()
+    return optimisers, others
 
 
 class Weights(NamedTuple):

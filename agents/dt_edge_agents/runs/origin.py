@@ -10,9 +10,10 @@ import numpy as np
 
 from dt_edge_env import Scenario, feature_names
 from dt_edge_env.scenario import with_dotted_effects
+from dt_edge_env.support import differences
 
 from ..recipes.hyper import settings_of
-from ..recipes.recipe import Recipe
+from ..recipes.recipe import Recipe, stored_action
 
 _FAR_RATIO, _FAR_DB = 1.25, 2.0
 _DEFAULTS = {name: field.default for name, field in Scenario.model_fields.items()}
@@ -87,6 +88,16 @@ def _far_fields(there: dict[str, Any], here: dict[str, Any], ranges: Mapping[str
     ]
 
 
+def check_actions(recipe: Recipe, scenario: Scenario) -> None:
+    """A control agent's outputs mean something only for the actions that it was trained with."""
+    for name, trained in recipe.actions.items():
+        if name not in scenario.actions:
+            raise ValueError(f"the agent sets the action {name}, which no effect of this scenario declares.")
+        if (declared := stored_action(scenario.actions[name])) != trained:
+            changes = "; ".join(differences(trained, declared))
+            raise ValueError(f"the action {name} is not the one that the agent was trained with: {changes}.")
+
+
 class TrainingOrigin:
     """A run's recipe and stored scenarios. It remembers what it has warned of, and so do its copies."""
 
@@ -98,6 +109,7 @@ class TrainingOrigin:
         del self.origin["seed"]
 
     def check_features(self, scenario: Scenario) -> None:
+        check_actions(self._recipe, scenario)
         shown = feature_names(self._recipe.env, scenario) if self._recipe.features else ()
         if missing := [name for name in self._recipe.features if name not in shown]:
             effects = [name for name in self._bases[0] if name.count(".") == 1]

@@ -10,7 +10,7 @@ from typing import Any
 
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from dt_edge_baselines.adapters import fingerprint, is_ours, may_be_same
+from dt_edge_baselines.adapters import as_policy, fingerprint, is_ours, may_be_same
 from dt_edge_env import Effect
 
 from ..recipes.environments import is_own_env
@@ -40,6 +40,8 @@ def own_fingerprints(recipe: Recipe, scenarios: Scenarios) -> dict[str, str]:
                 found[f"the effect {name}{place}"] = fingerprint(type(effect), _derived_data(effect))
     if is_own_env(recipe.env):
         found[f"the environment {recipe.env}"] = fingerprint(recipe.task)
+    if recipe.scheduler and (scheduler := as_policy(recipe.scheduler, scenarios.first).fingerprint):
+        found[f"the scheduler {recipe.scheduler}"] = scheduler
     if recipe.policy:
         found["the policy class"] = fingerprint(policy_class(recipe))
     if recipe.features_extractor:

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.stats import gmean
 from stable_baselines3.common.logger import HParam, Logger
 
-from dt_edge_baselines import evaluate
-from dt_edge_baselines.adapters import PolicyLike
+from dt_edge_baselines import Controlled, evaluate
+from dt_edge_baselines.adapters import PolicyLike, label_of
 from dt_edge_baselines.evaluation import Metrics
 from dt_edge_baselines.policies import PAPER_POLICIES, trivial_baselines_of
+from dt_edge_baselines.rules import rules_for
 from dt_edge_env import Scenario
 from dt_edge_env.support import whole_number
 
@@ -35,10 +36,16 @@ class Validation:
         self.actions: list[np.ndarray] = []  # for the environment's own charts, if it has any
 
     def begin(
-        self, policy: PolicyLike, scenario: Scenario, env: str, logger: Logger, settings: Mapping[str, Any]
+        self,
+        policy: Any,
+        scenario: Scenario,
+        env: str,
+        logger: Logger,
+        settings: Mapping[str, Any],
+        scheduler: Any = None,
     ) -> None:
-        """`policy` is the agent as it learns, and `env` where it makes its choices."""
-        self._policy, self._env, self._logger = policy, env, logger
+        """`policy` is the agent as it learns, and `env` where it chooses. On Control, give the scheduler."""
+        self._policy, self._env, self._logger, self._scheduler = policy, env, logger, scheduler
         self.scenarios = self.scenarios or [scenario]
         self.charts = trainable(env).charts
         known = {name: value for name, value in settings.items() if value is not None}
@@ -63,17 +70,22 @@ class Validation:
         """The best policy has the least."""
         return score["cost"]
 
+    def _usual_baselines(self) -> dict[str, dict[str, float]]:
+        if self._scheduler is not None:
+            controllers = ("best-constant", *rules_for(self.scenarios[0]))
+            policies = [self._scheduler, *(Controlled(self._scheduler, name) for name in controllers)]
+            return {label_of(policy): self._score(policy) for policy in policies}
+        scores = {name: self._score(name) for name in (*PAPER_POLICIES, *trainable(self._env).rivals)}
+        trivial = {name: self._score(name) for name in trivial_baselines_of(self._env, self.scenarios[0])}
+        best = min(trivial, key=lambda name: self._loss(trivial[name]))
+        return scores | {best: trivial[best]}
+
     def draw_baselines(self, steps: int, names: Sequence[str] | None = None) -> None:
         """They are lines to look at: learning never sees them."""
-        drawn = (*PAPER_POLICIES, *trainable(self._env).rivals) if names is None else names
-        scores = {name: self._score(name) for name in drawn}
-        if names is None:
-            trivial = {name: self._score(name) for name in trivial_baselines_of(self._env, self.scenarios[0])}
-            best = min(trivial, key=lambda name: self._loss(trivial[name]))
-            scores[best] = trivial[best]
+        scores = self._usual_baselines() if names is None else {name: self._score(name) for name in names}
         for name, score in scores.items():
             line = {f"{group}/{key}": score[key] for group in ("validation", "training") for key in score}
-            draw_flat_lines(Path(str(self._logger.dir), re.sub(r"[^\w.-]", "-", name)), line, steps)
+            draw_flat_lines(Path(str(self._logger.dir), re.sub(r"[^\w.+-]", "-", name)), line, steps)
 
     def reached(self, steps: int, last: bool = False) -> None:
         unit = 1 if last else self._every

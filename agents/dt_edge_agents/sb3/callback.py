@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from dt_edge_baselines import PlaysIn, adapters
+from dt_edge_baselines import Controlled, PlaysIn, adapters
 from dt_edge_baselines.adapters import EnvLike, scalers, task_of
+from dt_edge_baselines.control import ControlTask
 from dt_edge_baselines.evaluation import Metrics
 from dt_edge_env import Scenario
 
@@ -55,7 +56,8 @@ class TensorBoardCallback(BaseCallback):
         every: The training steps between two validations.
         episodes: The episodes of one validation.
         baselines: The names of the policies to draw. By default, these are the paper's policies, the best
-            trivial baseline, and a strong rule where the environment has one.
+            trivial baseline, and a strong rule where the environment has one. On Control, they are the
+            scheduler with the default actions, with `best-constant`, and with the scenario's rule.
         env: Where to validate a model that trains behind wrappers other than `VecNormalize`, as for
             `dt_edge_baselines.PlaysIn`.
         metrics: Your own metrics by name, as for `dt_edge_bench.compare`.
@@ -92,11 +94,14 @@ class TensorBoardCallback(BaseCallback):
                 "TensorBoardCallback needs a model that trains on a DTEdge environment."
             ) from None
         self._policy = _current_policy(self.model, self._plays_in, scenario)
-        env = task_of(self._policy, scenario)[0].name
+        task = task_of(self._policy, scenario)[0]
         settings = {name: getattr(self.model, name, None) for name in _SHOWN}
-        settings |= {"algorithm": type(self.model).__name__, "env": env, "rows": self.model.n_envs}
+        settings |= {"algorithm": type(self.model).__name__, "env": task.name, "rows": self.model.n_envs}
         settings["learning_rate"] = self.model.lr_schedule(1.0)
-        self._validation.begin(self._policy, scenario, env, self.logger, settings)
+        controller = adapters.training_controller(self.model)
+        policy = self._policy if controller is None else Controlled(self._policy, controller)
+        scheduler = task.scheduler if isinstance(task, ControlTask) else None
+        self._validation.begin(policy, scenario, task.name, self.logger, settings, scheduler)
         if self.model.tensorboard_log is not None and self.logger.dir is not None:
             self._validation.draw_baselines(self.locals["total_timesteps"], self._baselines)
 

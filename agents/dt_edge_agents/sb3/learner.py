@@ -2,7 +2,6 @@
 
 import math
 import random
-import warnings
 from functools import partial
 from typing import Any
 
@@ -15,12 +14,11 @@ from dt_edge_env import Scenario
 
 from ..legacy.imitation import imitate
 from ..legacy.payback import Payback
-from ..recipes.algorithms import ALGORITHMS
 from ..recipes.environments import PER_SLOT, TWO_TIMESCALE
-from ..recipes.options import algorithm_options, policy_class
+from ..recipes.options import algorithm_options, new_model
 from ..recipes.recipe import Recipe
 from ..recipes.scenarios import Scenarios
-from ..runs.files import Weights
+from ..runs.files import Weights, optimiser_state
 from ..runs.validation import Validation
 from ..two_timescale.vec_env import TwoTimescale
 from ..vec_envs.devices import DeviceVecEnv
@@ -86,20 +84,9 @@ def _training_env(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> 
 def build_model(recipe: Recipe, scenarios: Scenarios, steps_done: int = 0) -> Any:
     """The recipe's PPO, DQN or other algorithm. It seeds the process's generators, but no GPU's."""
     env = _training_env(recipe, scenarios, steps_done)
-    algorithm: Any = ALGORITHMS[recipe.algo].kind
-    policy, options = policy_class(recipe), algorithm_options(recipe)
     for seed in (random.seed, np.random.seed, torch.default_generator.manual_seed):
         seed(recipe.seed)
-    with warnings.catch_warnings():
-        # Where the rollout has no fitting factor, the last minibatch is barely smaller than the others.
-        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-        warnings.filterwarnings("ignore", "The number of environments used is greater")  # DQN's soft updates
-        try:
-            model = algorithm(policy, env, device="cpu", **options)
-        except (AssertionError, TypeError, ValueError) as error:
-            own = [name for name in (recipe.policy, recipe.features_extractor) if name]
-            refused = " with ".join(["these hyperparameters", *own])
-            raise ValueError(f"{recipe.algo.upper()} refuses {refused}: {error}") from error
+    model = new_model(recipe, env, algorithm_options(recipe))
     if recipe.form == TWO_TIMESCALE and isinstance(env, MixedVecEnv):
         model.rollout_buffer.parts = len(env.envs)  # not as an argument, which a saved model would keep
     model.seed, model.num_timesteps = recipe.seed, steps_done
@@ -119,13 +106,7 @@ class ModelLearner:
         self.label = f"{recipe.algo.upper()} on {recipe.env}"
         with RandomStreams(()) as self.streams:
             self.model = model = build_model(recipe, scenarios, done)
-        owners = ("actor", "critic") if hasattr(model, "critic") else ("policy",)
-        optimisers = {name: getattr(model, name).optimizer for name in owners}
-        others = {}
-        if getattr(model, "ent_coef_optimizer", None):  # SAC's, with ent_coef="auto"
-            optimisers["entropy"] = model.ent_coef_optimizer
-            others["log_ent_coef"] = model.log_ent_coef.detach().numpy()
-        self.weights = Weights(arrays_of(model.policy), optimisers, others)
+        self.weights = Weights(arrays_of(model.policy), *optimiser_state(model))
 
     def _start_episodes(self) -> np.ndarray:
         """Reset the networks and spread them over the episode, so that each update sees its start and end.

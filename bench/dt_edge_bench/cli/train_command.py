@@ -1,5 +1,6 @@
 """`dt-edge train`. It imports nothing heavy until it runs, so that --help answers at once."""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 
@@ -7,10 +8,15 @@ from .options import AddArgument, add_scenario, add_settings, parse_sweep
 
 
 def add_train_arguments(add: AddArgument) -> None:
-    add("--env", help="migrate (default), beta, twins, schedule, network, or your own id with --import")
+    add(
+        "--env",
+        help="migrate (default), beta, twins, schedule, network, control, or your own id with --import",
+    )
+    add("--scheduler", metavar="NAME", help="on control, who chooses servers and hosts (default: max-weight)")
     add(
         "--algo",
-        help="ppo (default) or a2c; dqn on migrate, twins and network; sac on beta; value, with no --env",
+        help="ppo (default) or a2c; dqn on migrate, twins and network; sac on beta; dqn, sac, td3 or ddpg on "
+        "control; value, with no --env",
     )
     add(
         "--reward",
@@ -40,6 +46,8 @@ def _default_folder(args: Namespace) -> Path:
         words.append("value")
     else:
         words += [args.env or "migrate", args.algo or "ppo"]
+    if args.scheduler:
+        words.append(re.sub(r"[^\w.=-]+", "-", args.scheduler))
     words += [name.rpartition(":")[2] for name in (args.policy, args.features_extractor) if name]
     return Path("runs", "-".join([*words, str(args.seed or 0)]))
 
@@ -82,6 +90,7 @@ def train(args: Namespace) -> str:
         hyper=dict(args.hyper),
         policy=args.policy,
         features_extractor=args.features_extractor,
+        scheduler=args.scheduler,
         resume=args.resume,
     )
     return _report(out, args.modules)
