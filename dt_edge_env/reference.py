@@ -55,6 +55,10 @@ def reflect(xy: np.ndarray, size_m: ArrayLike) -> np.ndarray:
 
     Returns:
         [..., 2] positions between 0 and `size_m`.
+
+    Example:
+        >>> reflect(np.array([-10.0, 130.0]), (100, 100))
+        array([10., 70.])
     """
     size = np.asarray(size_m)
     return size - np.abs(xy % (2 * size) - size)
@@ -71,6 +75,11 @@ def random_walk(scenario: Scenario, xy: np.ndarray, angle: np.ndarray, speed_m_s
 
     Returns:
         [K, 2] the next slot's positions.
+
+    Example:
+        >>> from dt_edge_env import Scenario
+        >>> random_walk(Scenario(slot_s=0.5), np.array([[10.0, 10.0]]), np.zeros(1), np.array([4.0]))
+        array([[12., 10.]])
     """
     direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
     return reflect(xy + direction * speed_m_s[:, None] * scenario.slot_s, scenario.size_m)
@@ -89,6 +98,12 @@ def steady_movement(
 
     Returns:
         The next slot's positions and velocities, each [K, 2].
+
+    Example:
+        >>> from dt_edge_env import Scenario
+        >>> xy, velocity = np.array([[1.0, 10.0]]), np.array([[-8.0, 2.0]])
+        >>> steady_movement(Scenario(slot_s=0.5), xy, velocity, np.zeros(1))  # it meets the border
+        (array([[ 3., 11.]]), array([[8., 2.]]))
     """
     (vx, vy), cos, sin = velocity.T, np.cos(turn), np.sin(turn)
     velocity = np.stack([vx * cos - vy * sin, vx * sin + vy * cos], axis=-1)
@@ -106,6 +121,12 @@ def hop_counts(scenario: Scenario, server_xy: np.ndarray) -> np.ndarray:
 
     Returns:
         [..., M, M] the hops from each server to each, read-only.
+
+    Example:
+        >>> from dt_edge_env import Scenario
+        >>> hop_counts(Scenario(num_devices=2, num_servers=2, hop_m=100), np.array([[0, 0], [250, 0]]))
+        array([[0., 3.],
+               [3., 0.]])
     """
     servers = scenario.num_servers
     hops = 1 - np.eye(servers) if scenario.hops is None else scenario.hops
@@ -130,6 +151,11 @@ def path_gain(scenario: Scenario, distance_m: ArrayLike) -> np.ndarray:
 
     Returns:
         The linear gains, in the shape of `distance_m`.
+
+    Example:
+        >>> from dt_edge_env import Scenario
+        >>> print((10 * np.log10(path_gain(Scenario(), 1000))).round(1))  # in decibels, at 1 km
+        -128.1
     """
     length_m = np.maximum(np.hypot(distance_m, scenario.server_height_m), scenario.min_distance_m)
     loss_db = scenario.path_loss_db + scenario.path_loss_db_per_decade * np.log10(length_m / 1000)
@@ -174,6 +200,11 @@ def transmit_energy_j(scenario: Scenario, sync_bits: ArrayLike, gain: ArrayLike)
 
     Returns:
         The energy in joules.
+
+    Example:
+        >>> from dt_edge_env import Scenario
+        >>> print(transmit_energy_j(Scenario(), 3e6, 1e-10).round(5))
+        0.00125
     """
     power_w = optimal_power_w(
         sync_bits, gain, bandwidth_hz=scenario.subchannel_hz, slot_s=scenario.slot_s, noise_w=scenario.noise_w
@@ -198,6 +229,12 @@ def cheapest_matching(view: View, devices: np.ndarray, price_j: np.ndarray) -> n
 
     Returns:
         [K] the server of each device, or -1.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> view = Simulator(num_devices=2, num_servers=2, seed=0).view()
+        >>> sorted(cheapest_matching(view, np.array([0, 1]), view.backhaul_j).tolist())  # one server each
+        [0, 1]
     """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
@@ -226,6 +263,12 @@ def broken_constraint(view: View, server: np.ndarray, host: np.ndarray) -> str |
 
     Returns:
         The name of a constraint that the decision breaks, or None.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> view = Simulator(num_devices=2, num_servers=2, seed=0).view()
+        >>> broken_constraint(view, np.array([1, 1]), view.host)
+        'C2'
     """
     scenario, syncs, present = view.scenario, server >= 0, view.aoi > 0
     if np.bincount(server[syncs], minlength=1).max() > scenario.subchannels:
@@ -255,6 +298,12 @@ class Slot(NamedTuple):
         device_cost: xi times the AoI, plus 1 - xi times the energy, each in its unit, plus any penalty.
         cost: The mean of `device_cost` over the devices that are present.
         next_aoi: The AoI in the next slot, unless the device leaves or is replaced.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> view = Simulator(num_devices=2, num_servers=2, seed=0).view()
+        >>> play_slot(view, np.array([0, -1]), view.host).next_aoi
+        array([1, 2])
     """
 
     transmit_j: np.ndarray
@@ -276,6 +325,12 @@ def play_slot(view: View, server: np.ndarray, host: np.ndarray) -> Slot:
 
     Returns:
         The energies, the costs and the next AoI.
+
+    Example:
+        >>> from dt_edge_env import Simulator
+        >>> view = Simulator(num_devices=2, num_servers=2, seed=0).view()
+        >>> play_slot(view, np.array([-1, -1]), view.host).cost  # an AoI of 1, and no energy
+        0.1
     """
     scenario, aoi, syncs, present = view.scenario, view.aoi, server >= 0, view.aoi > 0
     hops = hop_counts(scenario, view.server_xy)

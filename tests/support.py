@@ -4,11 +4,12 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
 from dt_edge_bench.cli.entry import main
-from dt_edge_env import Scenario
+from dt_edge_env import Scenario, reference
 
 ROOT = Path(__file__).parent.parent
 ENVS = ("migrate", "beta", "twins", "schedule", "network")
@@ -91,6 +92,19 @@ def random_scenario(rng, limits=False):
         energy_unit_j=float(rng.choice([1e-9, 1e-3, 1])),
         **data,
     )
+
+
+def replayed(record):
+    """Each slot of a record by `reference`, from the first AoI on: the AoI and the `Slot`."""
+    scenario, aoi = Scenario.from_dict(record["meta"]["scenario"]), np.ones(len(record["sync_bits"]), int)
+    fixed = {name: record[name] for name in ("sync_bits", "twin_bits", "server_xy")}
+    for t, server in enumerate(record["server"]):
+        view = SimpleNamespace(
+            scenario=scenario, aoi=aoi, host=record["host"][t], gain=record["gain"][t], **fixed
+        )
+        slot = reference.play_slot(view, server, record["host"][t + 1])
+        yield aoi, slot
+        aoi = slot.next_aoi
 
 
 def run(capsys, *arguments):

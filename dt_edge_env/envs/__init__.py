@@ -10,8 +10,6 @@ from .registry import TASKS, find_task, register
 from .schedule import BID_DECADES, BID_FLOOR
 from .task import WIDEST, Spaces, Task
 
-DOUBLINGS_PER_LEVEL, LEVEL_LIMIT = DOUBLINGS_PER_UNIT, SYMLOG_LIMIT  # TEMPORARY ALIAS
-
 register(migrate.TASK)
 register(beta.TASK)
 register(twins.TASK)

@@ -1,5 +1,6 @@
 """A batch of networks that takes one environment's actions. All adapters are built on it."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -70,7 +71,9 @@ class Batch(Networks, ABC):
         self.controller = controller
 
     def copy_from(self, other: "Batch") -> None:
+        """The controller is copied too, since it may keep state."""
         self.restore(other.stored())
+        self.controller = copy.deepcopy(other.controller)
 
     def reset(self, seeds: Sequence[int | None] | None = None, mask: np.ndarray | None = None) -> None:
         if mask is not None and not self.started and not mask.all():
@@ -85,14 +88,14 @@ class Batch(Networks, ABC):
         self.reset(mask=done)
         return summaries
 
-    def step(self, actions: Any) -> bool:
+    def step(self, actions: object) -> bool:
         """Step every row, and tell whether any episode ended. A row that is done restarts instead."""
         if not self.started:
             raise ResetNeeded("call reset() before step().")
         with self.alone():
             return self._advance(self.numbers(actions, self.actions.shape), actions)
 
-    def step_single(self, action: Any) -> bool:
+    def step_single(self, action: object) -> bool:
         """`step` for a batch of one row, with that row's action."""
         if not self.started:
             raise ResetNeeded("call reset() before step().")
@@ -100,9 +103,9 @@ class Batch(Networks, ABC):
             return self._advance(self.numbers(action, self.actions.shape[1:])[None], action)
 
     @abstractmethod
-    def _advance(self, actions: np.ndarray, as_given: Any) -> bool: ...
+    def _advance(self, actions: np.ndarray, as_given: object) -> bool: ...
 
-    def numbers(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+    def numbers(self, actions: object, shape: tuple[int, ...]) -> np.ndarray:
         try:
             array = np.asarray(actions)
         except ValueError:
@@ -115,7 +118,7 @@ class Batch(Networks, ABC):
             raise self.refusal(actions, cause)
         return array
 
-    def refusal(self, actions: Any, cause: str = "") -> ValueError:
+    def refusal(self, actions: object, cause: str = "") -> ValueError:
         shown, space = (" ".join(f"{value!r:.80}".split()) for value in (actions, self.action_space))
         return ValueError(
             f"action {shown} is outside the action space of {self.task.id}, {space}"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from gymnasium import spaces
 
-from dt_edge_env.machinery.compiler import kernel
+from dt_edge_env.compiled.compiler import kernel
 
 from . import migrate
 from .migrate import THRESHOLD, Migrate, choose

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from gymnasium import spaces
 
-from dt_edge_env.machinery.driver import Driver
+from dt_edge_env.compiled.driver import Driver
 from dt_edge_env.scenario import Scenario, ScenarioLike, load_scenario
 from dt_edge_env.simulation import added_by
 

@@ -40,7 +40,7 @@ class EffectBatch(NativeBatch):
         super()._restart(mask)
         self._observe()
 
-    def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
+    def _advance(self, actions: np.ndarray, as_given: object) -> bool:
         def decide() -> None:
             self._put(actions)
             self._check(self._run(STEP), as_given)

@@ -3,9 +3,9 @@
 import numpy as np
 from gymnasium import spaces
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import load, store
-from dt_edge_env.machinery.records import own, part, scratch
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import load, store
+from dt_edge_env.compiled.records import own, part, scratch
 from dt_edge_env.model.association import MIGRATE, STAY, Association, associate
 from dt_edge_env.model.backhaul import backhaul_price_j, forwarding_j, migrating_j
 from dt_edge_env.model.channel import find_cheapest, price_listed

@@ -8,8 +8,8 @@ import numba
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from dt_edge_env.machinery.driver import make_board
-from dt_edge_env.machinery.threads import Helpers
+from dt_edge_env.compiled.driver import make_board
+from dt_edge_env.compiled.threads import Helpers
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.simulation.networks import in_use
 
@@ -51,7 +51,7 @@ class NativeBatch(Batch):
         if self._gives_away and not mask.all():
             self._run(OBSERVE)
 
-    def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
+    def _advance(self, actions: np.ndarray, as_given: object) -> bool:
         self._put(actions)
         return self._check(self._run(STEP), as_given)
 
@@ -74,7 +74,7 @@ class NativeBatch(Batch):
             actions = np.minimum(np.maximum(actions, -1e9), 1e9)
         self.actions[...] = actions
 
-    def _check(self, result: int, actions: Any) -> bool:
+    def _check(self, result: int, actions: object) -> bool:
         if result & BAD_ACTION:
             raise self.refusal(actions)
         if result & INFEASIBLE:

@@ -6,8 +6,8 @@ The environment shows facts alone. It proposes no target and plans nothing.
 import numpy as np
 from gymnasium import spaces
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import (
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import (
     WIDTH,
     Lanes,
     convert,
@@ -23,7 +23,7 @@ from dt_edge_env.machinery.lanes import (
     transpose,
     where,
 )
-from dt_edge_env.machinery.records import own, part, scratch
+from dt_edge_env.compiled.records import own, part, scratch
 from dt_edge_env.model.backhaul import backhaul_price_j, row_to
 from dt_edge_env.model.channel import find_cheapest, price_listed, square_distance_m2
 from dt_edge_env.model.constraints import is_present

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import exp2
-from dt_edge_env.machinery.lanes import (
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.elementary import exp2
+from dt_edge_env.compiled.lanes import (
     WIDTH,
     convert,
     gather,
@@ -17,9 +17,9 @@ from dt_edge_env.machinery.lanes import (
     store,
     where,
 )
-from dt_edge_env.machinery.minima import cheapest_of
-from dt_edge_env.machinery.prefetching import prefetch_next_row
-from dt_edge_env.machinery.records import own, part, scratch
+from dt_edge_env.compiled.minima import cheapest_of
+from dt_edge_env.compiled.prefetching import prefetch_next_row
+from dt_edge_env.compiled.records import own, part, scratch
 from dt_edge_env.model.channel import find_cheapest, price_listed, price_means, warm_next_devices
 from dt_edge_env.model.constraints import is_present, subchannels_of
 from dt_edge_env.model.factors import UNUSED

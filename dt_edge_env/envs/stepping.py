@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.driver import Driver, make_driver
-from dt_edge_env.machinery.records import own, part
+from dt_edge_env.compiled.compiler import inline
+from dt_edge_env.compiled.driver import Driver, make_driver
+from dt_edge_env.compiled.records import own, part
 from dt_edge_env.model.accounts import commit
 from dt_edge_env.model.constraints import FEASIBLE
 from dt_edge_env.model.state import Network

@@ -3,10 +3,10 @@
 import numpy as np
 from gymnasium import spaces
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, convert, fma, load, positions, store, where
-from dt_edge_env.machinery.minima import cheapest_of
-from dt_edge_env.machinery.records import part, scratch
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import WIDTH, convert, fma, load, positions, store, where
+from dt_edge_env.compiled.minima import cheapest_of
+from dt_edge_env.compiled.records import part, scratch
 from dt_edge_env.model.association import STAY, Association, associate, running_max, serve_most
 from dt_edge_env.model.backhaul import backhaul_price_j, migration_price_j, row_from
 from dt_edge_env.model.channel import find_cheapest, price_listed, price_means

@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, added, convert, load, lowest, positions, where
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import WIDTH, added, convert, load, lowest, positions, where
 
 from .backhaul import forwarding_j, migrating_j
 from .constraints import FEASIBLE, broken_constraint, gather_acting

@@ -6,10 +6,10 @@ as many devices as it can, and among those ways takes the cheapest.
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, Lanes, convert, fma, load, lowest, positions, store, where
-from dt_edge_env.machinery.minima import cheapest_of
-from dt_edge_env.machinery.records import part, scratch
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import WIDTH, Lanes, convert, fma, load, lowest, positions, store, where
+from dt_edge_env.compiled.minima import cheapest_of
+from dt_edge_env.compiled.records import part, scratch
 
 from .backhaul import backhaul_price_j, migration_price_j, row_from, row_to
 from .matching import Solver, assign

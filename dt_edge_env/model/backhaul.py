@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
+from dt_edge_env.compiled.compiler import inline, kernel
 
 from .state import Network
 

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import exp2, log2
-from dt_edge_env.machinery.lanes import (
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.elementary import exp2, log2
+from dt_edge_env.compiled.lanes import (
     WIDE,
     WIDTH,
     Lanes,
@@ -26,8 +26,8 @@ from dt_edge_env.machinery.lanes import (
     store,
     where,
 )
-from dt_edge_env.machinery.minima import cheapest_of
-from dt_edge_env.machinery.prefetching import prefetch_next_row, warm_next_row
+from dt_edge_env.compiled.minima import cheapest_of
+from dt_edge_env.compiled.prefetching import prefetch_next_row, warm_next_row
 
 from .factors import UNUSED, factors_of, factors_of_pairs, scaled
 from .movement import locate

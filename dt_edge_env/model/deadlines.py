@@ -6,8 +6,8 @@ s, at most M S s of the devices with slack <= s wait now: the next s slots have 
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.records import scratch, shared
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.records import scratch, shared
 
 WAITING, REQUIRED = range(2)
 

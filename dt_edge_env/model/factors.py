@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.lanes import Lanes, convert, gather, load, where
-from dt_edge_env.machinery.records import own
+from dt_edge_env.compiled.compiler import inline
+from dt_edge_env.compiled.lanes import Lanes, convert, gather, load, where
+from dt_edge_env.compiled.records import own
 
 UNUSED = -1
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, convert, lane, load, lowest, store, where
-from dt_edge_env.machinery.minima import cheapest_of
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import WIDTH, convert, lane, load, lowest, store, where
+from dt_edge_env.compiled.minima import cheapest_of
 
 from .channel import price_links, scale_means
 from .constraints import is_present

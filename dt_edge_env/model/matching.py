@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import (
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import (
     WIDTH,
     Lanes,
     convert,
@@ -29,9 +29,9 @@ from dt_edge_env.machinery.lanes import (
     store,
     where,
 )
-from dt_edge_env.machinery.minima import SHORT, least_of_three, thirds
-from dt_edge_env.machinery.prefetching import prefetch
-from dt_edge_env.machinery.records import scratch, shared
+from dt_edge_env.compiled.minima import SHORT, least_of_three, thirds
+from dt_edge_env.compiled.prefetching import prefetch
+from dt_edge_env.compiled.records import scratch, shared
 
 Front = tuple[Lanes, Lanes, Lanes]  # a search's price, distance and via, for sixteen servers
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import cos_sin
-from dt_edge_env.machinery.lanes import WIDTH, Lanes, floor, fma, load, magnitude, store, where
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.elementary import cos_sin
+from dt_edge_env.compiled.lanes import WIDTH, Lanes, floor, fma, load, magnitude, store, where
 
 from .randomness import MOVEMENT, draw, halves, normal, source
 from .state import RANDOM_WALK, STEADY, Network

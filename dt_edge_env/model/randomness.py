@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import cos_sin, log2, log2_split, split
-from dt_edge_env.machinery.lanes import Lanes, convert, fma, positions, sqrt, where
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.elementary import cos_sin, log2, log2_split, split
+from dt_edge_env.compiled.lanes import Lanes, convert, fma, positions, sqrt, where
 
 from .state import Network
 

@@ -7,7 +7,7 @@ whole vectors.
 
 import numpy as np
 
-from dt_edge_env.machinery.records import opener, own, part, scratch, shared
+from dt_edge_env.compiled.records import opener, own, part, scratch, shared
 
 from .factors import Factor
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import cos_sin
-from dt_edge_env.machinery.lanes import WIDTH, lane, store
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.elementary import cos_sin
+from dt_edge_env.compiled.lanes import WIDTH, lane, store
 
 from .backhaul import count_hops
 from .channel import price_syncs

@@ -1,17 +1,22 @@
 """How long a scenario's links typically are, and what power they need, before any episode is run."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dt_edge_env.files.sources import Geography
 from dt_edge_env.reference import path_gain, transmit_energy_j
 
+if TYPE_CHECKING:
+    from .fields import Scenario
+
 _LINKS = 200  # how many links to measure
 _MOST_SYNCS = 500  # in one slot
 
 
-def power_w(scenario: Any, distance_m: Any) -> Any:
+def power_w(scenario: Scenario, distance_m: float | np.ndarray) -> np.ndarray:
     """The power of a sync of medium size over a distance, or over each of several, with no fading."""
     bits = sum(scenario.effective.sync_bits) / 2
     return transmit_energy_j(scenario, bits, path_gain(scenario, distance_m)) / scenario.slot_s

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import effect_classes
-from .effect_classes import HOOKS as HOOKS  # TEMPORARY ALIAS
 
 if TYPE_CHECKING:
     from dt_edge_env.simulation import BatchOutcome, BatchView, RandomDraws

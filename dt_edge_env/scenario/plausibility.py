@@ -1,9 +1,11 @@
 """What a scenario allows but a user would hardly want: the warnings that it gives when it is made."""
 
+from __future__ import annotations
+
 import json
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from .presence import Presence, Visits, presence
 from .roaming import ROAM_M
 from .user_data import dump
 
+if TYPE_CHECKING:
+    from .fields import Scenario
+
 _PLAUSIBLE_EFFICIENCY = 20.0  # bit/s/Hz: 60 dB of signal to noise
 _HANDSET_W = 0.2
 _PLAUSIBLE_W = 5 * _HANDSET_W
@@ -25,7 +30,7 @@ _CURES = r'set (held|time_unit|frame_rate_hz(?=\.)|columns(?= = "(?!id=NAME)))'
 _SUGGEST = "`dt-edge inspect FILE --suggest`"
 
 
-def oddities(scenario: Any) -> list[str]:
+def oddities(scenario: Scenario) -> list[str]:
     """A sentence for each."""
     found = list(scenario._geography.oddities)
     if (efficiency := _efficiency(scenario)) > _PLAUSIBLE_EFFICIENCY:
@@ -52,7 +57,7 @@ def oddities(scenario: Any) -> list[str]:
 
 
 def of_places(
-    scenario: Any, geography: Geography, num_devices: int, num_servers: int, source: DataFile | None
+    scenario: Scenario, geography: Geography, num_devices: int, num_servers: int, source: DataFile | None
 ) -> list[str]:
     """What would make a run on these places meaningless. `scenario` gives the radio and the episode.
 
@@ -88,13 +93,13 @@ def of_places(
         elif (needed_w := power_w(scenario, link_m)) > max(_PLAUSIBLE_W, cap_w):
             found.append(
                 f"the servers are too sparse: with {num_servers:,} in {_area(geography)}, the median link "
-                f"is {link_m:,.0f} m long and needs about {_roughly(needed_w)} W, while a handset has "
+                f"is {link_m:,.0f} m long and needs about {_roughly(float(needed_w))} W, while a handset has "
                 f"{_HANDSET_W} W. {_denser(scenario, geography, num_servers, link_m)}"
             )
     return found
 
 
-def _efficiency(scenario: Any) -> float:
+def _efficiency(scenario: Scenario) -> float:
     return scenario.effective.sync_bits[1] / (scenario.subchannel_hz * scenario.slot_s)
 
 
@@ -139,9 +144,9 @@ def _idleness(typical: Presence, geography: Geography, num_devices: int, trace: 
     return found
 
 
-def _denser(scenario: Any, geography: Geography, num_servers: int, link_m: float) -> str:
+def _denser(scenario: Scenario, geography: Geography, num_servers: int, link_m: float) -> str:
     """The cure for links that are too long."""
-    good_m = 1e3 * (_GOOD_W / power_w(scenario, 1e3)) ** (10 / scenario.path_loss_db_per_decade)
+    good_m = 1e3 * (_GOOD_W / float(power_w(scenario, 1e3))) ** (10 / scenario.path_loss_db_per_decade)
     if geography.sites_m is not None:
         more = "Raise num_servers, or crop" if num_servers < len(geography.sites_m) else "Crop"
         return f"{more} to where the sites are dense: {_SUGGEST} finds such a place in a file of sites."

@@ -1,12 +1,17 @@
 """`roam_m`: devices that move among a file's sites, and not over the empty land between them."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dt_edge_env.files.points import MAX_ROWS
 from dt_edge_env.files.sources import Geography, Tracks
+
+if TYPE_CHECKING:
+    from .fields import Scenario
 
 ROAM_M = 150  # what we advise: with the paper's radio, about one sync in twenty then needs over 0.2 W
 _SPARE_S = 1800.0  # beyond an episode, so that each seed finds the devices elsewhere
@@ -14,7 +19,7 @@ _NEIGHBOURS = 16
 _SHORTEST_LEG_S = 1e-3
 
 
-def with_roaming(geography: Geography, roam_m: float, scenario: Any) -> Geography:
+def with_roaming(geography: Geography, roam_m: float, scenario: Scenario) -> Geography:
     """The sites with a margin of `roam_m` around them, and a made-up trace that depends on no seed."""
     assert geography.sites_m is not None
     sites_m = geography.sites_m + np.float32(roam_m)
@@ -28,7 +33,7 @@ def with_roaming(geography: Geography, roam_m: float, scenario: Any) -> Geograph
     )
 
 
-def _tracks(sites_m: np.ndarray, roam_m: float, scenario: Any) -> Tracks:
+def _tracks(sites_m: np.ndarray, roam_m: float, scenario: Scenario) -> Tracks:
     """Random waypoints. Each is within `roam_m` of a site, at most twice that from the last one's site."""
     from scipy.spatial import KDTree  # slow to import
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import entry
+from dt_edge_env.compiled.compiler import entry
 from dt_edge_env.model.accounts import add_up, book
 from dt_edge_env.model.backhaul import count_hops
 from dt_edge_env.model.constraints import gather_acting

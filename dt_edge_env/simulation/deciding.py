@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import entry
+from dt_edge_env.compiled.compiler import entry
 from dt_edge_env.model.accounts import commit
 from dt_edge_env.model.channel import price_listed
 from dt_edge_env.model.constraints import (

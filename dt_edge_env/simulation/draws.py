@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import entry
-from dt_edge_env.machinery.elementary import cos_sin
-from dt_edge_env.machinery.lanes import WIDTH, convert, fma, sqrt, store
+from dt_edge_env.compiled.compiler import entry
+from dt_edge_env.compiled.elementary import cos_sin
+from dt_edge_env.compiled.lanes import WIDTH, convert, fma, sqrt, store
 from dt_edge_env.model.randomness import EFFECTS, STREAMS, draw, exponential, uniform
 from dt_edge_env.support import whole_number
 
@@ -56,11 +56,11 @@ class RandomDraws:
         self._when, self._owner, self._calls = when, f"{effect} {hook}", 0
 
     def uniform(self, *shape: int) -> np.ndarray:
-        """[N, *shape], strictly between 0 and 1."""
+        """Return `[N, *shape]` numbers, strictly between 0 and 1."""
         return self._next(shape, False)
 
     def normal(self, *shape: int) -> np.ndarray:
-        """[N, *shape], with mean 0 and standard deviation 1."""
+        """Return `[N, *shape]` numbers, with mean 0 and standard deviation 1."""
         return self._next(shape, True)
 
     def _next(self, shape: tuple[int, ...], normal: bool) -> np.ndarray:

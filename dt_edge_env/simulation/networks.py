@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from dt_edge_env.machinery.memory import Memory
+from dt_edge_env.compiled.memory import Memory
 from dt_edge_env.model.state import MIGRATIONS, STAT_NAMES, TRACE, Network
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.support import valid_seed

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import entry, inline
-from dt_edge_env.machinery.lanes import WIDTH
+from dt_edge_env.compiled.compiler import entry, inline
+from dt_edge_env.compiled.lanes import WIDTH
 from dt_edge_env.model.backhaul import forwarding_j, hops, migration_price_j
 from dt_edge_env.model.channel import price_links
 from dt_edge_env.model.movement import locate

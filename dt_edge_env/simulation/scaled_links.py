@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.machinery.memory import padded
+from dt_edge_env.compiled.memory import padded
 from dt_edge_env.model.factors import UNUSED
 
 from .views import BatchView, Links, View

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env.machinery.memory import padded
+from dt_edge_env.compiled.memory import padded
 from dt_edge_env.model import state
 from dt_edge_env.scenario import Scenario
 from dt_edge_env.scenario.traces import occupied_starts

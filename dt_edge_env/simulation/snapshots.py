@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dt_edge_env.machinery.lanes import WIDTH
-from dt_edge_env.machinery.memory import aligned_zeros, padded
+from dt_edge_env.compiled.lanes import WIDTH
+from dt_edge_env.compiled.memory import aligned_zeros, padded
 from dt_edge_env.model.shadowing import NO_CELL
 from dt_edge_env.reference import hop_counts
 

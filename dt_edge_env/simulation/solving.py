@@ -7,10 +7,10 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dt_edge_env.machinery.compiler import entry, inline
-from dt_edge_env.machinery.memory import Memory, padded
-from dt_edge_env.machinery.minima import cheapest_of
-from dt_edge_env.machinery.records import opener, part, scratch
+from dt_edge_env.compiled.compiler import entry, inline
+from dt_edge_env.compiled.memory import Memory, padded
+from dt_edge_env.compiled.minima import cheapest_of
+from dt_edge_env.compiled.records import opener, part, scratch
 from dt_edge_env.model.deadlines import Guard, horizon, require
 from dt_edge_env.model.matching import Solver, assign, assign_by_surplus
 from dt_edge_env.scenario import MAX_LINKS, Scenario

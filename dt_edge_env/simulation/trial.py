@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dt_edge_env.machinery.memory import padded
+from dt_edge_env.compiled.memory import padded
 from dt_edge_env.scenario import Effect, Scenario
 from dt_edge_env.scenario.effect import is_shipped, name_of
 

@@ -6,8 +6,7 @@ import shutil
 import gymnasium as gym
 import numpy as np
 import pytest
-import transcription
-from support import ROOT, run
+from support import ROOT, replayed, run
 
 from dt_edge_agents import load_agent, train
 from dt_edge_agents.runs.files import read_weights
@@ -106,8 +105,6 @@ def test_a_result_opens_and_its_command_goes_on(tmp_path, capsys):
 def test_a_record():
     record = load_record(V1 / "record.npz")
     assert Scenario.from_dict(record["meta"]["scenario"]).num_devices == 6
-    aoi, energy = transcription.account(
-        *(record[name] for name in ("gain", "sync_bits", "twin_bits", "server", "host"))
-    )
+    aoi, slots = zip(*replayed(record), strict=True)
     np.testing.assert_array_equal(record["aoi"], aoi)
-    np.testing.assert_allclose(record["energy_j"].sum(axis=1), energy.sum(axis=1))
+    np.testing.assert_allclose(record["energy_j"].sum(axis=1), [np.sum(slot[:3]) for slot in slots])

@@ -9,7 +9,7 @@ import torch
 from stable_baselines3.common.type_aliases import Schedule
 
 from dt_edge_env import feature_names
-from dt_edge_env.envs import DOUBLINGS_PER_LEVEL, amount_of
+from dt_edge_env.envs import DOUBLINGS_PER_UNIT, amount_of
 
 from ..two_timescale.factored import (
     BIDS,
@@ -28,7 +28,7 @@ _LONG_SLOTS = 500  # the long value grows with the slots left, and levels off be
 def _amount_of(level: torch.Tensor) -> torch.Tensor:
     """A seed's weights depend on NumPy's last bit. But an export can follow only torch."""
     if is_exporting():
-        return 2 ** (level * DOUBLINGS_PER_LEVEL) - 1
+        return 2 ** (level * DOUBLINGS_PER_UNIT) - 1
     return torch.from_numpy(amount_of(level.numpy()))
 
 

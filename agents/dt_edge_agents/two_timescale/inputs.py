@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 
 from dt_edge_env import Scenario, feature_names
-from dt_edge_env.envs import DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, PREMIUMS
+from dt_edge_env.envs import DOUBLINGS_PER_UNIT, PREMIUMS, SYMLOG_LIMIT
 
 from .factored import BIDS, CANDIDATES
 
@@ -29,7 +29,7 @@ _MOST = 4  # no input is larger
 
 def _amount(level: np.ndarray) -> np.ndarray:
     """`amount_of`, faster, for levels that are not negative."""
-    return np.expm1(level * (DOUBLINGS_PER_LEVEL * math.log(2)))
+    return np.expm1(level * (DOUBLINGS_PER_UNIT * math.log(2)))
 
 
 class Inputs:
@@ -155,7 +155,7 @@ class Inputs:
         inputs[:, 0, : self._own] = np.array(self._for_bids(seen, left)).clip(-_MOST, _MOST).T
         inputs[:, 0, self._own :] = self._context
         # An observation counts at most 65,535 slots left. Until then, a device chooses after each sync.
-        counted, synced = seen[at["slots_left"]] < LEVEL_LIMIT, seen[at["aoi"]] * self._max_aoi < 1.5
+        counted, synced = seen[at["slots_left"]] < SYMLOG_LIMIT, seen[at["aoi"]] * self._max_aoi < 1.5
         # Devices that all chose at once would crowd the same servers. Their sizes give each its own turn.
         turn = ((seen[at["migration_price"]] + seen[at["backhaul_price"]]) * 10_000).astype(np.int64)
         slot = self._slots - left.astype(np.int64)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_env import Scenario, View, load_scenario, match
-from dt_edge_env.machinery import aligned_zeros, entry, padded
+from dt_edge_env.compiled import aligned_zeros, entry, padded
 from dt_edge_env.scenario import ScenarioLike
 from dt_edge_env.simulation import max_transmit_j
 from dt_edge_env.support import unknown

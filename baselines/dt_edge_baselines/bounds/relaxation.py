@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, convert, entry, inline, load, lowest, prefetch, store, where
+from dt_edge_env.compiled import WIDTH, convert, entry, inline, load, lowest, prefetch, store, where
 
 from .rows import USUAL_WIDTH, add, copy, find, least_of, local_row, spread
 

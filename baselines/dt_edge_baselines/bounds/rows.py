@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 
-from dt_edge_env.machinery import WIDTH, bits, first, inline, intrinsic, load, lowest, store, where
+from dt_edge_env.compiled import WIDTH, bits, first, inline, intrinsic, load, lowest, store, where
 
 USUAL_WIDTH = 3 * WIDTH  # that of the paper's 40 servers
 

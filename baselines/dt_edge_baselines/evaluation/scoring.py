@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from dt_edge_env import Scenario
-from dt_edge_env.machinery import padded
+from dt_edge_env.compiled import padded
 
 from ..adapters import Kind, Policy, RandomStreams, as_policy
 from ..adapters.policy import fresh_copies

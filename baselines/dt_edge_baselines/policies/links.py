@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import exp1
 
 from dt_edge_env import BatchView, Scenario, match, optimal_power_w
-from dt_edge_env.machinery import entry
+from dt_edge_env.compiled import entry
 
 _MOST_DEVIATIONS = 2.5  # of shadowing
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dt_edge_env import BatchView, Decision, match
-from dt_edge_env.machinery import entry
+from dt_edge_env.compiled import entry
 
 from .batched import BatchedBaseline
 from .links import dense, for_all, hops_of, match_to_hosts, may_overfill, within_room

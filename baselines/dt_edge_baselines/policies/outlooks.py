@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from dt_edge_env import BatchView
-from dt_edge_env.machinery import (
+from dt_edge_env.compiled import (
     WIDTH,
     convert,
     entry,

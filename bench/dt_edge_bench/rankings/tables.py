@@ -49,6 +49,25 @@ def short_table(title: str, comparison: Comparison, agents: Mapping[str, Shipped
     return Table(header, cells, text_columns=4)
 
 
+def controller_table(title: str, comparison: Comparison) -> Table:
+    """Each controller of one scheduler, beside the best constant and the rule, which is the reference."""
+    rows = _by_cost(comparison)
+    constant = next(row for row in rows if row["policy"].endswith("+best-constant"))
+    rule = next(row for row in rows if row["policy"] == comparison.settings["reference"])
+    cells = [
+        [
+            row["policy"],
+            number(row["cost"], row["cost_ci"]),
+            number(row["energy_mj"], row["energy_mj_ci"]),
+            number(row["aoi"]),
+            _ratio(comparison, "cost", row, constant),
+            _ratio(comparison, "cost", row, rule),
+        ]
+        for row in rows
+    ]
+    return Table([title, "cost", "energy (mJ)", "AoI", "cost / best constant", "cost / rule"], cells)
+
+
 def full_table(title: str, comparison: Comparison) -> Table:
     """Ratios are to the best fixed beta, or if there is none, to the comparison's reference."""
     rows, first = _by_cost(comparison), comparison.settings["reference"]

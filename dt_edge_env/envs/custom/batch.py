@@ -100,7 +100,7 @@ class CustomBatch(Batch):
             self._device_reward = reward * view.present
             self.reward[:] = self._device_reward.sum(axis=1) / np.maximum(view.present.sum(axis=1), 1)
 
-    def _advance(self, actions: np.ndarray, as_given: Any) -> bool:
+    def _advance(self, actions: np.ndarray, as_given: object) -> bool:
         if not _holds(self.action_space, actions):
             raise self.refusal(as_given)
         over = self.done()

@@ -111,12 +111,13 @@ def register_env(
         ValueError: The id has no version or is taken, or one of the functions is none.
 
     Example:
+        >>> import gymnasium
         >>> from dt_edge_env import match
         >>> register_env(
         ...     "Threshold-v0",
         ...     observe=lambda view: view.aoi / 10,
         ...     decide=lambda view, actions: (match(view.transmit_j, 1e-3 * actions), view.host),
-        ...     action_space=spaces.Box(0, 1, (1,)),
+        ...     action_space=gymnasium.spaces.Box(0, 1, (1,)),
         ... )
         >>> gymnasium.make("Threshold-v0", overdue_cost=10).observation_space.shape
         (200,)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.lanes import WIDTH, Lanes, convert, fma, gather, load, positions, store, where
-from dt_edge_env.machinery.minima import cheapest_of
-from dt_edge_env.machinery.records import own, part, scratch
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.lanes import WIDTH, Lanes, convert, fma, gather, load, positions, store, where
+from dt_edge_env.compiled.minima import cheapest_of
+from dt_edge_env.compiled.records import own, part, scratch
 from dt_edge_env.model.association import Association, big_m, running_max, weigh_forwarding
 from dt_edge_env.model.backhaul import backhaul_price_j
 from dt_edge_env.model.deadlines import WAITING, Guard, horizon, is_safe, require

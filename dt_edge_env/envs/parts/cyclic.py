@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.lanes import WIDTH, Lanes, store
+from dt_edge_env.compiled.compiler import inline
+from dt_edge_env.compiled.lanes import WIDTH, Lanes, store
 from dt_edge_env.model.state import Network
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.lanes import WIDTH, load, store, transpose
-from dt_edge_env.machinery.prefetching import warm_next_row
-from dt_edge_env.machinery.records import scratch
+from dt_edge_env.compiled.compiler import inline
+from dt_edge_env.compiled.lanes import WIDTH, load, store, transpose
+from dt_edge_env.compiled.prefetching import warm_next_row
+from dt_edge_env.compiled.records import scratch
 from dt_edge_env.model.constraints import is_present
 from dt_edge_env.model.state import Network
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline
-from dt_edge_env.machinery.elementary import log2
-from dt_edge_env.machinery.lanes import Lanes, magnitude, where
+from dt_edge_env.compiled.compiler import inline
+from dt_edge_env.compiled.elementary import log2
+from dt_edge_env.compiled.lanes import Lanes, magnitude, where
 
 SYMLOG_LIMIT = 4.0
 DOUBLINGS_PER_UNIT = 4.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dt_edge_env.machinery.compiler import inline, kernel
-from dt_edge_env.machinery.elementary import exp2, log2
-from dt_edge_env.machinery.lanes import (
+from dt_edge_env.compiled.compiler import inline, kernel
+from dt_edge_env.compiled.elementary import exp2, log2
+from dt_edge_env.compiled.lanes import (
     WIDTH,
     Lanes,
     convert,
@@ -16,7 +16,7 @@ from dt_edge_env.machinery.lanes import (
     store,
     where,
 )
-from dt_edge_env.machinery.records import own, part, scratch
+from dt_edge_env.compiled.records import own, part, scratch
 from dt_edge_env.model.channel import loss_of_pairs
 from dt_edge_env.model.constraints import is_present, of_listed
 from dt_edge_env.model.movement import reflect

@@ -6,7 +6,7 @@ import pytest
 from dt_edge_agents.value.policy.scheduler import Episodes, ValueAgent, random_mlps
 from dt_edge_baselines.policies import look_up, measure, new_map
 from dt_edge_env import BatchSimulator, load_scenario
-from dt_edge_env.machinery import entry, positions, store
+from dt_edge_env.compiled import entry, positions, store
 
 CITY = load_scenario("city", num_servers=16, twins_per_server=None)
 

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, SET_SMALL, python, run
 
 from dt_edge_bench.cli.help_texts import POLICIES
-from dt_edge_env.machinery import pipeline
+from dt_edge_env.compiled import pipeline
 from dt_edge_env.support import write_text
 
 

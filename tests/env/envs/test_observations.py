@@ -1,15 +1,15 @@
 """Observations and per-device actions mean what the manual says."""
 
 import copy
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
-import transcription
 from scipy.optimize import linear_sum_assignment
 from support import SHAPES, env_id, shaped
 
-from dt_edge_env import feature_names
+from dt_edge_env import feature_names, reference
 
 
 def level(x):
@@ -65,11 +65,8 @@ def test_devices_see_their_own_links_and_get_their_own_costs(env, shape):
             np.testing.assert_allclose(seen[name][: len(devices)][rows], level(joules * 1e3)[rows], atol=1e-5)
         assert not any(column[len(devices) :].any() for column in seen.values())
         views.append(view), outcomes.append(outcome), costs.append(info["device_cost"])
-    decisions = np.array([o.server for o in outcomes]), np.array([views[0].host, *(o.host for o in outcomes)])
-    booked = transcription.account(
-        np.array([v.gain for v in views]), view.sync_bits, view.twin_bits, *decisions
-    )
-    np.testing.assert_allclose(costs, transcription.cost(*booked), rtol=1e-11)
+    booked = [reference.play_slot(v, o.server, o.host) for v, o in zip(views, outcomes, strict=True)]
+    np.testing.assert_allclose(costs, [slot.device_cost for slot in booked], rtol=1e-11)
 
 
 def test_twins_moves_exactly_the_chosen_twins_and_then_solves_p3_2():
@@ -87,8 +84,8 @@ def test_twins_moves_exactly_the_chosen_twins_and_then_solves_p3_2():
         np.testing.assert_array_equal(
             np.flatnonzero(outcome.host != view.host), due[(action * can_move) == 1]
         )
-        servers, _ = transcription.match(view.transmit_j[due], outcome.host[due], view.backhaul_j[due])
-        np.testing.assert_array_equal(outcome.server[due], servers)
+        servers = reference.cheapest_matching(replace(view, host=outcome.host), due, view.backhaul_j)
+        np.testing.assert_array_equal(outcome.server, servers)
         moves += np.count_nonzero(outcome.host != view.host)
     assert moves > 50
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from dt_edge_env.machinery import elementary, padded
-from dt_edge_env.machinery.lanes import convert, lane, load, store
-from dt_edge_env.machinery.memory import Memory
-from dt_edge_env.machinery.records import opener
+from dt_edge_env.compiled import elementary, padded
+from dt_edge_env.compiled.lanes import convert, lane, load, store
+from dt_edge_env.compiled.memory import Memory
+from dt_edge_env.compiled.records import opener
 from dt_edge_env.model import matching, randomness
 
 open_solver = opener(matching.Solver)

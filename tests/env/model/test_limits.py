@@ -1,17 +1,17 @@
-"""The fields beyond the paper, in every environment, against brute force and a plain transcription."""
+"""The fields beyond the paper, in every environment, against brute force and the reference."""
 
 import itertools
+import math
 
 import gymnasium as gym
 import numpy as np
 import pytest
-import transcription
 from gymnasium.utils.env_checker import data_equivalence
-from support import ENVS, env_id, visiting_trace
+from support import ENVS, env_id, replayed, visiting_trace
 
 from dt_edge_baselines import evaluate
 from dt_edge_bench import load_record, record
-from dt_edge_env import Decision, InfeasibleDecisionError, Scenario, Simulator, load_scenario
+from dt_edge_env import Decision, InfeasibleDecisionError, Scenario, Simulator, load_scenario, reference
 
 TINY = {
     "num_devices": 7,
@@ -49,29 +49,27 @@ def episode(env, scenario, seed, act=None):
         yield view, made.outcome(), info
 
 
-def check_against_the_transcription(env, scenario, seed):
+def check_against_the_reference(env, scenario, seed):
     views, outcomes, infos = zip(*episode(env, scenario, seed), strict=True)
-    gain, present, entered = (
-        np.array([getattr(v, name) for v in views]) for name in ("gain", "present", "entered")
-    )
+    present, entered = (np.array([getattr(v, name) for v in views]) for name in ("present", "entered"))
     servers, hosts, previous, power = (
         np.array([getattr(o, name) for o in outcomes])
         for name in ("server", "host", "previous_host", "power_w")
     )
-    first = views[0]
-    hops = (
-        transcription.hop_counts(first.server_xy, scenario.hop_m or 1e9)
-        if scenario.hops is None
-        else scenario.hops
-    )
-    np.testing.assert_array_equal(first.hops, hops)
+    hops = scenario.hops
+    if hops is None:
+        xy, hop_m = views[0].server_xy, scenario.hop_m or 1e9
+        hops = [
+            [max(i != j, math.ceil(math.dist(a, b) / hop_m)) for j, b in enumerate(xy)]
+            for i, a in enumerate(xy)
+        ]
+    np.testing.assert_array_equal(views[0].hops, hops)
     np.testing.assert_array_equal(previous, [view.host for view in views])
     assert ((previous[1:] == hosts[:-1]) | entered[1:]).all()
-    aoi, energy = transcription.account_with_limits(
-        gain, first.sync_bits, first.twin_bits, servers, hosts, previous, hops, present, entered
-    )
-    overdue = aoi > scenario.max_aoi
-    costs = transcription.cost(aoi, energy.sum(axis=2)) + overdue * (scenario.overdue_cost or 0)
+    slots = [reference.play_slot(v, o.server, o.host) for v, o in zip(views, outcomes, strict=True)]
+    aoi = np.where(entered, 1, [present[0], *(slot.next_aoi for slot in slots[:-1])]) * present
+    energy = np.array([slot[:3] for slot in slots]).swapaxes(1, 2)
+    overdue, costs = aoi > scenario.max_aoi, np.array([slot.device_cost for slot in slots])
     np.testing.assert_array_equal([view.aoi for view in views], aoi)
     np.testing.assert_allclose(
         [[o.transmit_j, o.backhaul_j, o.migration_j] for o in outcomes], energy.sum(axis=1)
@@ -99,8 +97,8 @@ def check_against_the_transcription(env, scenario, seed):
 @pytest.mark.parametrize("env", ENVS)
 def test_the_accounts_with_each_field_alone_with_all_and_on_city(env):
     for seed, fields in enumerate(FIELDS.values()):
-        check_against_the_transcription(env, Scenario(**TINY | fields), seed)
-    check_against_the_transcription(env, load_scenario("city", num_slots=40), 0)
+        check_against_the_reference(env, Scenario(**TINY | fields), seed)
+    check_against_the_reference(env, load_scenario("city", num_slots=40), 0)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -110,7 +108,7 @@ def test_the_accounts_where_devices_come_and_go(env, tmp_path):
     for seed, fields in enumerate([{}, {}, FIELDS["all"], FIELDS["all"] | {"first_hosts": "random"}]):
         trace = visiting_trace(tmp_path / f"{seed}.csv", np.random.default_rng(seed), ids=9)
         scenario = Scenario(num_servers=4, max_aoi=3, num_slots=50, trace=trace, **fields)
-        shares.append(check_against_the_transcription(env, scenario, seed).mean())
+        shares.append(check_against_the_reference(env, scenario, seed).mean())
     assert 0.2 < min(shares) <= max(shares) < 0.9
 
 
@@ -144,24 +142,15 @@ def test_a_record_of_city_holds_all_that_the_accounts_need(tmp_path):
     scenario = load_scenario("city", num_slots=60)
     record("index", scenario, seed=1, out=tmp_path / "r.npz", show_progress=False)
     r = load_record(tmp_path / "r.npz")
-    hops, everyone = transcription.hop_counts(r["server_xy"], 250), np.ones(r["aoi"].shape, bool)
-    aoi, energy = transcription.account_with_limits(
-        r["gain"],
-        r["sync_bits"],
-        r["twin_bits"],
-        r["server"],
-        r["host"][1:],
-        r["host"][:-1],
-        hops,
-        everyone,
-        ~everyone,
-    )
-    np.testing.assert_array_equal(r["hops"], hops)
+    aoi, slots = zip(*replayed(r), strict=True)
+    energy = np.array([slot[:3] for slot in slots]).sum(axis=2)
+    np.testing.assert_array_equal(r["hops"], reference.hop_counts(scenario, r["server_xy"]))
     np.testing.assert_array_equal(r["aoi"], aoi)
-    np.testing.assert_allclose(r["energy_j"], energy.sum(axis=1))
-    cost = transcription.cost(aoi, energy.sum(axis=2)) + 10 * (aoi > 10)
-    assert evaluate("index", scenario, [1])["cost"][0] == pytest.approx(cost.mean())
-    assert (aoi > 10).any() and energy.any(axis=(0, 1)).all()
+    np.testing.assert_allclose(r["energy_j"], energy)
+    assert evaluate("index", scenario, [1])["cost"][0] == pytest.approx(
+        np.mean([slot.cost for slot in slots])
+    )
+    assert np.max(aoi) > 10 and energy.any(axis=0).all()
 
 
 def best_by_brute_force(view, devices, energy_j):

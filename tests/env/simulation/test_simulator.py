@@ -4,13 +4,12 @@ import copy
 
 import numpy as np
 import pytest
-import transcription
 from gymnasium.error import ResetNeeded
 from support import SHAPES, shaped
 
 import dt_edge_env
 from dt_edge_baselines import NeverMigrate, play
-from dt_edge_env import Decision, InfeasibleDecisionError, Simulator
+from dt_edge_env import Decision, InfeasibleDecisionError, Simulator, reference
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -27,14 +26,11 @@ def test_any_feasible_decisions_are_booked_as_the_paper_says(shape):
         views.append(view)
         outcomes.append(simulator.step(Decision(server, host)))
         assert np.array_equal(outcomes[-1].server, server)
-    decisions = np.array([o.server for o in outcomes]), np.array([views[0].host, *(o.host for o in outcomes)])
-    aoi, energy = transcription.account(
-        np.array([v.gain for v in views]), view.sync_bits, view.twin_bits, *decisions
-    )
+    slots = [reference.play_slot(v, o.server, o.host) for v, o in zip(views, outcomes, strict=True)]
+    aoi = np.array([np.ones(devices), *(slot.next_aoi for slot in slots[:-1])])
+    energy = np.array([sum(slot[:3]) for slot in slots])
     np.testing.assert_array_equal([v.aoi for v in views], aoi)
-    np.testing.assert_allclose(
-        [o.cost for o in outcomes], transcription.cost(aoi, energy).mean(axis=1), rtol=1e-12
-    )
+    np.testing.assert_allclose([o.cost for o in outcomes], [slot.cost for slot in slots], rtol=1e-12)
     summary = simulator.summary()
     assert summary["energy_mj"] == pytest.approx(energy.mean() * 1e3, rel=1e-12)
     assert summary["peak_aoi"] == aoi.max()

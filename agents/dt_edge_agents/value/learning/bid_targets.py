@@ -6,7 +6,7 @@ same next slot, so most of the noise cancels. What differs after it is again a s
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, entry
+from dt_edge_env.compiled import WIDTH, entry
 
 from ..policy.bids import AOI, CROWD, FIELDS, FORWARD, LEFT, LINK, NEXT, bids_of, features_of
 from ..policy.mlp import Mlp

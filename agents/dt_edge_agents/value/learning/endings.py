@@ -6,7 +6,7 @@ way. Its syncs cost about the same in every slot, so here the real costs have li
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH
+from dt_edge_env.compiled import WIDTH
 
 from ..policy.bids import AOI, FIELDS, FORWARD, LINK, bids_from, features_of
 from ..policy.mlp import Mlp

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.machinery import entry, gather, lowest, where
+from dt_edge_env.compiled import entry, gather, lowest, where
 
 from ..policy import rates
 from ..policy.corrections import correction_scale

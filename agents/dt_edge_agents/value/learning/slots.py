@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_env import BatchView
-from dt_edge_env.machinery import WIDTH
+from dt_edge_env.compiled import WIDTH
 
 from ..policy.bids import FIELDS
 from ..policy.scheduler import Episodes

@@ -5,7 +5,7 @@ Twins are the columns of a table, sorted by host. Those of host g are starts[g] 
 
 import numpy as np
 
-from dt_edge_env.machinery import (
+from dt_edge_env.compiled import (
     WIDTH,
     Lanes,
     entry,

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from dt_edge_env import Scenario
-from dt_edge_env.machinery import WIDTH
+from dt_edge_env.compiled import WIDTH
 
 from .mlp import Mlp, layers
 from .terms import Terms

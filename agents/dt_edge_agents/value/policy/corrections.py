@@ -6,7 +6,7 @@ the best move from there. So whether to move is one learned number, not a small 
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, Lanes, convert, gather, inline, lowest, positions, where
+from dt_edge_env.compiled import WIDTH, Lanes, convert, gather, inline, lowest, positions, where
 
 from .mlp import clip, doublings, every, forward, put, row
 from .paths import Path, stages_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dt_edge_baselines.policies import RadioMap
-from dt_edge_env.machinery import (
+from dt_edge_env.compiled import (
     WIDTH,
     Lanes,
     entry,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_baselines.policies import RadioMap, look_up, measure
-from dt_edge_env.machinery import (
+from dt_edge_env.compiled import (
     WIDTH,
     Lanes,
     bits,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, Lanes, first, gather, inline, kernel, lowest, positions, where
+from dt_edge_env.compiled import WIDTH, Lanes, first, gather, inline, kernel, lowest, positions, where
 
 from .mlp import Mlp, every, put, row
 from .paths import Path, stages_of

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, Lanes, entry, exp2, inline, load, padded, store
+from dt_edge_env.compiled import WIDTH, Lanes, entry, exp2, inline, load, padded, store
 
 from .mlp import Mlp, clip, doublings, forward, put, row, workspace
 from .terms import Terms

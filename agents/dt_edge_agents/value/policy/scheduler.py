@@ -7,7 +7,7 @@ import numpy as np
 
 from dt_edge_baselines.policies import new_map
 from dt_edge_env import BatchView, Decision, View, match
-from dt_edge_env.machinery import WIDTH, padded
+from dt_edge_env.compiled import WIDTH, padded
 
 from ...runs.origin import Trained
 from . import bids, corrections, rates

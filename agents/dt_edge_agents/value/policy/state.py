@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from dt_edge_env import BatchView, optimal_power_w
-from dt_edge_env.machinery import WIDTH, aligned_zeros, padded
+from dt_edge_env.compiled import WIDTH, aligned_zeros, padded
 
 KEPT = 4  # candidates of a twin that training learns from
 Record = TypeVar("Record", bound=tuple)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dt_edge_env import BatchView, match
-from dt_edge_env.machinery import entry
+from dt_edge_env.compiled import entry
 
 from .bids import AOI, BEST, CROWD, ESCAPE, FORWARD, LEFT, LINK, NEXT, next_aoi
 from .state import Memory, World

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dt_edge_env import Scenario, load_scenario
-from dt_edge_env.envs import BID_DECADES, BID_FLOOR, DOUBLINGS_PER_LEVEL, LEVEL_LIMIT, amount_of
+from dt_edge_env.envs import BID_DECADES, BID_FLOOR, DOUBLINGS_PER_UNIT, SYMLOG_LIMIT, amount_of
 from dt_edge_env.scenario import ScenarioLike
 
 from ..links import mean_share
@@ -44,7 +44,7 @@ def _solve(scenario: Scenario) -> _Table:
         * scenario.backhaul_j_per_bit
         / scenario.energy_unit_j
     )
-    top_level = min(np.log2(2 + _USELESS * backhauls[-1]) / DOUBLINGS_PER_LEVEL, LEVEL_LIMIT)
+    top_level = min(np.log2(2 + _USELESS * backhauls[-1]) / DOUBLINGS_PER_UNIT, SYMLOG_LIMIT)
     link = amount_of(top_level * ((np.arange(_LINKS) + 0.5) / _LINKS) ** 2)[:, None, None]
     price = amount_of(top_level * (np.arange(_PRICES) / _PRICES) ** 2)[:, None]
 

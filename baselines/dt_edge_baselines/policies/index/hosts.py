@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, entry, fma, inline, load, store
+from dt_edge_env.compiled import WIDTH, entry, fma, inline, load, store
 
 from .state import HUGE, Fixed, Memory, Model, Tuning
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dt_edge_env.machinery import (
+from dt_edge_env.compiled import (
     WIDTH,
     Lanes,
     convert,

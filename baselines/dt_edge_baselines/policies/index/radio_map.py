@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dt_edge_env import Scenario
-from dt_edge_env.machinery import (
+from dt_edge_env.compiled import (
     WIDTH,
     Lanes,
     aligned_zeros,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dt_edge_env import BatchView, Decision, Scenario, Simulator, match
-from dt_edge_env.machinery import aligned_zeros
+from dt_edge_env.compiled import aligned_zeros
 
 from ..links import dense
 from .effect_gains import EffectGains

@@ -9,7 +9,7 @@ from typing import NamedTuple, get_type_hints
 import numpy as np
 
 from dt_edge_env import BatchView, Scenario
-from dt_edge_env.machinery import aligned_zeros, padded
+from dt_edge_env.compiled import aligned_zeros, padded
 
 from ..aoi_floor import floored_cost_per_aoi
 from ..links import energy_at_1m_j, most_shadowing

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from dt_edge_env.machinery import WIDTH, convert, entry, exp2, inline, kernel, load, store, where
+from dt_edge_env.compiled import WIDTH, convert, entry, exp2, inline, kernel, load, store, where
 
 from .state import HUGE, PERIOD, RIVALS, Fixed, Memory, Model
 

@@ -36,11 +36,12 @@ class _FixVariant(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         variants = [kind.extended for kind in state.args if hasattr(kind, "extended")]
-        for block in state.func_ir.blocks.values() if variants else ():
-            for statement in block.find_insts(ir.Assign):
-                value = statement.value
-                if isinstance(value, ir.Expr) and value.op == "getattr" and value.attr == "extended":
-                    statement.value = ir.Const(variants[0], statement.loc)
+        if variants:
+            for block in state.func_ir.blocks.values():
+                for statement in block.find_insts(ir.Assign):
+                    value = statement.value
+                    if isinstance(value, ir.Expr) and value.op == "getattr" and value.attr == "extended":
+                        statement.value = ir.Const(variants[0], statement.loc)
         state.func_ir._definitions = build_definitions(state.func_ir.blocks)
         return True
 

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from dt_edge_env.machinery.minima import cheapest_of
+from dt_edge_env.compiled.minima import cheapest_of
 
 
 @numba.njit

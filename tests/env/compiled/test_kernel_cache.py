@@ -6,7 +6,7 @@ import shutil
 import pytest
 from support import ROOT, python
 
-from dt_edge_env.machinery.compiler import _Files
+from dt_edge_env.compiled.compiler import _Files
 
 CODE = """
 import dt_edge_env
@@ -41,7 +41,7 @@ def test_an_edit_to_a_kernel_in_another_file_is_noticed(install):
 
 
 def test_an_edit_to_a_kernel_in_another_package_is_noticed(tmp_path):
-    head = "from dt_edge_env.machinery.compiler import entry, inline\n"
+    head = "from dt_edge_env.compiled.compiler import entry, inline\n"
     for folder in ("caller", "callee"):
         (tmp_path / folder).mkdir()
     (tmp_path / "caller/a.py").write_text(

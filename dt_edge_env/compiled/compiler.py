@@ -30,7 +30,7 @@ def _digest(folder: Path, pattern: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob(pattern)))).hexdigest()
 
 
-_SOURCES = "".join(_digest(_PACKAGE / folder, "**/*.py") for folder in ("machinery", "model", "envs"))
+_SOURCES = "".join(_digest(_PACKAGE / folder, "**/*.py") for folder in ("compiled", "model", "envs"))
 _SOURCES += str(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
 
 
