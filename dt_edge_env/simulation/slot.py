@@ -192,7 +192,7 @@ class EffectRunner:
                 xy = checked_positions(hook.who, hook(self._moment, view, xy.copy()), xy, None)
             places |= {"server_x": xy[..., 0], "server_y": xy[..., 1]}
         if places:
-            self._replace(places)
+            self._set_for_slot(places)
             self._networks.snapshots.outdate()
             if "server_x" in places and self._scenario.hop_m is not None:
                 count_all_hops(self._networks.table, self._shape[0])
@@ -325,7 +325,7 @@ class EffectRunner:
             last_actions=NamedArrays(self.last_actions),
         )
 
-    def _replace(self, fields: Mapping[str, np.ndarray]) -> None:
+    def _set_for_slot(self, fields: Mapping[str, np.ndarray]) -> None:
         """Set fields of the kernels' memory for this slot alone."""
         for name, values in fields.items():
             memory = getattr(self._net, name)
@@ -346,7 +346,7 @@ class EffectRunner:
         write_factor(net.mean_factor, links.mean_factor)
         write_factor(net.slot_factor, links.slot_factor)
         if links.sync_bits is not None:
-            self._replace({"sync_bits": links.sync_bits})
+            self._set_for_slot({"sync_bits": links.sync_bits})
             net.most_sync_bits[:] = np.maximum(links.sync_bits.max(axis=1), net.sync_bits_range[1])
 
     def _read_outcome(self, arrived: np.ndarray | None = None) -> BatchOutcome:

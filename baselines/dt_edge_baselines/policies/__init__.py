@@ -7,5 +7,3 @@ from .online import beta_migrates
 from .parameters import join_parameters, parameter_names, split_parameters
 from .predictor import ObservationPolicy
 from .trivial import Constant, is_trivial, trivial_baselines_of
-
-controls_of = trivial_baselines_of  # TEMPORARY ALIAS

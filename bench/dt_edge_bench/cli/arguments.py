@@ -85,7 +85,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--out", type=Path, default="record.npz", metavar="FILE", help=".npz or .gif (default: %(default)s)")
 
     bulk(command("paper", "redraw the paper's figures and check its claims"), 1000, "results/paper")
-    bulk(command("leaderboard", "rank every shipped policy on five scenarios"), 200, "results/leaderboard")
+    bulk(command("leaderboard", "rank every shipped policy on eight scenarios"), 200, "results/leaderboard")
 
     add = command("transfer", "play policies in 15 situations that no shipped agent was trained in", POLICIES)
     add_words(add, "--policies", "P", "listed below", required=True)

@@ -82,7 +82,8 @@ def add_scenario(add: AddArgument, **several: Any) -> None:
     add(
         "--scenario",
         **several,
-        help="paper (default), crowded, static, campus, vehicles, city, factory, or a TOML file",
+        help="paper (default), crowded, static, campus, vehicles, city, factory, dense, offload, drones, "
+        "or a TOML file",
     )
     add_settings(add, "override scenario fields, as in num_servers=30 effects.packet_loss.probability=0.2")
     what = "import your module first, so that its effects are known"

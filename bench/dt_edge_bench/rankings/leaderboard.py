@@ -1,4 +1,4 @@
-"""`dt-edge leaderboard`: every shipped policy on the main scenarios, and the controllers on those with actions."""
+"""`dt-edge leaderboard`: the shipped policies on the main scenarios, and controllers on those with actions."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -18,7 +18,15 @@ from .tables import Shipped, as_csv, controller_table, full_table, short_table
 SCENARIOS = ("paper", "campus", "vehicles", "city", "factory")
 ACTION_SCENARIOS = ("dense", "offload", "drones")
 _SCHEDULER = "max-weight"  # beside every controller
-_HAND_WRITTEN = (*PAPER_POLICIES, "rent-or-buy", "lookahead", "oldest-first", "max-weight", "index")
+_HAND_WRITTEN = (
+    *PAPER_POLICIES,
+    "rent-or-buy",
+    "lookahead",
+    "oldest-first",
+    "max-weight",
+    "max-weight-2",
+    "index",
+)
 _SPECIALISTS = {"city": ["index-map"], "factory": ["index-map", "max-error"]}
 _LARGER = {"num_devices": 2000, "num_servers": 400, "area_m": 1000 * 10**0.5}
 _TEN_TIMES = {

@@ -21,6 +21,12 @@ def reckless(seed):
     return ValueAgent(networks, period=1 + seed % 7)
 
 
+def test_subchannels_and_moving_servers_are_refused():
+    for scenario in (load_scenario("dense"), load_scenario("drones", subchannels=1, bandwidth_hz=3e5)):
+        with pytest.raises(ValueError, match="With subchannels or moving servers, use index"):
+            evaluate(reckless(0), scenario, [0])
+
+
 @pytest.mark.parametrize("limits", [False, True])
 def test_every_decision_is_feasible_on_random_scenarios(limits):
     shipped, moves = load_agent("city-value"), 0

@@ -34,7 +34,9 @@ def test_any_feasible_decisions_are_booked_as_the_paper_says(shape):
     summary = simulator.summary()
     assert summary["energy_mj"] == pytest.approx(energy.mean() * 1e3, rel=1e-12)
     assert summary["peak_aoi"] == aoi.max()
-    assert summary["migrations"] == np.count_nonzero(np.diff(decisions[1], axis=0))
+    assert summary["migrations"] == np.count_nonzero(
+        np.diff([views[0].host, *(o.host for o in outcomes)], axis=0)
+    )
 
 
 @pytest.mark.parametrize(

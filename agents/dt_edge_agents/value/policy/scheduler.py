@@ -45,6 +45,11 @@ class Episodes:
     """The agent's work on one batch of episodes. The last slot's tables stay for training to read."""
 
     def __init__(self, agent: "ValueAgent", view: BatchView) -> None:
+        if view.scenario.subchannels > 1 or view.scenario.has_hook("server_positions"):
+            raise ValueError(
+                "the value agent plans for servers that stand still and take one device in a slot. With "
+                "subchannels or moving servers, use index or a Network agent."
+            )
         count, devices, servers = len(view), view.scenario.num_devices, view.scenario.num_servers
         self.scenario, self.terms = view.scenario, terms_of(view.scenario, agent.period, agent.general)
         self.context = context_of(self.scenario, self.terms)[: INPUTS if agent.general else 0]
@@ -148,7 +153,7 @@ class Episodes:
 
 
 class ValueAgent(Trained):
-    """A scheduler for any scenario: call it on a `View`, or give `decide` a `BatchView`.
+    """A scheduler for any K and M: call it on a `View`, or give `decide` a `BatchView`.
 
     It keeps the twins' plans from slot to slot. A view that does not follow the last one starts them afresh.
     """
