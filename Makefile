@@ -91,6 +91,8 @@ figures-paper: install
 
 figures-animation: install
 	$(BIN)/dt-edge record --scenario city --set num_slots=40 --policy always-migrate --out docs/images/episode.gif
+	$(BIN)/dt-edge record --scenario drones --set num_slots=60 --seed 3 --policy max-weight+centroid --out results/drones.gif
+	$(BIN)/python -c "from PIL import Image; gif = Image.open('results/drones.gif'); gif.seek(59); gif.convert('RGB').save('docs/images/drones.png')"
 
 # It runs the very commands of docs/figures.md, with PNG for PDF.
 figures-manual: install

@@ -1,4 +1,4 @@
-"""`dt-edge leaderboard`: the shipped policies on the main scenarios, and controllers on those with actions."""
+"""`dt-edge leaderboard`: the shipped policies on the main scenarios, and controllers on three more."""
 
 from collections.abc import Iterable
 from pathlib import Path
