@@ -152,11 +152,21 @@ def _takes(kind: type, name: str, count: int) -> bool:
 
 
 def is_hook(kind: type, name: str, base: type) -> bool:
-    """Whether a subclass of `base` has written this hook. A field or a constant with its name is none."""
+    """Whether a subclass of `base` has written this hook. A field or a constant with its name is none.
+
+    Nor is a helper that the class calls itself, and that takes no `view`.
+    """
     member = getattr(kind, name, None)
     if not callable(member) or member is getattr(base, name) or name in _fields(kind):
         return False
-    return name not in _NEWER_HOOKS or _takes(kind, name, len(HOOK_ARGUMENTS[name]))
+    if name not in _NEWER_HOOKS:
+        return True
+    is_helper = name in _used_names(kind) and not _takes_view(member)
+    return not is_helper and _takes(kind, name, len(HOOK_ARGUMENTS[name]))
+
+
+def _takes_view(method: Any) -> bool:
+    return inspect.isfunction(method) and "view" in method.__code__.co_varnames[:2]
 
 
 def _used_names(kind: type) -> set[str]:
@@ -169,7 +179,7 @@ def _used_names(kind: type) -> set[str]:
 
 
 def _meant_hook(name: str, method: Any) -> str | None:
-    takes_view = inspect.isfunction(method) and "view" in method.__code__.co_varnames[:2]
+    takes_view = _takes_view(method)
     if takes_view and name in _OTHER_WORDS:
         return _OTHER_WORDS[name]
     close = difflib.get_close_matches(name.lower(), HOOKS, n=1, cutoff=0.7 if takes_view else 0.8)

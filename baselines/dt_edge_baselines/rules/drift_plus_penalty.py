@@ -15,7 +15,7 @@ _LOG_SAVINGS = np.log(_NATS * np.exp(_NATS) - np.expm1(_NATS))
 
 @dataclass(frozen=True)
 class DriftPlusPenalty:
-    """Lyapunov optimisation (Neely, 2010): each slot minimises the queues' drift plus V times the cost.
+    """Lyapunov optimisation: each slot minimises the queues' drift plus V times the cost.
 
     A server's queue sets the price of a cycle there. The server runs as fast as that price pays for, and each
     device takes the local share that is cheapest at that price. The claims are the shares of the band that

@@ -11,7 +11,7 @@ from dt_edge_env import BatchView
 class SinrTarget:
     """Each device covers the interference that its server has measured, and sends a little above that.
 
-    This is the power control of Foschini and Miljanic (1993). The device's server is taken to be the one of
+    This is distributed power control towards a target SINR. The device's server is taken to be the one of
     its cheapest route. The defaults were tuned on `dense`, on seeds from 1000.
 
     Args:

@@ -77,7 +77,10 @@ def test_helpers_and_fields_keep_their_names():
         def power(self, view): ...
         def energy(self, view): ...
         def link(self, view):
-            return self.cost * self.path_gain * self.start
+            return self.bits_to_send(self.cost, self.path_gain) * self.start
+
+        def bits_to_send(self, rate, seconds):
+            return rate * seconds
 
         def measures(self, view, outcome):
             return {name: np.full(len(view), self.link(view)) for name in ["product"]}

@@ -25,7 +25,8 @@ from dt_edge_env import (
 )
 from dt_edge_env.envs import TASKS
 
-MIGRATE, STALE = re.findall(r"(?ms)^```python\n(.*?)^```", (ROOT / "docs/own-environment.md").read_text())
+_PAGE = (ROOT / "docs/own-environment.md").read_text()
+MIGRATE, STALE = re.findall(r"(?ms)^```python\n(.*?)^```", _PAGE)[:2]
 BIT = gym.spaces.Discrete(2)
 
 
