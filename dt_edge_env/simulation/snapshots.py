@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -52,7 +53,8 @@ class Snapshots:
     """Makes the views of one batch."""
 
     def __init__(self, networks: Networks) -> None:
-        self._networks, self._net, self._scenario = networks, networks.net, networks.scenario
+        self._owner = weakref.ref(networks)  # a cycle would keep a batch's memory until the next collection
+        self._table, self._net, self._scenario = networks.table, networks.net, networks.scenario
         width = padded(self._scenario.num_servers)
         self._scratch = np.zeros(WIDTH, np.int32), aligned_zeros((2, WIDTH, width), np.float32)
         self._servers_move = self._scenario.has_hook("server_positions")
@@ -75,7 +77,7 @@ class Snapshots:
     def links(self, devices: np.ndarray, first_row: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """`transmit_j` and `mean_transmit_j` of devices [N, R], in the present slot."""
         transmit_j, mean_j = np.empty((2, *devices.shape, self._scenario.num_servers), np.float32)
-        read_links(self._networks.table, first_row, devices, *self._scratch, mean_j, transmit_j)
+        read_links(self._table, first_row, devices, *self._scratch, mean_j, transmit_j)
         return transmit_j, mean_j
 
     def _places(self, rows: int | slice) -> tuple[Any, Any]:
@@ -99,9 +101,11 @@ class Snapshots:
     def _copies(self, names: tuple[str, ...]) -> dict[str, np.ndarray]:
         return {name: getattr(self._net, name).copy() for name in names}
 
-    def _links_then(self, kept: dict[str, np.ndarray], devices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _links_then(
+        self, networks: Networks, kept: dict[str, np.ndarray], devices: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The links of a slot that has passed, from a second batch that is put back into it."""
-        self._mirror = self._mirror or self._networks.empty_copy()
+        self._mirror = self._mirror or networks.empty_copy()
         for name, array in kept.items():
             getattr(self._mirror.net, name)[...] = array
         self._mirror.net.cell[...] = NO_CELL
@@ -114,10 +118,14 @@ class Snapshots:
         _, fixed, of_episode = self._episodes
         then = SimpleNamespace(**fixed | self._copies(self._changing))
         of_servers = {} if self._servers_move else of_episode
+        networks = self._owner()  # the view keeps the batch's memory alive
+        assert networks is not None
 
         def price(devices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            with self._networks.alone():
-                return self.links(devices) if now == self._now() else self._links_then(vars(then), devices)
+            with networks.alone():
+                if now == self._now():
+                    return self.links(devices)
+                return self._links_then(networks, vars(then), devices)
 
         def read(name: str) -> np.ndarray:
             if name == "slot":
