@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dt_edge_env.scenario import Scenario
-from dt_edge_env.scenario.effect import Effect, Unknown, has_hook, name_of
+from dt_edge_env.scenario.effect import Effect, Unknown, has_hook, is_shipped, name_of
 from dt_edge_env.scenario.effect_classes import HOOK_ARGUMENTS, HOOKS
 
 from .calls import as_array, call, checked, refuse
@@ -142,12 +142,14 @@ def checked_state(who: str, returned: Any, rows: np.ndarray, before: np.ndarray 
 class LastingFactors:
     """Warns of a `links` factor that planners should know of: the same all episode, and unequal by server.
 
-    It follows the first network of a batch, until the factor changes or the episode ends.
+    It follows the first network of a batch, until the factor changes or the episode ends. It leaves the
+    shipped effects alone: a user cannot rewrite them, and their factors last only where nothing moves.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._first = scenario, dict[str, np.ndarray]()
-        self._settled: set[str] = scenario._memo.setdefault("factors that need no warning", set())
+        shipped = {name_of(effect) for effect in scenario.effects if is_shipped(type(effect))}
+        self._settled: set[str] = scenario._memo.setdefault("factors that need no warning", shipped)
 
     def watch(self, hook: Hook, factor: np.ndarray, slot: int) -> None:
         slots = self._scenario.num_slots

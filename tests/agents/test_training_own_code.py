@@ -62,7 +62,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from dt_edge_env import Decision, Effect, match, register_env
 
 @dataclass(frozen=True)
-class Levy(Effect):
+class Tariff(Effect):
     span: tuple = (1, 2)
     table: np.ndarray = field(init=False, compare=False)
 
@@ -91,14 +91,14 @@ register_env("Mine-v0", observe=lambda view: view.aoi[..., None] / 5.5, decide=d
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("0.125", "0.5", "the effect levy"),
-        ("0.25", "0.5", "the effect levy"),
+        ("0.125", "0.5", "the effect tariff"),
+        ("0.25", "0.5", "the effect tariff"),
         ("5.5", "9.5", "the environment Mine-v0"),
         ("tanh", "relu", "the features extractor"),
     ],
 )
 def test_a_run_does_not_go_on_after_its_code_was_edited(tmp_path, module, old, new, named):
-    folder, scenario = tmp_path / "run", TINY.replace(effects=[module(MY_CODE).Levy([3, 4])])
+    folder, scenario = tmp_path / "run", TINY.replace(effects=[module(MY_CODE).Tariff([3, 4])])
     quick(folder, scenario, env="Mine-v0", features_extractor="py:my_code:Narrow")
     module(MY_CODE.replace(old, new))
     before = contents(folder)
@@ -113,7 +113,7 @@ def test_a_run_does_not_go_on_after_its_code_was_edited(tmp_path, module, old, n
 
 def test_a_run_without_fingerprints_goes_on_and_another_python_warns(tmp_path, module):
     folder = tmp_path / "run"
-    quick(folder, TINY.replace(effects=[module(MY_CODE).Levy()]))
+    quick(folder, TINY.replace(effects=[module(MY_CODE).Tariff()]))
     stored = json.loads((folder / "run.json").read_text())
     module(MY_CODE.replace("0.125", "0.5"))
     (folder / "run.json").write_text(json.dumps(stored | {"libraries": {"python": "3.2.1"}}))
@@ -122,7 +122,7 @@ def test_a_run_without_fingerprints_goes_on_and_another_python_warns(tmp_path, m
     del stored["fingerprints"]
     (folder / "run.json").write_text(json.dumps(stored))
     go_on(folder)
-    assert list(read_configuration(folder)[1]["fingerprints"]) == ["the effect levy"]
+    assert list(read_configuration(folder)[1]["fingerprints"]) == ["the effect tariff"]
 
 
 def test_the_command_trains_own_code_and_loading_imports_nothing(tmp_path, module, capsys):
