@@ -49,7 +49,7 @@ docs: .venv/.docs-installed
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir docs/_build/doctrees . docs/_build/html
 
 .venv/.docs-installed: .venv/.installed
-	$(BIN)/pip install -c constraints.txt -e '.[docs]'
+	$(BIN)/pip install -c constraints.txt -e '.[docs]' || { test -z "$$CI" && $(BIN)/pip install -e '.[docs]'; }
 	touch $@
 
 notebooks: install
