@@ -12,7 +12,16 @@ import numpy as np
 from dt_edge_env.support import unknown
 
 from .actions import ActionSpec, actions_of
-from .effect import RESERVED_NAMES, Effect, Unknown, all_classes, class_name, classes_named, name_of
+from .effect import (
+    RESERVED_NAMES,
+    Effect,
+    Unknown,
+    all_classes,
+    class_name,
+    classes_named,
+    is_shipped,
+    name_of,
+)
 from .effect_classes import check_decorated, complete, converted
 from .user_data import dump
 
@@ -196,7 +205,11 @@ def from_stored(tables: Mapping[str, Any], order: list[str]) -> list[Effect]:
     effects = []
     for name in dict.fromkeys([*(name for name in order if name in tables), *tables]):
         try:
-            effects.append(_make(name, tables[name]))
+            effect = _make(name, tables[name])
+            is_newer = is_shipped(type(effect)) and name not in RESERVED_NAMES
+            if is_newer and _parameters(effect).keys() != set(tables[name]):
+                raise ValueError(f"the stored effect {name!r} is not the shipped one. {_IMPORT}")
+            effects.append(effect)
         except ValueError as error:
             if name in RESERVED_NAMES:
                 raise

@@ -112,7 +112,11 @@ def test_a_field_and_a_hook_cannot_share_a_name():
 def test_an_own_effect_may_have_the_name_of_one_that_was_shipped_later():
     mine = type("Drones", (Effect,), {})
     assert type(Scenario(effects="drones").effects[0]) is mine
-    mine.__name__ = "Retired"
+    assert type(load_scenario("drones").effects[1]) is dt_edge_env.effects.Drones
+    stored = Scenario(effects=mine()).to_dict()
+    mine.__name__ = "Retired"  # as if its module were not imported
+    with pytest.raises(ValueError, match="'drones' is not the shipped one"):
+        Simulator(Scenario.from_dict(stored))
 
 
 @dataclass(frozen=True)
