@@ -12,9 +12,13 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from dt_edge_agents import DeviceVecEnv, EdgeVecEnv, TensorBoardCallback, load_agent, load_model, train
 from dt_edge_agents.control.scaling import Moments
-from dt_edge_agents.runs.files import read_weights
+from dt_edge_agents.control.teamwork import SharedAdvantages
+from dt_edge_agents.recipes.recipe import default_recipe
+from dt_edge_agents.runs.files import read_configuration, read_weights, shipped_runs
+from dt_edge_agents.vec_envs.mixed import MixedVecEnv
+from dt_edge_agents.vec_envs.shaping import TrainingWrapper
 from dt_edge_baselines import Controlled, evaluate, make_controller
-from dt_edge_env import BatchSimulator, Effect, Scenario, action
+from dt_edge_env import BatchSimulator, Effect, Scenario, action, load_scenario
 from dt_edge_env.effects import Battery, Interference
 
 BRIEF = {"validations": 1, "validation_episodes": 1, "networks": 2, "net_arch": [8]}
@@ -230,8 +234,32 @@ def test_the_command_line(capsys, tmp_path, monkeypatch, no_lines):
     assert make_controller("agent:runs/dense-control-ppo-index-0").scheduler == "index"
 
 
+def test_an_actor_gets_a_share_of_the_advantages_in_its_own_network_alone():
+    def make(scenario):
+        return TrainingWrapper(DeviceVecEnv("control", 2, scenario))
+
+    envs = MixedVecEnv(make, lambda _: NOISY.replace(num_devices=2), parts=2, rows=5)
+    model, callback = PPO("MlpPolicy", envs, n_steps=2, batch_size=2), SharedAdvantages(0.5)
+    callback.init_callback(model), callback.on_training_start({"rollout_buffer": model.rollout_buffer}, {})
+    model.rollout_buffer.advantages[:] = [1, 2, 4, 8, 100, 16, 32, 0, 2, 200]
+    callback.on_rollout_start(), callback.on_step(), callback.on_step(), callback.on_rollout_end()
+    assert model.rollout_buffer.advantages.tolist() == [[2, 2.5, 8, 10, 100, 32, 40, 1, 2, 200]] * 2
+
+
 def test_moments_are_those_of_all_rows_so_far():
     rows, moments = np.random.default_rng(0).exponential(size=(5, 7, 3)), Moments(3)
     for part in rows:
         moments.update(part)
     np.testing.assert_allclose((moments.mean, moments.variance), (rows.mean((0, 1)), rows.var((0, 1))))
+
+
+@pytest.mark.parametrize("name", ["dense", "offload", "drones"])
+def test_a_shipped_agent_has_the_default_recipe_and_beats_the_default_actions(name):
+    assert read_configuration(shipped_runs()[f"{name}-control"])[0] == default_recipe(
+        "control", "ppo", load_scenario(name), None, 0
+    )
+    agent, default = (
+        evaluate(policy, name, seeds=range(1000, 1008))["cost"].mean()
+        for policy in (f"agent:{name}-control", "max-weight")
+    )
+    assert agent < 0.92 * default

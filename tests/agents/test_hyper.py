@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import A2C, DQN, PPO, SAC
-from support import SET_SMALL, SMALL, run
+from support import ENVS, SET_SMALL, SMALL, run
 
 from dt_edge_agents import EdgeVecEnv, load_agent, load_model, train
 from dt_edge_agents.recipes.environments import TRAINABLE
@@ -75,9 +75,7 @@ def test_the_true_reward_is_the_environments_times_a_constant(env):
     assert ratios.min() > 0 and ratios.max() == pytest.approx(ratios.min())
 
 
-@pytest.mark.parametrize(
-    ("env", "algo"), [(e, a) for e in TRAINABLE for a in TRAINABLE[e].algorithms if a != "value"]
-)
+@pytest.mark.parametrize(("env", "algo"), [(env, algo) for env in ENVS for algo in TRAINABLE[env].algorithms])
 def test_each_pairing_gives_a_model_that_goes_on_learning(tmp_path, env, algo):
     own = {"dqn": {"learning_starts": 100}, "sac": {"learning_starts": 270, "ent_coef": "auto"}}.get(algo, {})
     hyper = BRIEF | own | {"net_arch": 8}

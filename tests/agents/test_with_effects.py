@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import SMALL, env_id
+from support import ENVS, SMALL, env_id
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from dt_edge_agents import DeviceVecEnv, EdgeVecEnv, load_agent, load_model, train
@@ -20,7 +20,7 @@ PLAIN = Scenario(**SMALL)
 AFFECTED = PLAIN.replace(effects=[Drift(), PacketLoss(), Computing()])
 WIDER = PLAIN.replace(effects=[Battery(), *AFFECTED.effects[::-1]])
 BRIEF = {"validations": 1, "validation_episodes": 1, "networks": 2}
-PAIRINGS = [(env, algo, "true") for env in TRAINABLE for algo in TRAINABLE[env].algorithms if algo != "value"]
+PAIRINGS = [(env, algo, "true") for env in ENVS for algo in TRAINABLE[env].algorithms]
 
 
 @dataclass(frozen=True)

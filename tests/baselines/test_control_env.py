@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 from dataclasses import dataclass
 
 import gymnasium as gym
@@ -13,7 +14,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import DDPG, PPO, SAC, TD3
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
-from support import SMALL, python, visiting_trace
+from support import ROOT, SMALL, python, visiting_trace
 
 from dt_edge_agents import DeviceVecEnv, EdgeVecEnv
 from dt_edge_baselines import Controlled, MaxWeight, evaluate
@@ -64,6 +65,7 @@ class Switches(Effect):
 
 
 DIALS, SWITCHES = Scenario(**SMALL, effects=[Dials()]), Scenario(**SMALL, effects=[Switches()])
+STORED_SCENARIOS = {"dense": "dense", "offload": "offload", "drones": "drones", "dials": DIALS}
 BOTH = pytest.mark.parametrize("scenario", [DIALS, SWITCHES], ids=["numbers", "choices"])
 
 
@@ -310,12 +312,44 @@ def test_a_server_that_moves_sees_where_its_devices_are():
     view = BatchSimulator(load_scenario("drones"), [1]).view()
     seen, devices, drones = by_name(view, "server"), view.device_xy[0], view.server_xy[0]
     nearest = np.linalg.norm(devices[:, None] - drones, axis=2).argmin(axis=1)
-    for drone in set(nearest):
-        offset_m = devices[nearest == drone].mean(axis=0) - drones[drone]
-        assert [seen["to_middle_x"][drone], seen["to_middle_y"][drone]] == pytest.approx(
-            offset_m / 500, rel=1e-5
-        )
-    assert "server.to_middle_x" not in feature_names("control", DIALS)
+    energy_j = view.mean_transmit_j[0].astype(float)
+    for drone in range(4):
+        need = energy_j.min(axis=1) ** 3 / energy_j[:, drone] ** 2
+        places = {
+            "middle": devices[nearest == drone].mean(axis=0) if drone in nearest else drones[drone],
+            "need": np.average(devices, axis=0, weights=need),
+            "worst": devices[energy_j.min(axis=1).argmax()],
+            "neighbour": sorted(drones, key=lambda other: np.linalg.norm(other - drones[drone]))[1],
+        }
+        for name, xy in places.items():
+            offset = (xy - drones[drone]) / 500  # the spacing of four servers on a square kilometre
+            distance = np.linalg.norm(offset)
+            found = [seen[f"{name}_{part}"][drone] for part in ("x", "y", "distance")]
+            assert found == pytest.approx([*offset / (distance + 0.2), distance], abs=1e-5)
+    assert "server.middle_x" not in feature_names("control", DIALS)
+
+
+def test_the_manual_defines_every_feature():
+    page = (ROOT / "docs/control.md").read_text()
+    names = [name.split(".") for one in (DIALS, "drones") for name in feature_names("control", one)]
+    for _, name, *of_effect in names:
+        name = f"{name}.NAME" if of_effect else re.sub(r"(?<!flow)_(x|y|distance)$", "", name)
+        assert f"`{name}`" in page
+
+
+def stored_rollout(scenario, actions):
+    """Two episodes: each step's observation, then its reward."""
+    sizes = {"num_devices": 5, "num_servers": 3, "max_aoi": 3, "num_slots": 6}
+    envs = gym.make_vec(ID, scenario=scenario, **sizes)
+    rows = [np.append(envs.reset(seed=2026)[0], 0)]
+    return np.array(rows + [np.append(*envs.step(chosen)[:2]) for chosen in actions])
+
+
+@pytest.mark.parametrize("name", STORED_SCENARIOS)
+def test_the_id_still_gives_its_reference_rollout(name):
+    with np.load(ROOT / "tests/stored/Control-v0.npz") as stored:
+        rollout = stored_rollout(STORED_SCENARIOS[name], stored[f"{name}_actions"])
+        np.testing.assert_allclose(rollout, stored[name], rtol=1e-4, atol=1e-5)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC, TD3, DDPG])

@@ -30,8 +30,10 @@ from ..vec_envs.mixed import MixedVecEnv
 from ..vec_envs.shaping import TrainingWrapper, training_seed
 from .agent import Actor, ControlAgent
 from .scaling import Scaled
+from .teamwork import SharedAdvantages
 
 _MINIBATCHES = 8  # of a rollout, unless `batch_size` is given
+_ON_POLICY = ("ppo", "a2c")
 _OFF_POLICY_TURN = 32  # slots. PPO's and A2C's turn is one rollout.
 _ACTION_NOISE = 0.2  # TD3's and DDPG's exploration
 _MOST_PARTS = 4  # scenarios that are played side by side
@@ -41,18 +43,6 @@ class _LearningAgent(ControlAgent):
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """`evaluate` copies a controller. This has no state, and torch cannot copy a network in training."""
         return self
-
-
-class _WithOthersCost(TrainingWrapper):
-    """A device also pays a share of what the other devices pay, since its action may harm them."""
-
-    def __init__(self, venv: DeviceVecEnv, share: float) -> None:
-        super().__init__(venv)
-        self._share, self._networks = share, venv.batch.rows
-
-    def _reward(self, rewards: np.ndarray) -> np.ndarray:
-        own = rewards.reshape(self._networks, -1)
-        return (own + self._share * (own.sum(axis=1, keepdims=True) - own)).ravel()
 
 
 def _env_on(
@@ -67,8 +57,6 @@ def _env_on(
         actions=[spec.name for spec in actor.specs],
         controller=ControlAgent(recipe, others) if others else None,
     )
-    if actor.kind == "device":
-        return _WithOthersCost(env, recipe.reward["others_share"])
     return TrainingWrapper(env)
 
 
@@ -121,7 +109,7 @@ class ControlLearner:
                 others |= {f"{actor.kind}.{name}": array for name, array in arrays.items()}
         self.weights = Weights(self.agent.arrays(), optimisers, others)
 
-    def _take_turn(self, model: Any, slots: int) -> None:
+    def _take_turn(self, kind: str, model: Any, slots: int) -> None:
         """`learn` knows only of this turn, so its rates are set from the whole run's progress."""
         recipe, progress = self._recipe, self._done / self._recipe.steps
         fall = progress * (1 - 1 / recipe.learning_rate_decay)
@@ -130,11 +118,14 @@ class ControlLearner:
             ends = model.exploration_initial_eps, model.exploration_final_eps
             chance = float(np.interp(progress, (0, model.exploration_fraction), ends))
             model.exploration_schedule = ConstantSchedule(chance)
-        model.learn(slots * model.n_envs, log_interval=None, reset_num_timesteps=False)
+        teamwork = None
+        if recipe.algo in _ON_POLICY:  # servers all have the same reward, so theirs is the team's anyway
+            teamwork = SharedAdvantages(recipe.reward["others_share"] if kind == "device" else 1)
+        model.learn(slots * model.n_envs, teamwork, log_interval=None, reset_num_timesteps=False)
 
     def learn(self, validation: Validation, logger: Logger) -> None:
         recipe = self._recipe
-        slots = recipe.hyperparameters["n_steps"] if recipe.algo in ("ppo", "a2c") else _OFF_POLICY_TURN
+        slots = recipe.hyperparameters["n_steps"] if recipe.algo in _ON_POLICY else _OFF_POLICY_TURN
         settings = {name: getattr(recipe, name) for name in ("algo", "scheduler", "seed", "learning_rate")}
         validation.begin(self.agent, self._scenario, "control", logger, settings, recipe.scheduler)
         validation.draw_baselines(recipe.steps)
@@ -144,7 +135,7 @@ class ControlLearner:
             while self._done < recipe.steps:
                 validation.reached(self._done)
                 for kind, model in self._models.items():
-                    self._take_turn(model, slots)
+                    self._take_turn(kind, model, slots)
                     validation.finished += model.env.summaries
                     model.env.summaries.clear()
                     for name, value in model.logger.name_to_value.items():

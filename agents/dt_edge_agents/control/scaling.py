@@ -6,7 +6,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 _LEAST_FEATURE_VARIANCE = 1e-3  # a feature that hardly varies in training is not blown up
 _FEATURE_LIMIT, _REWARD_LIMIT = 5, 10  # in standard deviations
-_REWARD_MEMORY = 400  # steps. Costs shrink as an agent learns, so the early ones must be forgotten.
+_REWARD_MEMORY = 1000  # steps. Costs shrink as an agent learns, so the early ones must be forgotten.
 
 
 class Moments:

@@ -158,13 +158,13 @@ def own_env(request: Request) -> Defaults:
 
 def control(request: Request) -> Defaults:
     """The same for every effect. A step is a slot of one network, so a larger network gets fewer."""
-    algo, devices = request.algo, max(request.scenario.num_devices, 25)
-    kinds = len(CONTROL.specs(request.scenario))
-    own: Defaults = {"gamma": 0.9, "learning_rate": 2e-3, "validations": 6, "activation_fn": "ReLU"}
-    own["reward"] = {"others_share": 0.0}
+    algo, devices = request.algo, max(request.scenario.num_devices, 40)
+    kinds = CONTROL.specs(request.scenario)
+    own: Defaults = {"gamma": 0.95, "net_arch": [32, 32], "activation_fn": "ReLU", "validations": 4}
     if algo not in ("ppo", "a2c"):
-        own |= {"steps": 1_000_000 // (devices * kinds), "networks": max(200 // devices, 1)}
-        own |= _OFF_POLICY | {"learning_rate": 1e-3, "learning_starts": 1000, "batch_size": 512, "tau": 0.02}
+        networks = max(320 // devices, 1)
+        own |= {"steps": 8000 * networks // len(kinds), "networks": networks, "learning_rate": 1e-3}
+        own |= _OFF_POLICY | {"learning_starts": 1000, "batch_size": 512, "tau": 0.02}
         of_algorithm: dict[str, Defaults] = {
             "dqn": _EXPLORATION | {"target_update_interval": 1},
             "sac": {"ent_coef": "auto_0.01"},
@@ -172,7 +172,9 @@ def control(request: Request) -> Defaults:
             "ddpg": {"n_critics": 1},
         }
         return own | of_algorithm[algo]
-    steps = request.steps or 8_000_000 // (devices * kinds)
-    own |= {"steps": steps, "networks": max(min(1600 // devices, steps // 1000), 1)}
-    own |= {"gae_lambda": 0.8, "log_std_init": -1.0}
-    return own | ({"n_steps": 20, "n_epochs": 3} if algo == "ppo" else {"n_steps": 5, **_A2C})
+    networks = max(4800 // (devices * len(kinds)), 1)
+    steps = request.steps or networks * (1500 if "device" in kinds else 3200)  # devices give more rows
+    own |= {"steps": steps, "networks": max(min(networks, steps // 1000), 1), "gae_lambda": 0.7}
+    own |= {"learning_rate": 4e-3, "learning_rate_decay": 20, "log_std_init": -0.7}
+    own["reward"] = {"others_share": 0.15}
+    return own | ({"n_steps": 10, "n_epochs": 3} if algo == "ppo" else {"n_steps": 5, **_A2C})

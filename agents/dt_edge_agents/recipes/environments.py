@@ -40,8 +40,8 @@ _WITH_CONGESTION = (
     "forwarded syncs"
 )
 _OF_ACTORS = (
-    "for a device, its own cost and a share of the others'; for a server or the network, the slot's cost; "
-    "each standardised, and clipped at 10 standard deviations"
+    "for a device, its own cost; for a server or the network, the slot's cost; each standardised, and "
+    "clipped at 10 standard deviations; PPO and A2C add a share of the other actors' advantages"
 )
 _BIDS_DO_NOT_PAY = "; the bids do not pay for a slot with a move"
 
@@ -162,7 +162,7 @@ TRAINABLE = {
                 rewards={"true": _OF_ACTORS},
             )
         },
-        validation_slots=1600,
+        validation_slots=4000,
     ),
     VALUE: Trainable(
         forms={

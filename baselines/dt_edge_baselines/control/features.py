@@ -14,6 +14,7 @@ from .actions import encode
 
 Features = dict[str, np.ndarray]  # each [N, actors], or [N, 1] for all actors alike
 _DECADES = 6  # on both sides of 1, where logarithms are cut off
+_NEAR = 0.2  # server spacings
 _HORIZON_SLOTS = 20  # how early an actor sees the episode's end
 
 
@@ -39,20 +40,19 @@ class _Groups:
     """The present devices, with each in one of `size` groups in its network."""
 
     def __init__(self, view: BatchView, group: np.ndarray | int, size: int) -> None:
-        self._present, self._shape = view.present, (len(view), size)
-        self._index = np.broadcast_to(group + size * np.arange(len(view))[:, None], view.aoi.shape)
-        self.count = self.sum(1.0)
+        self._shape = len(view), size
+        index = np.broadcast_to(group + size * np.arange(len(view))[:, None], view.aoi.shape)
+        self._index = np.where(view.present, index, len(view) * size).ravel()  # the absent have a last group
+        self.count = self.sum(view.present)
 
-    def sum(self, values: np.ndarray | float) -> np.ndarray:
+    def sum(self, values: np.ndarray) -> np.ndarray:
         """[N, size] from [N, K]."""
-        counted = np.where(self._present, values, 0).ravel()
-        return np.bincount(self._index.ravel(), counted, np.prod(self._shape)).reshape(self._shape)
+        groups = self._shape[0] * self._shape[1]
+        return np.bincount(self._index, values.ravel(), groups)[:groups].reshape(self._shape)
 
-    def mean(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    def mean(self, values: np.ndarray) -> np.ndarray:
         """It is 0 for an empty group."""
-        if weights is None:
-            return self.sum(values) / np.maximum(self.count, 1)
-        return self.sum(values * weights) / np.maximum(self.sum(weights), 1e-30)
+        return self.sum(values) / np.maximum(self.count, 1)
 
     def load(self) -> np.ndarray:
         """Each group's size, as a multiple of the mean size."""
@@ -130,36 +130,54 @@ def _of_devices(view: BatchView) -> Features:
     }
 
 
-def _directions(view: BatchView, nearest: np.ndarray) -> Features:
-    """Where the devices and the next server are, seen from each server. The unit is the servers' spacing."""
+def _way(name: str, offset: np.ndarray) -> Features:
+    """From [N, M, 2] in units of the servers' spacing. Beyond a short distance, x and y are a direction."""
+    distance = np.linalg.norm(offset, axis=2)
+    heading = offset / (distance + _NEAR)[..., None]
+    return {f"{name}_x": heading[..., 0], f"{name}_y": heading[..., 1], f"{name}_distance": distance}
+
+
+def _ways(view: BatchView, nearest: np.ndarray) -> Features:
+    """Where the devices and the next server are, seen from each server."""
     scenario, networks = view.scenario, np.arange(len(view))[:, None]
     spacing_m = np.sqrt(np.prod(np.maximum(scenario.size_m, 1)) / scenario.num_servers)
-    near, everyone = _Groups(view, nearest, scenario.num_servers), _Groups(view, 0, 1)
-    to_device = (view.device_xy - view.server_xy[networks, nearest]) / spacing_m
-    square = (to_device**2).sum(axis=2)
-    between = (view.server_xy[:, None] - view.server_xy[:, :, None]) / spacing_m  # [N, from, to, 2]
-    apart = np.where(np.eye(scenario.num_servers, dtype=bool), np.inf, (between**2).sum(axis=3))
-    found = {"spread": np.sqrt(near.mean(square))}
-    for axis, name in enumerate("xy"):
-        worst_served_m = everyone.mean(view.device_xy[..., axis], square)
-        found |= {
-            f"to_middle_{name}": near.mean(to_device[..., axis]),
-            f"to_far_{name}": near.mean(to_device[..., axis], square),
-            f"to_worst_{name}": (worst_served_m - view.server_xy[..., axis]) / spacing_m,
-            f"to_server_{name}": _of_link(between[..., axis], apart.argmin(axis=2)),
-            f"flow_{name}": near.mean(view.velocity[..., axis]) / 10,
-        }
-    return found
+    devices, servers = view.device_xy / spacing_m, view.server_xy / spacing_m
+    energy_j = view.mean_transmit_j.astype(np.float64)
+    least_j = np.where(view.present, _of_link(energy_j, nearest), 0)[..., None]
+    # A device counts by what its best link takes, and less for a server that it is far from. So a server
+    # that is nobody's nearest still sees where it is needed.
+    need = least_j * (least_j / energy_j) ** 2
+    is_near = (nearest[..., None] == np.arange(scenario.num_servers)) & view.present[..., None]
+    worst = least_j.argmax(axis=1)
+    apart = np.linalg.norm(servers[:, None] - servers[:, :, None], axis=3)
+    closest = np.where(np.eye(scenario.num_servers, dtype=bool), np.inf, apart).argmin(axis=2)
+
+    def mean(pairs: np.ndarray, weights: np.ndarray, otherwise: np.ndarray | float) -> np.ndarray:
+        """[N, M, 2] from the devices' [N, K, 2], with the weights [N, K, M]."""
+        total = weights.sum(axis=1)[..., None]
+        return np.where(total > 0, weights.transpose(0, 2, 1) @ pairs / np.maximum(total, 1e-300), otherwise)
+
+    flow_m_s = mean(view.velocity, need, 0)
+    return {
+        **_way("middle", mean(devices, is_near.astype(np.float64), servers) - servers),
+        **_way("need", mean(devices, need, servers) - servers),
+        **_way("worst", devices[networks, worst] - servers),
+        **_way("neighbour", servers[networks, closest] - servers),
+        "worst_energy": _log_energy(view, least_j.max(axis=1)),
+        "flow_x": flow_m_s[..., 0] / 10,
+        "flow_y": flow_m_s[..., 1] / 10,
+    }
 
 
 def _of_servers(view: BatchView) -> Features:
     scenario, nearest = view.scenario, view.mean_transmit_j.argmin(axis=2)
     near, twins = _Groups(view, nearest, scenario.num_servers), _Groups(view, view.host, scenario.num_servers)
+    near_j = near.mean(_of_link(view.mean_transmit_j, nearest))
     found = {
         "present": np.ones((len(view), 1)),
         "near_load": _log_count(near.load()),
         "near_aoi": _log_count(near.mean(view.aoi)),
-        "near_energy": _log_energy(view, near.mean(_of_link(view.mean_transmit_j, nearest))),
+        "near_energy": np.where(near.count > 0, _log_energy(view, near_j), 0),
         "twins_load": _log_count(twins.load()),
         "twins_aoi": _log_count(twins.mean(view.aoi)),
         "twins_due": _log_count(twins.sum(view.aoi >= scenario.max_aoi)),
@@ -168,7 +186,7 @@ def _of_servers(view: BatchView) -> Features:
         **_of_whole_network(view),
     }
     if scenario.has_hook("server_positions"):
-        found |= _directions(view, nearest)
+        found |= _ways(view, nearest)
     of_devices, of_servers = _added(view, "device"), _added(view, "server")
     return {
         **found,
