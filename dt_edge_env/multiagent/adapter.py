@@ -35,7 +35,8 @@ class EdgeParallelEnv(ParallelEnv):
             raise ValueError(
                 f"in {task.id} the devices do not each act in every slot. Use network or schedule."
             )
-        self._env, self._shared = EdgeEnv(task, scenario, render_mode, **overrides), reward == "shared"
+        self._env = EdgeEnv(task, scenario, render_mode, **overrides)  # type: ignore[arg-type]
+        self._shared = reward == "shared"
         self.scenario, self.batch, self.render_mode = self._env.scenario, self._env.batch, render_mode
         self.metadata = self._env.metadata | {"name": task.id, "is_parallelizable": True}
         self.possible_agents = task.agent_names(self.scenario)

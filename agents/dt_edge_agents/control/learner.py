@@ -93,7 +93,8 @@ class ControlLearner:
         self._recipe, self._scenario, self._done = recipe, scenarios.first, done
         self.label = f"{recipe.algo.upper()} on control"
         self.agent, self._models = _LearningAgent(recipe), {}
-        optimisers, others = {}, {}
+        optimisers: dict[str, torch.optim.Optimizer] = {}
+        others: dict[str, np.ndarray] = {}
         with RandomStreams(()) as self._streams:
             for seed in (random.seed, np.random.seed, torch.default_generator.manual_seed):
                 seed(recipe.seed)

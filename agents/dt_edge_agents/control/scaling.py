@@ -18,7 +18,7 @@ class Moments:
     def update(self, rows: np.ndarray, memory: float = np.inf) -> None:
         if len(rows):
             self.updates += 1
-            weight, shift = 1 / min(self.updates, memory), rows.mean(axis=0) - self.mean
+            weight, shift = 1 / min(float(self.updates), memory), rows.mean(axis=0) - self.mean
             self.mean += weight * shift
             self.variance += weight * (rows.var(axis=0) + (1 - weight) * shift**2 - self.variance)
 

@@ -1,5 +1,7 @@
 """Making an actor learn what its action does to the others in its network."""
 
+from typing import Any
+
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -20,7 +22,7 @@ class SharedAdvantages(BaseCallback):
     def _network_of_rows(self) -> np.ndarray:
         """A number for each row, which the rows of one network share. A row for padding has its own."""
         rows, env = np.arange(self.training_env.num_envs), self.training_env.unwrapped
-        parts = env.envs if isinstance(env, MixedVecEnv) else [env]
+        parts: list[Any] = env.envs if isinstance(env, MixedVecEnv) else [env]
         for part, own in zip(parts, np.split(rows, len(parts)), strict=True):
             actors = part.num_envs // part.unwrapped.batch.rows
             own[: part.num_envs] = own[: part.num_envs : actors].repeat(actors)

@@ -27,7 +27,7 @@ from .policy import Kind, Policy
 from .random_streams import process_salts
 from .resetting import resets_for_one_episode
 
-PolicyLike = str | Scheduler | BatchedScheduler | Predictor | Controlled | Policy
+PolicyLike = str | Scheduler | BatchedScheduler | Predictor | Controller | Controlled | Policy
 Finder = Callable[[str, Scenario, Parameters], list[Found]]
 
 

@@ -92,7 +92,8 @@ class ControlBatch(Batch):
         return bool((inside & (actions == np.rint(actions))).all())
 
     def _from_flat(self, actions: np.ndarray) -> dict[str, np.ndarray]:
-        indices, start, found = isinstance(self.action_space, spaces.MultiDiscrete), 0, {}
+        indices, start = isinstance(self.action_space, spaces.MultiDiscrete), 0
+        found: dict[str, np.ndarray] = {}
         for count, specs in zip(self._counts, self._specs.values(), strict=True):
             end = start + count * width_of(specs)
             found |= decode_parts(specs, actions[:, start:end].reshape(self.rows, count, -1), indices)
@@ -101,7 +102,8 @@ class ControlBatch(Batch):
 
     def _from_seats(self, actions: np.ndarray) -> dict[str, np.ndarray]:
         """Each seat has every kind of actor's actions, and only its own count."""
-        every, found = [spec for specs in self._specs.values() for spec in specs], {}
+        every = [spec for specs in self._specs.values() for spec in specs]
+        found: dict[str, np.ndarray] = {}
         if isinstance(self.action_space, spaces.Box):
             actions = actions.reshape(self.rows, sum(self._counts), -1)
         parts = np.split(actions, np.cumsum(self._counts)[:-1], axis=1)
