@@ -67,7 +67,7 @@ def test_the_search_finds_a_known_minimum_with_few_trials(case, unit):
 
 @dataclass(frozen=True)
 class Clipping(Effect):
-    share: float = action(1.0, low=0.2, high=1.0, per="device")
+    share: float = action(0.5, low=0.2, high=1.0, per="device")
     weight: float = 40.0
 
     def bits_to_send(self, view, bits):

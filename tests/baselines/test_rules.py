@@ -1,12 +1,14 @@
 """The rules for the shipped actions, and the problems that their scenarios pose."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from dt_edge_baselines import Controlled, MaxWeight, evaluate
+from dt_edge_baselines import Controlled, MaxWeight, best_constant, evaluate
 from dt_edge_baselines.rules import RULES, Centroid, DriftPlusPenalty, SinrTarget, rules_for
-from dt_edge_env import BatchSimulator, load_scenario, reference
+from dt_edge_env import BatchSimulator, Effect, action, load_scenario, reference
 from dt_edge_env.effects import BandShares, Drones
 
 
@@ -73,3 +75,22 @@ def test_centroid_takes_one_drone_to_each_cluster():
     np.testing.assert_allclose(
         sorted(simulator.view().server_xy[0].tolist()), [[120, 120], [850, 900]], atol=0.1
     )
+
+
+def test_best_constant_keeps_the_default_where_the_search_fits_only_its_own_worlds():
+    @dataclass(frozen=True)
+    class Guess(Effect):
+        guess: float = action(0.0, low=-1, high=1, per="network")
+
+        def start(self, view, random):
+            return {"secret": random.normal(2)[:, 1]}
+
+        def cost(self, view, outcome, cost):
+            miss = view.actions["guess"] - view.state["secret"]
+            return np.ones_like(cost) * miss[:, None] ** 2
+
+    scenario = load_scenario(num_devices=2, num_servers=2, num_slots=1, effects=[Guess()])
+    secrets = BatchSimulator(scenario, range(2**62, 2**62 + 72)).view().state["secret"]
+    searched, later = secrets[:8].mean(), secrets[8:].mean()  # each is the best guess for its episodes
+    assert abs(searched - later) > abs(later)
+    assert best_constant("max-weight", scenario) == {"guess": 0}

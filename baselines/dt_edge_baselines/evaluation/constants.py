@@ -16,21 +16,27 @@ from .search import Values, least_cost_values
 
 # The first that agents are validated on. No table reports them.
 VALIDATION_SEEDS = range(2**62, 2**62 + 8)
+_FINAL_SEEDS = range(VALIDATION_SEEDS.stop, VALIDATION_SEEDS.stop + 64)
 _MOST_REMEMBERED = 256
 _remembered: dict[str, Values] = {}  # by the fingerprint of the policy and the scenario
 
 
 def _search(policy: Policy, scenario: Scenario) -> Values:
-    def cost_of(values: Values) -> float:
+    def cost_of(values: Values, seeds: range = VALIDATION_SEEDS) -> float:
         try:
             trial = replace(policy, controller=ConstantActions(values))
-            episodes = score(trial, scenario, VALIDATION_SEEDS, details=False)["episodes"]
+            episodes = score(trial, scenario, seeds, details=False)["episodes"]
         except InfeasibleDecisionError:  # if all values are, the error comes up again in play
             return math.inf
         return float(np.mean([episode["cost"] for episode in episodes]))
 
     with warnings.catch_warnings(action="ignore"):  # those that concern the values found come up in play
-        return least_cost_values(list(scenario.actions.values()), cost_of)
+        found = least_cost_values(list(scenario.actions.values()), cost_of)
+        defaults = {name: spec.value for name, spec in scenario.actions.items()}
+        # The values found may only suit the few worlds of the search, as a drone's direction does.
+        if found != defaults and cost_of(defaults, _FINAL_SEEDS) < cost_of(found, _FINAL_SEEDS):
+            return defaults
+        return found
 
 
 def _values(policy: Policy, scenario: Scenario) -> Values:
@@ -56,6 +62,7 @@ def best_constant(policy: PolicyLike, scenario: ScenarioLike) -> Values:
 
     All devices or servers get the same value. The search scans a coarse grid, and refines its best points.
     It plays eight validation episodes, whose seeds start at 2**62, for each of 20 to 40 trials per number.
+    If the fields' own values cost less on 64 further episodes, it returns those.
     It draws no random numbers, and this process remembers its result.
 
     Args:
