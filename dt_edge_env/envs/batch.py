@@ -36,7 +36,8 @@ class Batch(Networks, ABC):
             "listed": task.listed(scenario),
             "costed": scenario.num_devices if task.needs_device_costs else 0,
             "actions": int(np.prod(self.action_space.shape)),
-            "observations": task.seats(scenario) * len(getattr(task, "features", ())),  # that kernels write
+            "observations": task.num_agents(scenario)
+            * len(getattr(task, "features", ())),  # that kernels write
         }
         super().__init__(
             scenario, whole_number("num_envs", rows, 1), sizes, added_by(scenario), record, self.threads
@@ -138,11 +139,11 @@ class Batch(Networks, ABC):
         return 0.0 - self.net.device_cost
 
     def action_masks(self) -> np.ndarray:
-        """[N, seats, actions] which actions mean something now. The others are harmless."""
+        """[N, agents, actions] which actions mean something now. The others are harmless."""
         assert self.task.masks is not None
         if not self.started:
             raise ResetNeeded("no episode has started. Call reset() first.")
-        return self.task.masks(self.observation.reshape(self.rows, self.task.seats(self.scenario), -1))
+        return self.task.masks(self.observation.reshape(self.rows, self.task.num_agents(self.scenario), -1))
 
     def info(self, row: int, stats: Sequence[Any]) -> dict[str, Any]:
         """One row's `info`, given its `net.stats`. Its numbers are both Python's and NumPy's."""

@@ -25,14 +25,14 @@ from .task import WIDEST, Spaces, Task
 class NativeTask(Task):
     schedule: Literal["cyclic", "free"]
     bounds: Mapping[str, tuple[float, float]]  # of each feature
-    action_space: spaces.Space  # of one seat
+    action_space: spaces.Space  # of one agent
     state: type[Interface]
     begin: Callable[[Any], None]  # sets the environment's own state in a new world
     observe: Callable[[Any], None]  # describes the present slot
     decide: Callable[[Any], None]  # turns the action into the listed devices' `server` and `new_host`
     observes_again: bool = False  # whether `observe` may be repeated, and always writes the whole observation
     device_info: tuple[str, ...] = ()  # fields of `state` for `info`
-    proposals: str = ""  # the field of `state` with the servers that each seat's twin can move to
+    proposals: str = ""  # the field of `state` with the servers that each agent's twin can move to
     proposed: tuple[str, ...] = ("target",)  # what features call them
     shown: tuple[str, ...] | None = None  # the effects' features that are observed, if not all
 
@@ -78,7 +78,7 @@ class NativeTask(Task):
     def feature_names(self, scenario: Scenario | None) -> tuple[str, ...]:
         return (*self.features, *(self.effect_features(scenario) if scenario else ()))
 
-    def seat_spaces(self, scenario: Scenario | None = None) -> Spaces:
+    def agent_spaces(self, scenario: Scenario | None = None) -> Spaces:
         added = [(-WIDEST, WIDEST)] * (len(self.effect_features(scenario)) if scenario else 0)
         low, high = np.array([*self.bounds.values(), *added], np.float32).T
         return spaces.Box(low, high), copy.deepcopy(self.action_space)  # a space has a generator

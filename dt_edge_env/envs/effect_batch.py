@@ -22,7 +22,7 @@ def _pick(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 class EffectBatch(NativeBatch):
-    """`observation` has each seat's own features, and then the effects'."""
+    """`observation` has each agent's own features, and then the effects'."""
 
     runner: EffectRunner
     step_single = Batch.step_single
@@ -30,7 +30,7 @@ class EffectBatch(NativeBatch):
     def __init__(self, task: Any, scenario: Scenario, rows: int, threads: int = 1) -> None:
         super().__init__(task, scenario, rows, threads)
         self._gives_away, self._shown = False, list(task.effect_features(scenario).values())
-        self._own = self.observation.reshape(self.rows, task.seats(scenario), -1)
+        self._own = self.observation.reshape(self.rows, task.num_agents(scenario), -1)
         self._proposed = attrgetter(task.proposals)(self._state) if task.proposals else None
         if self._shown:
             self.observation = np.zeros((self.rows, *self.observation_space.shape), np.float32)
@@ -57,12 +57,12 @@ class EffectBatch(NativeBatch):
             own, features = self._own.shape[2], self.runner.features()
             if missing := {name for name, _ in self._shown} - features.keys():
                 raise ValueError(f"the effects' hooks for features no longer give {min(missing)!r}.")
-            seats = self.observation.reshape(*self._own.shape[:2], -1)
-            seats[..., :own] = self._own
-            seats[..., own:] = np.moveaxis(np.array(self._columns(features)), 0, 2)
+            agents = self.observation.reshape(*self._own.shape[:2], -1)
+            agents[..., :own] = self._own
+            agents[..., own:] = np.moveaxis(np.array(self._columns(features)), 0, 2)
 
     def _columns(self, features: dict[str, Feature]) -> list[np.ndarray]:
-        """[N, seats] for each feature that is shown."""
+        """[N, agents] for each feature that is shown."""
         view = self.runner.policy_view()
         if not self.task.per_device:
             present = np.maximum(view.present.sum(axis=1, keepdims=True), 1)
@@ -72,15 +72,15 @@ class EffectBatch(NativeBatch):
                 for _, of_server, values in (features[name] for name, _ in self._shown)
             ]
         assert self._proposed is not None
-        seats = self._own.shape[1]
-        hosts, proposed = self.net.host[:, :seats], self._proposed[:, :seats].reshape(self.rows, seats, -1)
+        agents = self._own.shape[1]
+        hosts, proposed = self.net.host[:, :agents], self._proposed[:, :agents].reshape(self.rows, agents, -1)
         devices = view.scheduled if self.task.schedule == "cyclic" else None
         if devices is not None:
             hosts = _pick(self.net.host, devices)
         servers = [hosts, *np.moveaxis(proposed, 2, 0)]
         if devices is not None or self.scenario.devices_leave:
-            seated = view.present if devices is None else devices >= 0
-            servers = [np.where(seated, one, -1) for one in servers]
+            occupied = view.present if devices is None else devices >= 0
+            servers = [np.where(occupied, one, -1) for one in servers]
         columns = []
         for name, server in self._shown:
             places, values = devices if server is None else servers[server], features[name].values

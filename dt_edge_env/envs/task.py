@@ -31,19 +31,19 @@ def _repeated(space: Any, count: int) -> spaces.Space:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task(ABC):
-    """An environment, as opposed to an instance of it. A seat is one device's part of a step."""
+    """An environment, as opposed to an instance of it. An agent has one part of a step: mostly a device's."""
 
     name: str
     per_device: bool  # whether observations and actions have a part for each device
     schedule: str | None = None  # "cyclic" or "free"; None if only an episode can tell
-    masks: Callable[[np.ndarray], np.ndarray] | None = None  # a seat's valid actions, from its features
+    masks: Callable[[np.ndarray], np.ndarray] | None = None  # an agent's valid actions, from its features
 
     @property
     @abstractmethod
     def id(self) -> str: ...
 
     @abstractmethod
-    def seat_spaces(self, scenario: Scenario) -> Spaces: ...
+    def agent_spaces(self, scenario: Scenario) -> Spaces: ...
 
     @abstractmethod
     def batch(self, scenario: Scenario, rows: int, threads: int = 1) -> Any: ...
@@ -57,7 +57,7 @@ class Task(ABC):
         return self, dict(arguments)
 
     def by_agent(self) -> "Task":
-        """This environment for adapters that show several agents. It has a seat for each, if it can."""
+        """This environment for adapters that show several agents. Each has a part of its own, if that can be."""
         return self
 
     def agent_names(self, scenario: Scenario) -> list[str]:
@@ -71,10 +71,10 @@ class Task(ABC):
         """The most devices that one slot's decision concerns."""
         return -(-scenario.num_devices // (scenario.max_aoi if self.schedule == "cyclic" else 1))
 
-    def seats(self, scenario: Scenario) -> int:
+    def num_agents(self, scenario: Scenario) -> int:
         return self.listed(scenario) if self.per_device else 1
 
     def spaces(self, scenario: Scenario) -> Spaces:
-        seen, done = self.seat_spaces(scenario)
-        seats = self.seats(scenario)
-        return (_repeated(seen, seats), _repeated(done, seats)) if self.per_device else (seen, done)
+        seen, done = self.agent_spaces(scenario)
+        agents = self.num_agents(scenario)
+        return (_repeated(seen, agents), _repeated(done, agents)) if self.per_device else (seen, done)

@@ -41,7 +41,7 @@ class EdgeParallelEnv(ParallelEnv):
         self.metadata = self._env.metadata | {"name": task.id, "is_parallelizable": True}
         self.possible_agents = task.agent_names(self.scenario)
         self.agents: list[str] = []
-        seen, done = task.seat_spaces(self.scenario)
+        seen, done = task.agent_spaces(self.scenario)
         self._shapes = seen.shape, done.shape
         if task.masks is not None:
             seen = spaces.Dict(observation=seen, action_mask=spaces.Box(0, 1, (int(done.n),), np.int8))

@@ -92,10 +92,13 @@ def test_a_twins_row_sees_and_pays_what_its_device_does_in_the_environment(max_a
     for first in [*range(0, 12, max_aoi)] * 2:
         actions, costs = random_actions(rows), 0
         for phase in range(min(max_aoi, 12 - first)):
-            seen, seats = by_device.reshape(2, 23, -1)[:, phase::max_aoi], np.zeros((2, whole.action_space.n))
+            seen, agents = (
+                by_device.reshape(2, 23, -1)[:, phase::max_aoi],
+                np.zeros((2, whole.action_space.n)),
+            )
             np.testing.assert_array_equal(seen, by_slot.reshape(2, -1, seen.shape[2])[:, : seen.shape[1]])
-            seats[:, : seen.shape[1]] = actions.reshape(2, 23)[:, phase::max_aoi]
-            by_slot, _, ended, infos = whole.step(seats)
+            agents[:, : seen.shape[1]] = actions.reshape(2, 23)[:, phase::max_aoi]
+            by_slot, _, ended, infos = whole.step(agents)
             costs += np.concatenate([info["device_cost"] for info in infos])
         by_device, rewards, dones, row_infos = rows.step(actions)
         np.testing.assert_allclose(rewards, -costs, rtol=1e-6)

@@ -149,7 +149,7 @@ def own_env(request: Request) -> Defaults:
     n_steps = 32 if algo == "ppo" else 8
     networks = min(max(min(16_000, steps // 100) // (32 * rows), 1), 128)
     own |= {"steps": steps, "networks": networks, "n_steps": n_steps, "gae_lambda": 0.8}
-    if isinstance(task.seat_spaces(request.scenario)[1], spaces.Box):
+    if isinstance(task.agent_spaces(request.scenario)[1], spaces.Box):
         own["log_std_init"] = -1.0
     if algo == "a2c":
         return own | _A2C

@@ -133,7 +133,7 @@ def _check_algorithm(task: Task, algo: str, scenario: Scenario) -> None:
     if isinstance(task, ControlTask):
         _check_control_algorithm(task, algo, scenario)
         return
-    space, offered = task.seat_spaces(scenario)[1], trainable(task.name).algorithms
+    space, offered = task.agent_spaces(scenario)[1], trainable(task.name).algorithms
     fitting = [name for name in ALGORITHMS if isinstance(space, ALGORITHMS[name].action_spaces)]
     if is_own_env(task.name):
         offered = [name for name in offered if name in fitting]

@@ -48,7 +48,7 @@ class Agent(Trained, ObservationPolicy):
         super().__init__(recipe.env)
         self.features = (*self.task.features, *recipe.features)
         observation_space = spaces.Box(-np.inf, np.inf, (len(self.features),))
-        action_space = self.task.seat_spaces()[1]
+        action_space = self.task.agent_spaces()[1]
         self._dtype, self._in_parts = action_space.dtype, recipe.form != MLP
         self._translation: Translation | Inputs = recipe.translation
         if recipe.form == TWO_TIMESCALE:
@@ -85,12 +85,12 @@ class OwnEnvAgent(Trained):
 
     def __init__(self, recipe: Recipe, weights: Path, fields: Mapping[str, Any]) -> None:
         self.env, self._task = recipe.env, recipe.task
-        self._observation_space, self._action_space = self._task.seat_spaces(Scenario.from_dict(fields))
+        self._observation_space, self._action_space = self._task.agent_spaces(Scenario.from_dict(fields))
         self.network = _load_policy(recipe, weights, self._observation_space, self._action_space)
 
     def check(self, scenario: Scenario) -> None:
         """Refuse a scenario on which the environment has other spaces. Warn of one far from its own."""
-        observation_space, action_space = self._task.seat_spaces(scenario)
+        observation_space, action_space = self._task.agent_spaces(scenario)
         if observation_space.shape != self._observation_space.shape or action_space != self._action_space:
             raise ValueError(
                 f"the agent was trained on observations of shape {self._observation_space.shape} and the "

@@ -56,9 +56,9 @@ def _env_on(recipe: Recipe, networks: int, scenario: Scenario) -> TrainingWrappe
 
 def _check_spaces(recipe: Recipe, scenarios: Scenarios) -> None:
     """One neural network must fit all the scenarios."""
-    first_seen, first_actions = recipe.task.seat_spaces(scenarios.first)
+    first_seen, first_actions = recipe.task.agent_spaces(scenarios.first)
     for scenario in (*scenarios.bases, *scenarios.examples()):
-        seen, actions = recipe.task.seat_spaces(scenario)
+        seen, actions = recipe.task.agent_spaces(scenario)
         if seen.shape != first_seen.shape or actions != first_actions:
             raise ValueError(
                 f"the spaces of {recipe.env} differ between these scenarios, so no one neural network fits "

@@ -20,7 +20,7 @@ CANDIDATE_DISTANCES = [
     if name.startswith("candidate") and name.endswith("_distance")
 ]
 CANDIDATES = len(CANDIDATE_DISTANCES)
-BIDS = int(native_task("network").seat_spaces()[1].n) // (1 + CANDIDATES)  # an action is bid + BIDS * host
+BIDS = int(native_task("network").agent_spaces()[1].n) // (1 + CANDIDATES)  # an action is bid + BIDS * host
 
 
 def is_exporting() -> bool:

@@ -33,7 +33,7 @@ def _amount(level: np.ndarray) -> np.ndarray:
 
 
 class Inputs:
-    """`fields` are a scenario's, and `features` those of a seat. The numbers only bring inputs near 1."""
+    """`fields` are a scenario's, and `features` those of an agent. The numbers only bring inputs near 1."""
 
     def __init__(self, fields: Mapping[str, Any], features: Sequence[str], period: int) -> None:
         self._features, self._period = tuple(features), period

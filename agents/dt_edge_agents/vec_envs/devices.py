@@ -106,8 +106,8 @@ class DeviceVecEnv(BatchVecEnv):
         scout.controller = copy.deepcopy(scout.controller)  # one with state must not see these slots
         observations = np.zeros((scout.rows, self.scenario.num_devices, width), np.float32)
         for phase in self._cycle():
-            seats = observations[:, phase :: self.scenario.max_aoi]
-            seats[...] = scout.observation.reshape(scout.rows, -1, width)[:, : seats.shape[1]]
+            agents = observations[:, phase :: self.scenario.max_aoi]
+            agents[...] = scout.observation.reshape(scout.rows, -1, width)[:, : agents.shape[1]]
             scout.step(np.zeros_like(scout.actions))
         return observations.reshape(self.num_envs, width)
 
@@ -129,11 +129,11 @@ class DeviceVecEnv(BatchVecEnv):
             return costs
         if not ((actions == 0) | (actions == 1)).all():
             raise ValueError(f"an action is outside the action space, {self.action_space}: give 0 or 1.")
-        costs, seats = np.zeros_like(batch.net.device_cost), np.zeros_like(batch.actions)
+        costs, agents = np.zeros_like(batch.net.device_cost), np.zeros_like(batch.actions)
         for phase in self._cycle():
             chosen = actions[:, phase :: self.scenario.max_aoi]
-            seats[:, : chosen.shape[1]] = chosen
-            self._step_batch(seats)
+            agents[:, : chosen.shape[1]] = chosen
+            self._step_batch(agents)
             costs += batch.net.device_cost
         return costs
 

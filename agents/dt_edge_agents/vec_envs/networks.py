@@ -36,7 +36,7 @@ class BatchVecEnv(Adapter, VecEnv):
         self.episode_steps, self.total_steps = self.scenario.num_slots, 0
         self.spec = gym.registry.get(batch.task.id)
         whole = batch.observation_space, batch.action_space
-        super().__init__(rows, *(batch.task.seat_spaces(self.scenario) if by_device else whole))
+        super().__init__(rows, *(batch.task.agent_spaces(self.scenario) if by_device else whole))
         self.metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 20}
 
     @cached_property

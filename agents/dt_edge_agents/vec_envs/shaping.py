@@ -28,9 +28,9 @@ def training_seed(*keys: int) -> int:
 
 def without_effects(observations: np.ndarray, batch: Batch) -> np.ndarray:
     """Rows of networks or of devices, with only the environment's own features, for a hand-written policy."""
-    seats = observations.reshape(batch.rows, batch.task.seats(batch.scenario), -1)
+    agents = observations.reshape(batch.rows, batch.task.num_agents(batch.scenario), -1)
     own = len(native_task(batch.task).features)
-    return seats[..., :own].reshape(len(observations), -1)
+    return agents[..., :own].reshape(len(observations), -1)
 
 
 class TrainingWrapper(VecEnvWrapper):

@@ -23,7 +23,7 @@ class Placement(NamedTuple):
 
     def spaces(self, scenario: Scenario) -> tuple[spaces.Space, spaces.Space]:
         """Of one row's features, and of its action."""
-        return self.task.seat_spaces(scenario) if self.by_device else self.task.spaces(scenario)
+        return self.task.agent_spaces(scenario) if self.by_device else self.task.spaces(scenario)
 
 
 def shape_of(space: Any) -> Any:

@@ -79,11 +79,11 @@ class ControlBatch(Batch):
         if not self.task.per_device:
             np.concatenate([part.reshape(self.rows, -1) for part in parts], axis=1, out=self.observation)
             return
-        seats, seat, column = self.observation.reshape(self.rows, sum(self._counts), -1), 0, 0
+        agents, agent, column = self.observation.reshape(self.rows, sum(self._counts), -1), 0, 0
         for part in parts:
             _, count, width = part.shape
-            seats[:, seat : seat + count, column : column + width] = part
-            seat, column = seat + count, column + width
+            agents[:, agent : agent + count, column : column + width] = part
+            agent, column = agent + count, column + width
 
     def _is_valid(self, actions: np.ndarray) -> bool:
         if isinstance(self.action_space, spaces.Box):
@@ -100,8 +100,8 @@ class ControlBatch(Batch):
             start = end
         return found
 
-    def _from_seats(self, actions: np.ndarray) -> dict[str, np.ndarray]:
-        """Each seat has every kind of actor's actions, and only its own count."""
+    def _from_agents(self, actions: np.ndarray) -> dict[str, np.ndarray]:
+        """Each agent has every kind of actor's actions, and only its own count."""
         every = [spec for specs in self._specs.values() for spec in specs]
         found: dict[str, np.ndarray] = {}
         if isinstance(self.action_space, spaces.Box):
@@ -128,7 +128,7 @@ class ControlBatch(Batch):
             self._restart(over)
             return False
         actions = actions.astype(self.actions.dtype)
-        chosen = self._from_seats(actions) if self.task.per_device else self._from_flat(actions)
+        chosen = self._from_agents(actions) if self.task.per_device else self._from_flat(actions)
         self.act(self._controllers_actions | chosen)
         self.play_slot(self._schedule)
         self._observe()

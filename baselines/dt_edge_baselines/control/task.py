@@ -84,10 +84,10 @@ class ControlTask(Task):
         }
         return [name for actor in self.specs(scenario) for name in names[actor]]
 
-    def seats(self, scenario: Scenario) -> int:
+    def num_agents(self, scenario: Scenario) -> int:
         return len(self.agent_names(scenario)) if self.per_device else 1
 
-    def seat_spaces(self, scenario: Scenario) -> Spaces:
+    def agent_spaces(self, scenario: Scenario) -> Spaces:
         by_actor, names = self.specs(scenario), self._names_by_actor(scenario)
         if self.per_device:
             observed = spaces.Box(-WIDEST, WIDEST, (sum(map(len, names.values())),))

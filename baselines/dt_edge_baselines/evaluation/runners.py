@@ -176,7 +176,7 @@ def _model_runner(policy: Policy, model: Any, episodes: Episodes) -> Runner:
     place, scenario, seeds = policy.placement, episodes.scenario, episodes.seeds
     assert place is not None
     batch = place.task.batch(scenario, len(seeds))
-    rows = len(seeds) * place.task.seats(scenario) if place.by_device else len(seeds)
+    rows = len(seeds) * place.task.num_agents(scenario) if place.by_device else len(seeds)
     shape = place.spaces(scenario)[0].shape or ()
     _install_controller(batch, seeds, episodes)
     batch.reset(seeds)

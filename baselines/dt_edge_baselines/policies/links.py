@@ -36,9 +36,9 @@ def _weigh_forwarding(
 ) -> None:
     """A sync's transmit and backhaul energy, less one hop's."""
     for net in range(len(devices)):
-        for seat in range(devices.shape[1]):
-            device, row = devices[net, seat], weights[net, seat]
-            links, allowed = transmit_j[net, seat], usable[net, seat]
+        for turn in range(devices.shape[1]):
+            device, row = devices[net, turn], weights[net, turn]
+            links, allowed = transmit_j[net, turn], usable[net, turn]
             for server in range(len(row)):
                 row[server] = links[server] if allowed[server] else np.inf
             for server in range(hops.shape[1]):

@@ -26,22 +26,22 @@ def _weigh_hosts(
 ) -> None:
     """Add this slot's sync and migration to the outlooks. A sync is forwarded from the cheapest server."""
     for net in range(len(devices)):
-        for seat in range(devices.shape[1]):
-            device, links, row = devices[net, seat], transmit_j[net, seat], hosted_j[net, seat]
+        for turn in range(devices.shape[1]):
+            device, links, row = devices[net, turn], transmit_j[net, turn], hosted_j[net, turn]
             home, rent_j, move_j = host[net, device], backhaul_j[net, device], migration_j[net, device]
             best, least_j = 0, links[0]
             for server in range(len(links)):
                 best, least_j = (server, links[server]) if links[server] < least_j else (best, least_j)
-            if not usable[net, seat, best]:  # it misses its turn, and its twin stays
+            if not usable[net, turn, best]:  # it misses its turn, and its twin stays
                 row[:] = np.inf
                 continue
             for server in range(len(row)):
                 there, back = (hops[net, home, server], hops[net, best, server]) if hops.size else (1.0, 1.0)
-                sync_j = min(links[server] if usable[net, seat, server] else np.inf, least_j + rent_j * back)
+                sync_j = min(links[server] if usable[net, turn, server] else np.inf, least_j + rent_j * back)
                 cost_j = sync_j + row[server] + move_j * (there if server != home else 1.0)
                 row[server] = cost_j if (room[net, server] > 0) | (server == home) else np.inf
             row[home] -= move_j
-            homeless_j[net, seat] += least_j + rent_j * (
+            homeless_j[net, turn] += least_j + rent_j * (
                 hops[net, best, home] if hops.size and best != home else 1.0
             )
 

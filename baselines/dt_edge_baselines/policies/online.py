@@ -116,11 +116,11 @@ class RandomPolicy(ObservationPolicy):
     def _act(self, observations: np.ndarray) -> np.ndarray:
         if len(self._generators) != len(observations):
             self.reset(range(len(observations)))
-        seats = observations.shape[1] // len(self.task.features)
-        shape = {"migrate": (), "schedule": (2 * seats,)}.get(self.env, (seats,))
+        agents = observations.shape[1] // len(self.task.features)
+        shape = {"migrate": (), "schedule": (2 * agents,)}.get(self.env, (agents,))
         chances = np.array([generator.random(shape) for generator in self._generators])
         if self.env in ("migrate", "twins"):
             return (chances < 0.5).astype(np.int64 if self.env == "migrate" else np.int8)
         if self.env == "network":
-            return (chances * self.task.seat_spaces()[1].n).astype(np.int64)
+            return (chances * self.task.agent_spaces()[1].n).astype(np.int64)
         return (2 * chances - 1).astype(np.float32)

@@ -42,11 +42,11 @@ def _square_distances(
     squares: np.ndarray,  # [N, R, times, P] out
 ) -> None:
     for net in range(len(xy)):
-        for seat in range(xy.shape[1]):
+        for turn in range(xy.shape[1]):
             for time in range(len(ahead_s)):
-                x = fold(xy[net, seat, 0] + ahead_s[time] * velocity[net, seat, 0], size_m[0])
-                y = fold(xy[net, seat, 1] + ahead_s[time] * velocity[net, seat, 1], size_m[1])
-                east, north, row = servers[net, 0], servers[net, 1], squares[net, seat, time]
+                x = fold(xy[net, turn, 0] + ahead_s[time] * velocity[net, turn, 0], size_m[0])
+                y = fold(xy[net, turn, 1] + ahead_s[time] * velocity[net, turn, 1], size_m[1])
+                east, north, row = servers[net, 0], servers[net, 1], squares[net, turn, time]
                 for server in range(len(row)):
                     dx, dy = np.float32(x - east[server]), np.float32(y - north[server])
                     row[server] = max(dx * dx + dy * dy + np.float32(height_m**2), np.float32(least))
@@ -69,8 +69,8 @@ def _plan(
 ) -> None:
     servers = hosted_j.shape[2]
     for net in range(len(doublings)):
-        for seat in range(doublings.shape[1]):
-            backhaul_j, move_j, sync_m = twins[0, net, seat], twins[1, net, seat], twins[2, net, seat]
+        for turn in range(doublings.shape[1]):
+            backhaul_j, move_j, sync_m = twins[0, net, turn], twins[1, net, turn], twins[2, net, turn]
             for start in range(0, len(row), WIDTH):
                 store(row, start, where(positions() + start < servers, convert(0, np.float64), np.inf))
             homeless, moving_j = 0.0, np.inf
@@ -79,12 +79,12 @@ def _plan(
                 metres = sync_m * (ends[block] + ends[block + 1] + 1) / 2
                 forgotten = -np.expm1(-((metres / shadow_m) ** 2)) if shadow_m else 0.0
                 for start in range(0, len(row), WIDTH):
-                    level = load(doublings[net, seat], start)
+                    level = load(doublings[net, turn], start)
                     if far.shape[2]:
-                        farther = load(far[net, seat, block + 1], start) - load(far[net, seat, 0], start)
+                        farther = load(far[net, turn, block + 1], start) - load(far[net, turn, 0], start)
                         if forgotten:  # the present shadowing tells less the farther the device goes
-                            unshadowed = convert(load(far[net, seat, 0], start) * exponent, np.float64)
-                            shadow = level - unshadowed - twins[3, net, seat]
+                            unshadowed = convert(load(far[net, turn, 0], start) * exponent, np.float64)
+                            shadow = level - unshadowed - twins[3, net, turn]
                             level = level - min(max(shadow, -most_shadow), most_shadow) * forgotten
                         level = level + convert(farther * exponent, np.float64)
                     cell = convert((min(max(level, _LEAST), _MOST) - _LEAST) * _STEPS, np.int32)
@@ -97,8 +97,8 @@ def _plan(
                 moving_j = lowest(least) + move_j if ends[block] * sync_m >= travel_m else np.inf
                 homeless = min(homeless + syncs * backhaul_j, moving_j)
             for server in range(servers):
-                hosted_j[net, seat, server] = min(row[server], moving_j)
-            homeless_j[net, seat] = homeless
+                hosted_j[net, turn, server] = min(row[server], moving_j)
+            homeless_j[net, turn] = homeless
 
 
 @lru_cache

@@ -6,11 +6,11 @@ import numpy as np
 
 from dt_edge_env.envs import NativeTask, native_task
 
-_MOST_ADDED = 100  # features that effects may add to a seat
+_MOST_ADDED = 100  # features that effects may add to an agent
 
 
 def _lines_up(observation: np.ndarray, task: NativeTask, width: int) -> bool:
-    """Whether the seats may be this wide. Read in the wrong rows, a flag is seldom all 0 and 1."""
+    """Whether the agents may be this wide. Read in the wrong rows, a flag is seldom all 0 and 1."""
     if not task.per_device or len(observation) % width:
         return len(observation) == width
     flags = observation[task.features.index("present" if "present" in task.features else "can_move") :: width]
@@ -18,7 +18,7 @@ def _lines_up(observation: np.ndarray, task: NativeTask, width: int) -> bool:
 
 
 class ObservationPolicy(ABC):
-    """`env` names the environment that the policy acts through, and `features` what it reads of a seat."""
+    """`env` names the environment that the policy acts through, and `features` what it reads of an agent."""
 
     def __init__(self, env: str) -> None:
         self.task = native_task(env)
@@ -53,8 +53,8 @@ class ObservationPolicy(ABC):
                 f"this policy acts through {self.task.id}, and the observation of shape {observation.shape} "
                 "is not from there. Make that environment for it."
             )
-        seats = observation.reshape(-1, size // width, width)[..., : len(self.features)]
-        actions = self._act(seats.reshape(len(seats), -1))
+        agents = observation.reshape(-1, size // width, width)[..., : len(self.features)]
+        actions = self._act(agents.reshape(len(agents), -1))
         return (actions[0] if observation.ndim == 1 else actions), None
 
     def _seat_width(self, observation: np.ndarray) -> int:

@@ -35,8 +35,8 @@ class RentOrBuy(BatchedBaseline):
         devices, period = self._turn(view)
         links = view.links(devices)
         served = match_to_hosts(view, devices, links.transmit_j, links.usable, host, self._hops)
-        net, seat = np.nonzero(served >= 0)
-        device, used = devices[net, seat], served[net, seat]
+        net, turn = np.nonzero(served >= 0)
+        device, used = devices[net, turn], served[net, turn]
         home = host[net, device]
         there, back = (
             (self._hops[net, home, used], self._hops[net, used, home]) if self._hops.size else (1, 1)
@@ -48,10 +48,10 @@ class RentOrBuy(BatchedBaseline):
         moves &= np.minimum(paid_j, syncs_left[net] * rent_j) >= there * view.migration_j[net, device]
         if may_overfill(scenario):
             wanted = np.full(served.shape, -1)
-            wanted[net, seat] = np.where(moves, used, -1)
-            moves = within_room(view, wanted)[net, seat] >= 0
+            wanted[net, turn] = np.where(moves, used, -1)
+            moves = within_room(view, wanted)[net, turn] >= 0
         self._paid_j[net, device], host[net, device] = paid_j * ~moves, np.where(moves, used, home)
-        self._note(view, net, links.transmit_j[net, seat, used] + rent_j * ~moves)
+        self._note(view, net, links.transmit_j[net, turn, used] + rent_j * ~moves)
         return Decision(for_all(devices, served, scenario.num_devices), host)
 
     def _begin_episode(self, view: BatchView) -> None:

@@ -27,8 +27,8 @@ def decide(view: BatchView, actions: np.ndarray) -> Decision:
     migrates = actions[:, None] == 1
     servers, _ = cheapest_matching(view, np.where(migrates, view.migration_j, view.backhaul_j))
     server = np.full(view.host.shape, -1)
-    networks, seats = np.nonzero(servers >= 0)
-    server[networks, view.scheduled[networks, seats]] = servers[networks, seats]
+    networks, turns = np.nonzero(servers >= 0)
+    server[networks, view.scheduled[networks, turns]] = servers[networks, turns]
     return Decision(server, host=np.where(migrates & (server >= 0), server, view.host))
 
 

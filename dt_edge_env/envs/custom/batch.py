@@ -41,7 +41,7 @@ class CustomBatch(Batch):
                 f"{task.id} is written in Python, so threads cannot speed it up. Leave them out."
             )
         self._own = task
-        observed, acted = task.seat_spaces(scenario)
+        observed, acted = task.agent_spaces(scenario)
         self._leading = (self.rows, scenario.num_devices) if task.per_device else (self.rows,)
         self._observed_shape, self._action_shape = (
             (*self._leading, *observed.shape),

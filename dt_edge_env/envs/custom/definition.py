@@ -63,7 +63,7 @@ class CustomTask(Task):
             )
         return spaces.Box(-WIDEST, WIDEST, shape[len(leading) :], np.float32)
 
-    def seat_spaces(self, scenario: Scenario) -> Spaces:
+    def agent_spaces(self, scenario: Scenario) -> Spaces:
         actions = self._space("action_space", scenario, _ACTION_SPACES)
         if self.observation_space is None:
             return self._observed_space(scenario), actions

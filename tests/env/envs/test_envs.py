@@ -159,8 +159,8 @@ def test_bad_arguments_are_named(env):
 
 
 def test_observations_have_named_features_for_any_size(env):
-    for devices, seats in ((23, 5), (35, 7)):
-        rows = {"twins": seats, "schedule": devices, "network": devices}.get(env, 1)
+    for devices, agents in ((23, 5), (35, 7)):
+        rows = {"twins": agents, "schedule": devices, "network": devices}.get(env, 1)
         assert make(env, num_devices=devices).observation_space.shape == (rows * len(feature_names(env)),)
 
 

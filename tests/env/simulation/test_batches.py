@@ -20,10 +20,10 @@ def cheapest_turns(view):
     """The cyclic schedule. One twin in each network follows its device, if there is room."""
     links, server, host = view.links(view.scheduled), np.full_like(view.host, -1), view.host.copy()
     chosen = match(np.where(links.usable, links.transmit_j, np.inf))
-    for network, seat in np.argwhere(chosen >= 0):
-        device, used = view.scheduled[network, seat], chosen[network, seat]
+    for network, turn in np.argwhere(chosen >= 0):
+        device, used = view.scheduled[network, turn], chosen[network, turn]
         server[network, device] = used
-        if seat == 0 and view.room[network, used] > 0:
+        if turn == 0 and view.room[network, used] > 0:
             host[network, device] = used
     return Decision(server, host)
 
