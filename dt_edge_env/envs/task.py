@@ -57,7 +57,7 @@ class Task(ABC):
         return self, dict(arguments)
 
     def by_agent(self) -> "Task":
-        """This environment for adapters that show several agents. Each has a part of its own, if that can be."""
+        """This environment for adapters that show several agents, if it has such a form."""
         return self
 
     def agent_names(self, scenario: Scenario) -> list[str]:
