@@ -41,4 +41,4 @@ def test_the_wheel_holds_four_typed_packages_and_small_agents(tmp_path):
     assert {name.partition("/")[0] for name in files} == set(PACKAGES)
     assert all(f"{package}/py.typed" in files for package in PACKAGES)
     shipped = [size for name, size in files.items() if "/shipped/" in name]
-    assert len(shipped) == 2 * 29 and sum(shipped) < 3e6
+    assert len(shipped) == 2 * 32 and sum(shipped) < 3e6
