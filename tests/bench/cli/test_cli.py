@@ -122,10 +122,11 @@ def test_the_leaderboard_ranks_every_agent(capsys, monkeypatch):
         assert run(capsys, "leaderboard", "--episodes", 1, "--jobs", 1)[0] == 0
     monkeypatch.setattr(leaderboard, "load_scenario", lambda name: load_scenario(name, num_slots=12))
     status, output, _ = run(capsys, "leaderboard", "--episodes", 1, "--jobs", 1)
-    rows = [line.split() for line in output.splitlines() if line.startswith("agent:")]
+    lines = [line.removeprefix("max-weight+") for line in output.splitlines()]
+    rows = [line.split() for line in lines if line.startswith("agent:")]
     assert status == 0 and {row[0] for row in rows} == {f"agent:{name}" for name in shipped_runs()}
     short = {row[0]: " ".join(row[1:-3]) for row in rows if row[1] in ("cyclic", "free")}
-    assert len(short) == len(shipped_runs())
+    assert short.keys() == {f"agent:{name}" for name in shipped_runs() if not name.endswith("-control")}
     for name, pattern in {
         "campus-twins": "cyclic true cost *:twins",
         "campus-migrate": "cyclic shaped reward *:migrate",
