@@ -7,10 +7,10 @@ from typing import Any
 from gymnasium import spaces
 from stable_baselines3.common.policies import BasePolicy
 
-from dt_edge_baselines.control import ACTORS, DEFAULT_SCHEDULER, ControlTask, action_space
+from dt_edge_baselines.control import DEFAULT_SCHEDULER, ControlTask, action_space
 from dt_edge_env import Scenario
 from dt_edge_env.envs import NativeTask, Task, find_task
-from dt_edge_env.scenario import ActionSpec
+from dt_edge_env.scenario import ACTORS, ActionSpec
 from dt_edge_env.support import unknown, whole_number
 
 from ..vec_envs.shaping import Translation

@@ -2,7 +2,7 @@
 
 from dt_edge_env.envs import register
 
-from .actions import ACTORS, action_space, count_of, decode
+from .actions import action_space, count_of, decode
 from .features import observe
 from .task import CONTROL, DEFAULT_SCHEDULER, ControlTask
 

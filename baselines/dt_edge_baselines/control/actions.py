@@ -9,8 +9,6 @@ from gymnasium import spaces
 from dt_edge_env import Scenario
 from dt_edge_env.scenario import ActionSpec
 
-ACTORS = ("device", "server", "network")  # the kinds of those who can have an action
-
 
 def count_of(actor: str, scenario: Scenario) -> int:
     return {"device": scenario.num_devices, "server": scenario.num_servers, "network": 1}[actor]

@@ -9,11 +9,11 @@ from gymnasium import spaces
 
 from dt_edge_env import BatchSimulator, Scenario
 from dt_edge_env.envs import WIDEST, Spaces, Task
-from dt_edge_env.scenario import ActionSpec
+from dt_edge_env.scenario import ACTORS, ActionSpec
 from dt_edge_env.support import unknown
 
 from ..protocols import BatchedScheduler, Scheduler
-from .actions import ACTORS, action_space, choice_counts, count_of, width_of
+from .actions import action_space, choice_counts, count_of, width_of
 from .batch import ControlBatch
 from .features import observe
 

@@ -28,6 +28,12 @@ def _ratio(comparison: Comparison, name: str, row: dict[str, Any], reference: di
     return number(*ratio_of_means(*(comparison._values(name, one["policy"]) for one in (row, reference))))
 
 
+def _first_cells(row: dict[str, Any]) -> list[str]:
+    """The policy, its cost, its energy and its AoI."""
+    cost, energy = number(row["cost"], row["cost_ci"]), number(row["energy_mj"], row["energy_mj_ci"])
+    return [row["policy"], cost, energy, number(row["aoi"])]
+
+
 def short_table(title: str, comparison: Comparison, agents: Mapping[str, Shipped]) -> Table:
     """Agents beside their trivial baselines, the best beta, each schedule's best baseline, and the bounds."""
     rows = _by_cost(comparison)
@@ -56,10 +62,7 @@ def controller_table(title: str, comparison: Comparison) -> Table:
     rule = next(row for row in rows if row["policy"] == comparison.settings["reference"])
     cells = [
         [
-            row["policy"],
-            number(row["cost"], row["cost_ci"]),
-            number(row["energy_mj"], row["energy_mj_ci"]),
-            number(row["aoi"]),
+            *_first_cells(row),
             _ratio(comparison, "cost", row, constant),
             _ratio(comparison, "cost", row, rule),
         ]
@@ -77,10 +80,7 @@ def full_table(title: str, comparison: Comparison) -> Table:
     header = [title, "cost", "energy (mJ)", "AoI", f"cost / {label}", f"energy / {label}", "gap", "bound"]
     cells = [
         [
-            row["policy"],
-            number(row["cost"], row["cost_ci"]),
-            number(row["energy_mj"], row["energy_mj_ci"]),
-            number(row["aoi"]),
+            *_first_cells(row),
             _ratio(comparison, "cost", row, reference),
             _ratio(comparison, "energy_mj", row, reference),
             percent(row["gap"], row["gap_ci"]),
